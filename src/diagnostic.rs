@@ -1,0 +1,267 @@
+//! Errors, warnings and notes that point at the user's text.
+
+use crate::budget::Stopped;
+use ariadne::{Color, Config, IndexType, Label, Report, ReportKind};
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The text of one program file.
+#[derive(Debug)]
+pub(crate) struct File {
+    pub name: String,
+    source: ariadne::Source<String>,
+}
+
+impl File {
+    pub fn new(name: impl Into<String>, text: String) -> Arc<Self> {
+        Arc::new(Self { name: name.into(), source: text.into() })
+    }
+
+    pub fn text(&self) -> &str {
+        self.source.text()
+    }
+}
+
+/// A stretch of bytes in a program file.
+#[derive(Clone)]
+pub(crate) struct Span {
+    pub file: Arc<File>,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new(file: &Arc<File>, start: usize, end: usize) -> Self {
+        Self { file: file.clone(), start: start as u32, end: end as u32 }
+    }
+
+    fn range(&self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    pub fn text(&self) -> &str {
+        &self.file.text()[self.range()]
+    }
+
+    pub fn place(&self) -> Place {
+        let line = self.file.source.get_byte_line(self.start as usize).map_or(0, |(_, line, _)| line);
+        Place { file: self.file.name.clone(), line: line as u64 + 1 }
+    }
+}
+
+impl fmt::Debug for Span {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.place().fmt(f)
+    }
+}
+
+/// Where a fact or statement comes from. It prints as `file:line`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Place {
+    /// The file, or the database without its password.
+    pub file: String,
+    /// The line, from 1; the row number in a source that has no lines.
+    pub line: u64,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file, self.line)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Severity {
+    Error,
+    Warning,
+    Note,
+}
+
+/// One error, warning or note.
+#[derive(Clone, Debug)]
+pub struct Diagnostic {
+    severity: Severity,
+    message: String,
+    labels: Vec<(Span, String)>,
+    help: Option<String>,
+}
+
+impl Diagnostic {
+    pub(crate) fn error(message: impl Into<String>) -> Self {
+        Self { severity: Severity::Error, message: message.into(), labels: Vec::new(), help: None }
+    }
+
+    pub(crate) fn warning(message: impl Into<String>) -> Self {
+        Self { severity: Severity::Warning, ..Self::error(message) }
+    }
+
+    pub(crate) fn note(message: impl Into<String>) -> Self {
+        Self { severity: Severity::Note, ..Self::error(message) }
+    }
+
+    /// Points at a place. The first one is the place of the report.
+    pub(crate) fn at(mut self, span: &Span, label: impl Into<String>) -> Self {
+        self.labels.push((span.clone(), label.into()));
+        self
+    }
+
+    /// Says what to write instead.
+    pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
+        self.help = Some(help.into());
+        self
+    }
+
+    pub(crate) fn too_many_facts(limit: usize) -> Self {
+        Self::error(format!("this needs more than {limit} facts, the limit set by --max-facts"))
+            .help("check for a rule or range that never ends, or raise --max-facts")
+    }
+
+    pub(crate) fn span(&self) -> Option<&Span> {
+        self.labels.first().map(|(span, _)| span)
+    }
+
+    /// What is wrong, in one line.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The full report, with the lines it is about. It ends with a line break.
+    pub fn render(&self, color: bool) -> String {
+        let (word, tint) = match self.severity {
+            Severity::Error => ("error", Color::Red),
+            Severity::Warning => ("warning", Color::Yellow),
+            Severity::Note => ("note", Color::Cyan),
+        };
+        let message = visible(&self.message);
+        let Some(first) = self.span() else {
+            let help = self.help.as_ref().map_or(String::new(), |help| format!("  help: {}\n", visible(help)));
+            return format!("{word}: {message}\n{help}");
+        };
+        let id = |span: &Span| (visible(&span.file.name), span.range());
+        let kind = ReportKind::Custom(word, tint);
+        let mut report = Report::build(kind, id(first))
+            .with_config(Config::default().with_color(color).with_index_type(IndexType::Byte))
+            .with_message(message)
+            .with_labels(
+                self.labels
+                    .iter()
+                    .map(|(span, text)| Label::new(id(span)).with_message(visible(text)).with_color(tint)),
+            );
+        report.with_helps(self.help.as_deref().map(visible));
+        let files = self.labels.iter().map(|(span, _)| (visible(&span.file.name), quotable(span.file.text())));
+        let mut out = Vec::new();
+        // Writing to memory cannot fail.
+        let _ = report.finish().write(ariadne::sources(files), &mut out);
+        let text = String::from_utf8_lossy(&out);
+        if color { text.into_owned() } else { without_color(&text) }
+    }
+}
+
+/// Spells out control characters, which could otherwise drive the terminal.
+fn visible(text: &str) -> String {
+    text.chars()
+        .map(|c| if c.is_control() && c != '\n' { c.escape_default().collect() } else { c.to_string() })
+        .collect()
+}
+
+/// A program's text with control characters and passwords masked, and every byte offset unchanged.
+fn quotable(text: &str) -> String {
+    let mut bytes = text.as_bytes().to_vec();
+    for (at, c) in text.char_indices().filter(|(_, c)| c.is_control() && !"\n\r\t".contains(*c)) {
+        bytes[at..at + c.len_utf8()].fill(b'?');
+    }
+    for secret in passwords(text) {
+        bytes[secret].fill(b'*');
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+/// Where the passwords of database URLs lie in a text.
+pub(crate) fn passwords(text: &str) -> Vec<Range<usize>> {
+    let mut found = Vec::new();
+    for (at, scheme) in text.match_indices("postgres://").chain(text.match_indices("postgresql://")) {
+        let start = at + scheme.len();
+        let url = text[start..].split(['"', '\n']).next().unwrap_or_default();
+        if let Some((colon, end)) = url.find(':').zip(url.rfind('@')).filter(|(colon, end)| colon < end) {
+            found.push(start + colon + 1..start + end);
+        }
+        for (key, name) in url.match_indices("password=") {
+            let value = key + name.len();
+            found.push(start + value..start + url[value..].find('&').map_or(url.len(), |end| value + end));
+        }
+    }
+    found
+}
+
+/// ariadne colours a custom heading even when told not to.
+fn without_color(text: &str) -> String {
+    let mut parts = text.split('\x1b');
+    let first = parts.next().unwrap_or_default().to_owned();
+    parts.fold(first, |all, part| all + part.split_once('m').map_or(part, |(_, rest)| rest))
+}
+
+/// Why a call failed: everything that is wrong with its input, or a stop before there was any result.
+#[derive(Clone, Debug)]
+pub struct Error {
+    /// Empty when the work was stopped.
+    diagnostics: Vec<Diagnostic>,
+}
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    /// Fails if there is anything to report.
+    pub(crate) fn unless_empty(diagnostics: Vec<Diagnostic>) -> Result<()> {
+        if diagnostics.is_empty() { Ok(()) } else { Err(Self { diagnostics }) }
+    }
+
+    /// Points every report that has no place yet at `span`.
+    pub(crate) fn or_at(mut self, span: &Span, label: &str) -> Self {
+        for diagnostic in self.diagnostics.iter_mut().filter(|d| d.labels.is_empty()) {
+            diagnostic.labels.push((span.clone(), label.to_owned()));
+        }
+        self
+    }
+
+    /// Whether [`crate::Control::stop`] ended the call, and nothing is wrong with the input.
+    pub fn is_stopped(&self) -> bool {
+        self.diagnostics.is_empty()
+    }
+
+    /// What is wrong, in the order of the text.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
+    }
+}
+
+impl From<Diagnostic> for Error {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self { diagnostics: vec![diagnostic] }
+    }
+}
+
+impl From<Stopped> for Error {
+    fn from(_: Stopped) -> Self {
+        Self { diagnostics: Vec::new() }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.is_stopped() {
+            return f.write_str("stopped before there was a result");
+        }
+        self.diagnostics.iter().try_for_each(|diagnostic| f.write_str(&diagnostic.render(false)))
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// The candidate that `name` is most likely a misspelling of.
+pub(crate) fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name = name.to_lowercase();
+    let distances = candidates.into_iter().map(|c| (strsim::damerau_levenshtein(&name, &c.to_lowercase()), c));
+    distances.filter(|&(distance, _)| distance <= name.len().div_ceil(3)).min().map(|(_, candidate)| candidate)
+}

@@ -1,0 +1,18 @@
+//! Certain and possible answers over inconsistent data.
+
+mod budget;
+mod diagnostic;
+mod engine;
+mod lists;
+mod options;
+mod results;
+mod solve;
+mod source;
+mod store;
+
+pub use budget::Control;
+pub use diagnostic::{Diagnostic, Error, Place};
+pub use engine::{Checkpoint, Command, Engine};
+pub use options::{Options, Semantics, Solver, Target};
+pub use results::*;
+pub use store::{Number, Value};

@@ -1,0 +1,82 @@
+//! Many short lists in two allocations.
+
+use std::ops::{Index, Range};
+
+/// A list of lists, stored back to back.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Lists<T> {
+    items: Vec<T>,
+    ends: Vec<u32>,
+}
+
+impl<T> Default for Lists<T> {
+    fn default() -> Self {
+        Self { items: Vec::new(), ends: Vec::new() }
+    }
+}
+
+impl<T> Lists<T> {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.ends.is_empty()
+    }
+
+    /// The items of all lists.
+    pub fn items(&self) -> &[T] {
+        &self.items
+    }
+
+    /// Where a list lies in [`Lists::items`].
+    #[inline]
+    pub fn range(&self, list: usize) -> Range<usize> {
+        (if list == 0 { 0 } else { self.ends[list - 1] as usize })..self.ends[list] as usize
+    }
+
+    #[inline]
+    pub fn push(&mut self, list: impl IntoIterator<Item = T>) {
+        self.items.extend(list);
+        self.ends.push(self.items.len() as u32);
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[T]> + ExactSizeIterator + Clone {
+        (0..self.len()).map(|list| &self[list])
+    }
+}
+
+impl<T: Copy + Default> Lists<T> {
+    /// Sorts items into `lists` numbered lists, keeping their order within each.
+    pub fn grouped(lists: usize, pairs: impl Iterator<Item = (u32, T)> + Clone) -> Self {
+        let mut ends = vec![0u32; lists];
+        pairs.clone().for_each(|(list, _)| ends[list as usize] += 1);
+        let mut total = 0;
+        for end in &mut ends {
+            total += std::mem::replace(end, total);
+        }
+        let mut items = vec![T::default(); total as usize];
+        pairs.for_each(|(list, item)| {
+            items[ends[list as usize] as usize] = item;
+            ends[list as usize] += 1;
+        });
+        Self { items, ends }
+    }
+}
+
+impl<T> Index<usize> for Lists<T> {
+    type Output = [T];
+
+    #[inline]
+    fn index(&self, list: usize) -> &[T] {
+        &self.items[self.range(list)]
+    }
+}
+
+impl<T, L: IntoIterator<Item = T>> FromIterator<L> for Lists<T> {
+    fn from_iter<I: IntoIterator<Item = L>>(lists: I) -> Self {
+        let mut all = Self::default();
+        lists.into_iter().for_each(|list| all.push(list));
+        all
+    }
+}

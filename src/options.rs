@@ -1,0 +1,92 @@
+//! What a caller chooses.
+
+use crate::budget::{Budget, Control};
+use std::fmt;
+use std::str::FromStr;
+
+/// What makes a repair minimal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Semantics {
+    /// Deletions and insertions of least cost.
+    #[default]
+    Cardinality,
+    /// Deletions and insertions of which no strict subset would do.
+    Subset,
+    /// Cell changes of least cost.
+    Attribute,
+}
+
+impl FromStr for Semantics {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        match name {
+            "cardinality" | "c" => Ok(Self::Cardinality),
+            "subset" | "s" => Ok(Self::Subset),
+            "attribute" | "a" => Ok(Self::Attribute),
+            _ => Err(format!("`{name}` is no semantics: choose cardinality (c), subset (s) or attribute (a)")),
+        }
+    }
+}
+
+impl fmt::Display for Semantics {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Cardinality => "cardinality",
+            Self::Subset => "subset",
+            Self::Attribute => "attribute",
+        })
+    }
+}
+
+/// Which solving methods may be used. The answers are the same.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Solver {
+    /// The fastest method that fits each component.
+    #[default]
+    Auto,
+    /// MaxSAT alone.
+    General,
+}
+
+/// A format that a program can be exported to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Target {
+    /// The disjunctive repair program with weak constraints.
+    Asp,
+    /// The MaxSAT problem.
+    Wcnf,
+    /// The conflict hypergraph, for Graphviz.
+    Dot,
+}
+
+/// The settings of an engine. Work runs on rayon's current thread pool.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Overrides the program's `#semantics`.
+    pub semantics: Option<Semantics>,
+    /// Which solving methods may be used.
+    pub solver: Solver,
+    /// The most facts that may be loaded, derived or ground.
+    pub max_facts: usize,
+    /// Pairs of a relation and a path or URL that replaces the source of its `#load`.
+    pub sources: Vec<(String, String)>,
+    /// Keep a clone of this to stop the engine from another thread.
+    pub control: Control,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            semantics: None,
+            solver: Solver::Auto,
+            max_facts: Budget::DEFAULT_MAX_FACTS,
+            sources: Vec::new(),
+            control: Control::default(),
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Files and databases in and out. Knows nothing of rules.
+
+use crate::budget::Budget;
+use crate::diagnostic::{Diagnostic, Place, Result, Span};
+use crate::store::{ColumnType, Dictionary, Value, ValueId};
+use std::path::{Path, PathBuf};
+
+/// One `#load`, as written.
+#[derive(Clone, Debug)]
+pub(crate) struct Request {
+    pub relation: String,
+    /// A path or a database URL.
+    pub location: String,
+    /// The folder that a relative path starts from.
+    pub folder: PathBuf,
+    /// The listed columns.
+    pub columns: Vec<Wanted>,
+    /// Whether all columns are loaded, in file order, so that `columns` only sets types.
+    pub all_columns: bool,
+    pub settings: Vec<Setting>,
+    /// The location in the program.
+    pub span: Span,
+}
+
+/// A column that a `#load` lists.
+#[derive(Clone, Debug)]
+pub(crate) struct Wanted {
+    pub name: String,
+    /// Whether the name was quoted, and so matches exactly.
+    pub exact: bool,
+    pub kind: Option<ColumnType>,
+    pub span: Span,
+}
+
+/// An option such as `null = "N/A"`, with its value as text.
+#[derive(Clone, Debug)]
+pub(crate) struct Setting {
+    pub name: String,
+    pub value: String,
+    pub span: Span,
+}
+
+/// A column that was read.
+#[derive(Clone, Debug)]
+pub(crate) struct Column {
+    pub name: String,
+    /// None if it was not declared and holds only nulls.
+    pub kind: Option<ColumnType>,
+    /// For inferred text that looks mostly like numbers or dates: the first cell in the way, with file and line.
+    pub stray_cell: Option<String>,
+}
+
+/// A table that was read: one row for each data row of the source, in order, equal rows included.
+#[derive(Debug)]
+pub(crate) struct Loaded {
+    pub columns: Vec<Column>,
+    /// The cells, column by column.
+    pub cells: Vec<Vec<ValueId>>,
+    pub origin: Origin,
+    pub notes: Vec<Diagnostic>,
+}
+
+/// What is needed to point at the rows of a loaded table and to write it back.
+#[derive(Debug)]
+pub(crate) struct Origin {}
+
+impl Origin {
+    /// Where a data row, counted from 0, stands.
+    pub fn place(&self, _row: usize) -> Place {
+        unimplemented!()
+    }
+
+    /// Whether the first column is a `row_id`, which the source itself does not have.
+    pub fn has_row_id(&self) -> bool {
+        unimplemented!()
+    }
+}
+
+/// Reads the tables, in parallel, and those of one database from one snapshot.
+pub(crate) fn load(_requests: &[Request], _dictionary: &Dictionary, _budget: &Budget) -> Vec<Result<Loaded>> {
+    unimplemented!()
+}
+
+/// Reads a program file, or standard input for `-`, in any usual encoding.
+pub(crate) fn read_program(_path: &Path) -> Result<String> {
+    unimplemented!()
+}
+
+/// The repaired state of one relation, to be saved as `RELATION.csv`.
+pub(crate) struct Repaired<'a> {
+    pub relation: &'a str,
+    pub columns: Vec<String>,
+    /// The source that `edits` refer to. Without one, the table is `added` alone.
+    pub origin: Option<&'a Origin>,
+    /// What happens to data rows of the source, in ascending order of row.
+    pub edits: Vec<(usize, Edit<'a>)>,
+    /// Rows that the source does not have.
+    pub added: Vec<Vec<Value<'a>>>,
+}
+
+/// What a repair does to one data row. Columns are those of the relation, counted from 0.
+pub(crate) enum Edit<'a> {
+    Delete { old: Vec<Value<'a>> },
+    Change { old: Vec<Value<'a>>, cells: Vec<(usize, Value<'a>)> },
+}
+
+/// Saves the tables, and a script for each database, in `folder`. Returns the files written.
+///
+/// `inputs` are the program files; neither they nor any table's source is ever overwritten.
+pub(crate) fn write(
+    _folder: &Path,
+    _tables: &[Repaired],
+    _inputs: &[PathBuf],
+    _budget: &Budget,
+) -> Result<Vec<PathBuf>> {
+    unimplemented!()
+}
+
+/// Reads `folder/RELATION.csv`, if it is there, as another state of a relation with these columns.
+///
+/// Cells are read with the relation's types and the options of its source. The result has the relation's columns,
+/// in its order, except a `row_id`. In a column without a type, each cell is a number or a text by its own spelling,
+/// and a quoted cell is a text.
+pub(crate) fn read_candidate(
+    _folder: &Path,
+    _relation: &str,
+    _columns: &[Column],
+    _origin: Option<&Origin>,
+    _dictionary: &Dictionary,
+    _budget: &Budget,
+) -> Result<Option<Loaded>> {
+    unimplemented!()
+}

@@ -1,0 +1,16 @@
+//! Values, tables of their ids, and indexes. Knows nothing of rules.
+
+mod dictionary;
+mod number;
+mod value;
+
+pub(crate) use dictionary::Dictionary;
+pub use number::Number;
+pub use value::Value;
+pub(crate) use value::{ColumnType, ValueId, is_plain_name};
+
+/// Whether two spellings name one column: letter case, spaces and punctuation do not count.
+pub(crate) fn same_column_name(a: &str, b: &str) -> bool {
+    let letters = |name| str::chars(name).filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase);
+    letters(a).eq(letters(b))
+}

@@ -1,0 +1,124 @@
+//! Values, and the 32-bit ids that stand for them in tables.
+
+use super::Number;
+use std::borrow::Cow;
+use std::fmt::{self, Write};
+
+/// One cell of a fact or an answer. Values sort in the order of these variants.
+///
+/// It prints as it would be written in a program.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Value<'a> {
+    /// `#inf`: the `#max` of nothing in a `.lp` file.
+    Infimum,
+    /// An exact decimal.
+    Number(Number),
+    /// A text, whether it was written with quotes or without.
+    Text(Cow<'a, str>),
+    /// `#sup`: the `#min` of nothing in a `.lp` file.
+    Supremum,
+    /// A missing value.
+    Null,
+}
+
+impl Value<'_> {
+    /// The same value, borrowing nothing.
+    pub fn into_owned(self) -> Value<'static> {
+        match self {
+            Self::Infimum => Value::Infimum,
+            Self::Number(number) => Value::Number(number),
+            Self::Text(text) => Value::Text(Cow::Owned(text.into_owned())),
+            Self::Supremum => Value::Supremum,
+            Self::Null => Value::Null,
+        }
+    }
+}
+
+/// Whether a text can be written in a program without quotes.
+pub(crate) fn is_plain_name(text: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_lowercase())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+        && !matches!(text, "not" | "null")
+}
+
+impl fmt::Display for Value<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Infimum => f.write_str("#inf"),
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) if is_plain_name(text) => f.write_str(text),
+            Self::Text(text) => {
+                f.write_char('"')?;
+                for c in text.chars() {
+                    match c {
+                        '"' | '\\' => write!(f, "\\{c}")?,
+                        '\n' => f.write_str("\\n")?,
+                        '\t' => f.write_str("\\t")?,
+                        c if c.is_control() => write!(f, "\\u{{{:x}}}", u32::from(c))?,
+                        c => f.write_char(c)?,
+                    }
+                }
+                f.write_char('"')
+            }
+            Self::Supremum => f.write_str("#sup"),
+            Self::Null => f.write_str("null"),
+        }
+    }
+}
+
+/// What a column holds, when it is declared or loaded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ColumnType {
+    Number,
+    Text,
+    /// ISO text, which sorts by time.
+    Date,
+}
+
+/// Stands for a value: two ids are equal exactly when their values are.
+///
+/// Whole numbers of up to 30 bits are their own ids, in order. Others point into a [`super::Dictionary`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct ValueId(pub u32);
+
+impl ValueId {
+    pub const NULL: Self = Self(u32::MAX);
+    pub const SUPREMUM: Self = Self(u32::MAX - 1);
+    pub const INFIMUM: Self = Self(u32::MAX - 2);
+    const ZERO: i64 = 1 << 30;
+    pub(super) const FIRST_NUMBER: u32 = 1 << 31;
+    pub(super) const FIRST_TEXT: u32 = 3 << 30;
+
+    /// The id of a whole number that needs no dictionary.
+    #[inline]
+    pub fn small(whole: i64) -> Option<Self> {
+        (-Self::ZERO..Self::ZERO).contains(&whole).then(|| Self((whole + Self::ZERO) as u32))
+    }
+
+    #[inline]
+    pub fn as_small(self) -> Option<i64> {
+        (self.0 < Self::FIRST_NUMBER).then(|| i64::from(self.0) - Self::ZERO)
+    }
+
+    /// A row number as a value.
+    #[inline]
+    pub fn from_row(row: u32) -> Self {
+        Self(row + Self::ZERO as u32)
+    }
+
+    #[inline]
+    pub fn as_row(self) -> u32 {
+        self.0.wrapping_sub(Self::ZERO as u32)
+    }
+
+    #[inline]
+    pub fn is_null(self) -> bool {
+        self == Self::NULL
+    }
+
+    #[inline]
+    pub fn is_number(self) -> bool {
+        self.0 < Self::FIRST_TEXT
+    }
+}
