@@ -1,3 +1,10 @@
+//! The `cqalog` command.
+
+mod cli;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() {
-    println!("Hello, world!");
+    std::process::exit(cli::main().code());
 }

@@ -1,0 +1,77 @@
+//! CSV after RFC 4180, with line feeds. Null is an empty cell, and the empty text is `""`.
+
+use super::look::Look;
+use super::words::{verdict, visible};
+use super::{push_number, text, write_rows};
+use cqalog::{Answers, Value};
+use std::io::{self, Write};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+pub struct Csv {
+    raw: bool,
+    terminal: bool,
+    defused: AtomicUsize,
+}
+
+impl Csv {
+    /// Unless `raw`, text that a spreadsheet would run as a formula gets a leading `'`.
+    pub fn new(raw: bool, look: Look) -> Self {
+        Self { raw, terminal: look.terminal, defused: AtomicUsize::new(0) }
+    }
+
+    /// How many cells got a leading `'`.
+    pub fn defused(&self) -> usize {
+        self.defused.load(Ordering::Relaxed)
+    }
+
+    pub fn answers(&self, out: &mut dyn Write, answers: &Answers) -> io::Result<()> {
+        let mut header = String::new();
+        self.record(&mut header, answers.columns.iter().map(|name| text(name)).chain([text("status")]));
+        out.write_all(header.as_bytes())?;
+        write_rows(out, answers.rows(), "", |line, row| {
+            for value in row.values() {
+                self.cell(line, &value);
+                line.push(',');
+            }
+            line.push_str(verdict(row.verdict()));
+            line.push('\n');
+        })
+    }
+
+    pub fn record<'a>(&self, out: &mut String, cells: impl Iterator<Item = Value<'a>>) {
+        for (column, cell) in cells.enumerate() {
+            if column > 0 {
+                out.push(',');
+            }
+            self.cell(out, &cell);
+        }
+        out.push('\n');
+    }
+
+    #[inline]
+    fn cell(&self, out: &mut String, value: &Value) {
+        match value {
+            Value::Null => {}
+            Value::Number(number) => push_number(out, *number),
+            Value::Text(text) if self.terminal => self.text(out, &visible(text)),
+            Value::Text(text) => self.text(out, text),
+            other => out.push_str(&other.to_string()),
+        }
+    }
+
+    fn text(&self, out: &mut String, text: &str) {
+        // Semicolons and tabs are quoted too: a spreadsheet may split at them, and find a formula behind.
+        let quoted = text.bytes().fold(false, |found, byte| found | matches!(byte, b',' | b';' | b'"' | ..b' '))
+            || text.is_empty()
+            || text.starts_with(' ')
+            || text.ends_with(' ');
+        if quoted {
+            out.push('"');
+        }
+        if !self.raw && text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']) {
+            self.defused.fetch_add(1, Ordering::Relaxed);
+            out.push('\'');
+        }
+        if quoted { out.extend([&text.replace('"', "\"\""), "\""]) } else { out.push_str(text) }
+    }
+}

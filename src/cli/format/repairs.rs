@@ -1,0 +1,146 @@
+//! The result of `repairs`, and single repairs wherever they are shown.
+
+use super::json::Object;
+use super::look::Tint;
+use super::page::Page;
+use super::words::{cost, counted, grouped};
+use super::{Shown, printed, text, whole};
+use cqalog::{Change, Fact, Repair, Repairs, Status, Value};
+
+impl Shown for Repairs {
+    fn text(&self, page: &mut Page) {
+        let solved = match &self.status {
+            Status::NoRepair(blame) => return page.blame(blame),
+            status => matches!(status, Status::Solved),
+        };
+        let proven = solved || (self.cost.is_some() && self.cost == self.lower_bound);
+        if !solved {
+            let what =
+                if self.cost.is_some() { "Stopped early." } else { "Stopped early, with nothing consistent found." };
+            page.say(0, Tint::Doubt, what);
+        }
+        let mut figure = |name: &str, value: &str| page.line(0, &[(Tint::Plain, name), (Tint::Strong, value)]);
+        if let Some(found) = &self.cost {
+            figure(if proven { "Least cost: " } else { "Best cost found: " }, &cost(found));
+        }
+        if let Some(bound) = self.lower_bound.as_ref().filter(|_| !proven) {
+            figure("Proven lower bound: ", &cost(bound));
+        }
+        match &self.count {
+            Some(count) if count.len() > 30 => {
+                figure("Repairs: ", &format!("{count} ({})", counted(count.len(), "digit")))
+            }
+            Some(count) => figure("Repairs: ", &grouped(count)),
+            None => {}
+        }
+        for (index, repair) in self.repairs.iter().enumerate() {
+            page.gap();
+            let title = if proven { format!("Repair {}", index + 1) } else { "Best consistent database found".into() };
+            page.say(0, Tint::Strong, &title);
+            tables(page, repair);
+        }
+    }
+
+    fn json(&self, object: &mut Object) {
+        object.status(&self.status).cost("cost", self.cost.as_ref()).cost("lower_bound", self.lower_bound.as_ref());
+        object.optional("count", self.count.as_ref());
+        object.objects("repairs", &self.repairs, |object, repair| json(object, repair, false));
+    }
+
+    fn csv(&self, record: &mut dyn FnMut(&[Value])) {
+        record(&["repair", "action", "fact", "column", "old", "new", "source"].map(text));
+        for (repair, number) in self.repairs.iter().zip(1..) {
+            for (action, fact, change) in actions(repair) {
+                let [column, old, new] = change.map_or([const { Value::Null }; 3], |change| {
+                    [whole(change.column + 1), old_value(change), change.to.clone()]
+                });
+                record(&[
+                    whole(number),
+                    text(action),
+                    printed(Some(fact)),
+                    column,
+                    old,
+                    new,
+                    printed(fact.place.as_ref()),
+                ]);
+            }
+        }
+    }
+}
+
+/// Everything a repair does: the kind of action, its fact, and the change if it is one.
+pub fn actions(repair: &Repair) -> impl Iterator<Item = (&'static str, &Fact, Option<&Change>)> {
+    let facts =
+        lists(repair).into_iter().flat_map(|(action, facts)| facts.iter().map(move |fact| (action, fact, None)));
+    facts.chain(repair.change.iter().map(|change| ("change", &change.fact, Some(change))))
+}
+
+fn lists(repair: &Repair) -> [(&'static str, &[Fact]); 3] {
+    [("delete", &repair.delete), ("insert", &repair.insert), ("guess", &repair.guess)]
+}
+
+pub fn tint(action: &str) -> Tint {
+    match action {
+        "delete" => Tint::Bad,
+        "insert" => Tint::Good,
+        "change" => Tint::Doubt,
+        _ => Tint::Accent,
+    }
+}
+
+pub fn old_value(change: &Change) -> Value<'static> {
+    change.fact.values.get(change.column).cloned().unwrap_or(Value::Null)
+}
+
+/// Shows a repair as one table for each kind of action and relation.
+pub fn tables(page: &mut Page, repair: &Repair) {
+    if actions(repair).next().is_none() {
+        return page.say(1, Tint::Plain, "leaves the database as it is");
+    }
+    let source = |fact: &Fact| fact.place.as_ref().map_or(String::new(), ToString::to_string);
+    let same_relation = |a: &Fact, b: &Fact| a.relation == b.relation && a.values.len() == b.values.len();
+    let heading = |page: &mut Page, action: &str, amount: String, fact: &Fact| {
+        page.gap();
+        page.line(1, &[(tint(action), action), (Tint::Plain, &format!(" {amount} of {}", fact.relation))]);
+    };
+    for (action, facts) in lists(repair) {
+        for facts in facts.chunk_by(same_relation) {
+            heading(page, action, counted(facts.len(), "fact"), &facts[0]);
+            let names: Vec<_> =
+                (0..facts[0].values.len()).map(|column| page.schema.column(&facts[0], column)).collect();
+            if !names.is_empty() {
+                page.table(2, &names, "source", facts.iter().map(|fact| (fact.values.iter().cloned(), source(fact))));
+            }
+        }
+    }
+    for changes in repair.change.chunk_by(|a, b| same_relation(&a.fact, &b.fact)) {
+        heading(page, "change", counted(changes.len(), "cell"), &changes[0].fact);
+        let row = |change: &Change| {
+            let column = page.schema.column(&change.fact, change.column);
+            let cells =
+                [printed(Some(label(&change.fact))), printed(Some(column)), old_value(change), change.to.clone()];
+            (cells.into_iter(), source(&change.fact))
+        };
+        let rows: Vec<_> = changes.iter().map(row).collect();
+        page.table(2, &["row", "column", "old", "new"], "source", rows.into_iter());
+    }
+}
+
+/// Enough of a fact to know it by, next to its place.
+fn label(fact: &Fact) -> String {
+    let cells = fact.values.iter().take(4).map(ToString::to_string).chain((fact.values.len() > 4).then(|| "…".into()));
+    format!("({})", cells.collect::<Vec<_>>().join(", "))
+}
+
+/// Adds the actions of a repair; if `placed`, with the file and line of each fact.
+pub fn json(object: &mut Object, repair: &Repair, placed: bool) {
+    let fact = |object: &mut Object, fact: &Fact| _ = object.fact(fact).place(fact.place.as_ref().filter(|_| placed));
+    object.objects("delete", &repair.delete, fact).objects("insert", &repair.insert, fact);
+    object.objects("change", &repair.change, |object, change| {
+        fact(object, &change.fact);
+        object.field("column", &(change.column as u64 + 1)).field("to", &change.to);
+    });
+    if !repair.guess.is_empty() {
+        object.objects("guess", &repair.guess, fact);
+    }
+}

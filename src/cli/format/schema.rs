@@ -1,0 +1,92 @@
+//! Column names, and which columns of a wide fact are worth showing.
+
+use super::words::visible;
+use cqalog::{Engine, Fact, Statement, Value};
+use std::collections::HashMap;
+
+/// A fact with up to this many columns is always shown whole.
+const NARROW: usize = 5;
+
+/// The column names of each relation that has them.
+pub struct Schema(HashMap<(String, usize), Vec<String>>);
+
+impl Schema {
+    pub fn of(engine: &Engine) -> Self {
+        let named = engine.relations().into_iter().filter(|relation| has_names(&relation.columns));
+        Self(named.map(|relation| ((relation.name, relation.columns.len()), relation.columns)).collect())
+    }
+
+    fn names(&self, fact: &Fact) -> Option<&[String]> {
+        self.0.get(&(fact.relation.clone(), fact.values.len())).map(Vec::as_slice)
+    }
+
+    /// The name of a column, or else its position from 1.
+    pub fn column(&self, fact: &Fact, column: usize) -> String {
+        self.names(fact).and_then(|names| names.get(column)).map_or_else(|| (column + 1).to_string(), String::clone)
+    }
+
+    /// A fact as it could be typed in a query: `emp(id: 7, name: "Ann")`.
+    pub fn atom(&self, fact: &Fact) -> String {
+        self.atom_of(fact, &(0..fact.values.len()).collect::<Vec<_>>())
+    }
+
+    /// Like [`Schema::atom`], with only the first columns of a wide fact.
+    pub fn short_atom(&self, fact: &Fact) -> String {
+        self.atom_of(fact, &(0..fact.values.len().min(NARROW)).collect::<Vec<_>>())
+    }
+
+    /// Like [`Schema::atom`], with only the given columns.
+    pub fn atom_of(&self, fact: &Fact, columns: &[usize]) -> String {
+        let Some(names) = self.names(fact) else { return visible(&fact.to_string()).into() };
+        let cells = columns.iter().map(|&column| format!("{}: {}", typed(&names[column]), fact.values[column]));
+        let rest = (columns.len() < names.len()).then(|| "…".to_owned());
+        visible(&format!("{}({})", fact.relation, cells.chain(rest).collect::<Vec<_>>().join(", "))).into()
+    }
+
+    /// The columns of `fact` that show how `conflict` breaks `constraint`.
+    ///
+    /// For a wide fact these are the ones that the constraint names, less those on the right of a dependency where
+    /// the facts agree. If that tells no facts apart, as with a key, the first columns that do are added.
+    pub fn focus(&self, fact: &Fact, conflict: &[Fact], constraint: &Statement) -> Vec<usize> {
+        let all = 0..fact.values.len();
+        let Some(names) = self.names(fact).filter(|names| names.len() > NARROW) else { return all.collect() };
+        let sides = constraint.text.split_once("->").filter(|_| constraint.text.starts_with("#fd"));
+        let (left, right) = sides.unwrap_or((&constraint.text, ""));
+        let named = |side: &str, column: usize| {
+            side.split(['(', ')', ',', ':']).any(|word| simplified(word) == simplified(&names[column]))
+        };
+        let differs = |column: usize| differs(fact, conflict, column);
+        let mut columns: Vec<_> = all.clone().filter(|&c| named(left, c) || (named(right, c) && differs(c))).collect();
+        if columns.is_empty() {
+            return all.collect();
+        }
+        if !columns.iter().any(|&column| differs(column)) {
+            columns.extend(all.filter(|&column| differs(column)).take(NARROW - 1));
+            columns.sort_unstable();
+        }
+        columns
+    }
+}
+
+/// Whether another fact of the same relation in `conflict` disagrees with `fact` in a column.
+pub fn differs(fact: &Fact, conflict: &[Fact], column: usize) -> bool {
+    let siblings = conflict.iter().filter(|other| other.relation == fact.relation);
+    let mut cells = siblings.filter_map(|other| other.values.get(column));
+    fact.values[column] != Value::Null && cells.any(|cell| *cell != Value::Null && *cell != fact.values[column])
+}
+
+/// Whether columns have names rather than positions.
+pub fn has_names(columns: &[String]) -> bool {
+    columns.iter().zip(1..).any(|(name, position)| name.parse() != Ok(position))
+}
+
+/// A column's name as it is typed in a program.
+pub fn typed(name: &str) -> String {
+    let plain = name.starts_with(char::is_lowercase) && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+    if plain && !matches!(name, "not" | "null") { name.into() } else { Value::Text(name.into()).to_string() }
+}
+
+/// Column names match whatever their letter case, spaces and punctuation.
+pub fn simplified(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}

@@ -1,0 +1,72 @@
+//! The command line. It knows nothing of the engine but its public API.
+//!
+//! Results go to standard output, and everything else to standard error.
+
+mod args;
+mod exit;
+mod file;
+mod format;
+mod inspect;
+mod run;
+mod session;
+mod watch;
+
+use args::{Arguments, Format, Job};
+use clap::{CommandFactory, Parser};
+use exit::{Exit, Failure};
+use session::Session;
+use std::io::{self, Write};
+use std::mem::ManuallyDrop;
+
+/// Only address space, until deeply nested input or a deep search needs it.
+const STACK_BYTES: usize = 128 << 20;
+
+/// Does what the arguments ask.
+pub fn main() -> Exit {
+    let Arguments { job, flags } = Arguments::parse();
+    let Some(job) = job else {
+        Arguments::command().error(clap::error::ErrorKind::MissingSubcommand, "say what to do").exit()
+    };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(flags.threads.map_or(0, usize::from));
+    if let Err(error) = pool.stack_size(STACK_BYTES).build_global() {
+        let _ = writeln!(io::stderr(), "error: cannot start threads: {error}\n  help: ask for fewer with --threads");
+        return Exit::Failed;
+    }
+    // On a thread of the pool, the work has a large stack and goes parallel without a handover.
+    rayon::scope(|_| {
+        // Freeing millions of facts would only delay the exit.
+        let mut session = ManuallyDrop::new(Session::new(flags));
+        let result = dispatch(&mut session, &job).or_else(|failure| report_stop(&session, &job, failure));
+        let exit = result.unwrap_or_else(|failure| session.fail(&failure));
+        session.print_stats();
+        exit
+    })
+}
+
+fn dispatch(session: &mut Session, job: &Job) -> Result<Exit, Failure> {
+    let commands = session.load(job.files())?;
+    match job {
+        Job::Run(run) => run::run(session, commands, run),
+        Job::Check { candidate: Some(folder), .. } => inspect::candidate(session, folder),
+        Job::Check { examples, .. } => inspect::check(session, *examples),
+        Job::Repairs { limit, count, write, .. } => inspect::repairs(session, *limit, *count, write.as_deref()),
+        Job::Why { query, .. } => inspect::why(session, query),
+        Job::Export { to, output, .. } => inspect::export(session, *to, output),
+        Job::Report { .. } | Job::Repl { .. } => Err(Failure::Call("this command is not there yet".into())),
+        Job::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Arguments::command(), "cqalog", &mut script);
+            session.print(&String::from_utf8_lossy(&script))?;
+            Ok(Exit::Done)
+        }
+    }
+}
+
+/// A reader of JSON gets an object even when the work was stopped before it had any result.
+fn report_stop(session: &Session, job: &Job, failure: Failure) -> Result<Exit, Failure> {
+    let prints_json = matches!(job, Job::Run(_) | Job::Check { .. } | Job::Repairs { .. } | Job::Why { .. });
+    if failure.is_stopped() && prints_json && session.format() == Format::Json {
+        session.print(&format::json::stopped(session.engine().semantics(), matches!(job, Job::Run(_))))?;
+    }
+    Err(failure)
+}

@@ -1,0 +1,194 @@
+//! An engine, together with the user's choices about what to print and how.
+
+use super::args::{Flags, Format};
+use super::exit::{Exit, Failure};
+use super::file::OutputFile;
+use super::format::csv::Csv;
+use super::format::look::{Look, Tint};
+use super::format::page::Page;
+use super::format::schema::Schema;
+use super::format::words::{counted, duration, grouped, visible};
+use super::format::{Shown, json, table};
+use super::watch::Watch;
+use clap::ColorChoice;
+use cqalog::{Answers, Command, Engine, Options, Status};
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+pub struct Session {
+    engine: Engine,
+    pub flags: Flags,
+    pub watch: Watch,
+    /// The look of standard output.
+    pub look: Look,
+    /// The look of standard error.
+    aside: Look,
+    started: Instant,
+}
+
+impl Session {
+    pub fn new(flags: Flags) -> Self {
+        let mut options = Options::default();
+        options.semantics = flags.semantics;
+        options.solver = flags.solver;
+        options.max_facts = flags.max_facts.unwrap_or(options.max_facts);
+        options.sources.clone_from(&flags.source);
+        let dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
+        let progress = !flags.quiet && !dumb && io::stderr().is_terminal();
+        let color = |supported: fn() -> bool| match flags.color {
+            ColorChoice::Auto => supported(),
+            choice => choice == ColorChoice::Always,
+        };
+        Self {
+            started: Instant::now(),
+            watch: Watch::start(options.control.clone(), flags.time_limit, progress),
+            engine: Engine::new(options),
+            look: Look { color: color(console::colors_enabled), terminal: io::stdout().is_terminal(), ..Look::PLAIN },
+            aside: Look { color: color(console::colors_enabled_stderr), ..Look::PLAIN },
+            flags,
+        }
+    }
+
+    pub fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    pub fn format(&self) -> Format {
+        self.flags.format.unwrap_or(Format::Table)
+    }
+
+    /// Calls the engine, showing progress meanwhile and its warnings afterwards.
+    pub fn work<T>(&mut self, call: impl FnOnce(&mut Engine) -> T) -> T {
+        let result = self.watch.during(|| call(&mut self.engine));
+        for warning in self.engine.take_warnings() {
+            self.remark(&warning.render(self.aside.color));
+        }
+        result
+    }
+
+    pub fn load(&mut self, files: &[PathBuf]) -> Result<Vec<Command>, Failure> {
+        if files.is_empty() { Ok(Vec::new()) } else { Ok(self.work(|engine| engine.load_files(files))?) }
+    }
+
+    pub fn output_file(&self, path: &Path) -> Result<OutputFile, Failure> {
+        OutputFile::new(path, &self.engine.inputs())
+    }
+
+    pub fn page(&self, look: Look) -> Page {
+        Page::new(look, Schema::of(&self.engine))
+    }
+
+    pub fn print(&self, text: &str) -> io::Result<()> {
+        let mut out = io::stdout().lock();
+        out.write_all(text.as_bytes())?;
+        out.flush()
+    }
+
+    /// Prints a result in the chosen format.
+    pub fn show(&self, result: &impl Shown) -> io::Result<()> {
+        match self.format() {
+            Format::Table => {
+                let mut page = self.page(self.look);
+                result.text(&mut page);
+                self.print(&page.finish())
+            }
+            Format::Json => self.print(&json::document(self.engine.semantics(), |object| result.json(object))),
+            Format::Csv => {
+                let (csv, mut text) = (Csv::new(self.flags.raw, self.look), String::new());
+                result.csv(&mut |cells| csv.record(&mut text, cells.iter().cloned()));
+                self.print(&text)?;
+                self.note_formulas(&csv);
+                Ok(())
+            }
+        }
+    }
+
+    /// Writes the answers to one query in the chosen format; in JSON, as one bare object.
+    pub fn write_answers(&self, out: &mut dyn Write, answers: &Answers, look: Look) -> io::Result<()> {
+        match self.format() {
+            Format::Table => table::answers(out, answers, look, || self.page(look)),
+            Format::Json => json::answers(out, answers),
+            Format::Csv => {
+                let csv = Csv::new(self.flags.raw, look);
+                csv.answers(out, answers)?;
+                out.flush()?;
+                self.note_formulas(&csv);
+                self.note_status(&answers.status);
+                Ok(())
+            }
+        }
+    }
+
+    /// Says on standard error what CSV has no room for.
+    pub fn note_status(&self, status: &Status) {
+        match status {
+            Status::Solved => {}
+            Status::NoRepair(blame) => {
+                let mut page = self.page(self.aside);
+                page.blame(blame);
+                self.remark(&page.finish());
+            }
+            _ => self.note("stopped early: what is printed is proven, but may not be all"),
+        }
+    }
+
+    fn note_formulas(&self, csv: &Csv) {
+        if let cells @ 1.. = csv.defused() {
+            let cells = counted(cells, "cell");
+            self.note(&format!("put a ' before {cells} that a spreadsheet would run as a formula; --raw does not"));
+        }
+    }
+
+    pub fn note(&self, message: &str) {
+        self.remark(&format!("{} {}\n", self.aside.paint(Tint::Accent, "note:"), visible(message)));
+    }
+
+    pub fn note_written(&self, path: &Path) {
+        self.remark(&format!("wrote {}\n", visible(&path.to_string_lossy())));
+    }
+
+    fn remark(&self, text: &str) {
+        if !self.flags.quiet {
+            complain(text);
+        }
+    }
+
+    /// Reports a failure, and says how to exit.
+    pub fn fail(&self, failure: &Failure) -> Exit {
+        match failure {
+            Failure::Output(error) if error.kind() == io::ErrorKind::BrokenPipe => return Exit::Done,
+            _ if failure.is_stopped() => {
+                let cause = if self.watch.interrupted() { "Ctrl-C" } else { "the time limit" };
+                self.note(&format!("{cause} stopped the work before it had a result"));
+                return Exit::Stopped;
+            }
+            Failure::Engine(error) => error.diagnostics().iter().for_each(|d| complain(&d.render(self.aside.color))),
+            _ => complain(&format!("{} {}\n", self.aside.paint(Tint::Bad, "error:"), visible(&failure.message()))),
+        }
+        Exit::Failed
+    }
+
+    pub fn print_stats(&self) {
+        if !self.flags.stats {
+            return;
+        }
+        let stats = self.engine.stats();
+        let phases = stats.phases.iter().copied().chain([("total", self.started.elapsed())]);
+        let times: Vec<_> = phases.map(|(phase, time)| (phase, duration(time))).collect();
+        let settled: Vec<_> = stats.settled.iter().map(|&(method, count)| (method, grouped(count))).collect();
+        let width = times.iter().chain(&settled).map(|(name, _)| name.len()).max().unwrap_or(0);
+        for (title, lines) in [("time", times), ("settled by", settled)] {
+            if !lines.is_empty() {
+                let lines: String =
+                    lines.iter().map(|(name, amount)| format!("  {name:width$} {amount:>11}\n")).collect();
+                complain(&format!("{}\n{lines}", self.aside.paint(Tint::Strong, title)));
+            }
+        }
+    }
+}
+
+/// Writes to standard error. If that fails, there is nowhere left to say so.
+fn complain(text: &str) {
+    let _ = io::stderr().write_all(text.as_bytes());
+}
