@@ -1,7 +1,30 @@
 //! Files and databases in and out. Knows nothing of rules.
 
+mod cells;
+mod columns;
+mod dates;
+mod encoding;
+mod file;
+mod header;
+mod infer;
+mod load;
+mod location;
+mod numbers;
+mod options;
+mod origin;
+mod program;
+mod reading;
+mod table;
+#[cfg(test)]
+mod tests;
+mod text;
+
+pub(crate) use load::load;
+pub(crate) use origin::Origin;
+pub(crate) use program::read_program;
+
 use crate::budget::Budget;
-use crate::diagnostic::{Diagnostic, Place, Result, Span};
+use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::store::{ColumnType, Dictionary, Value, ValueId};
 use std::path::{Path, PathBuf};
 
@@ -58,32 +81,6 @@ pub(crate) struct Loaded {
     pub cells: Vec<Vec<ValueId>>,
     pub origin: Origin,
     pub notes: Vec<Diagnostic>,
-}
-
-/// What is needed to point at the rows of a loaded table and to write it back.
-#[derive(Debug)]
-pub(crate) struct Origin {}
-
-impl Origin {
-    /// Where a data row, counted from 0, stands.
-    pub fn place(&self, _row: usize) -> Place {
-        unimplemented!()
-    }
-
-    /// Whether the first column is a `row_id`, which the source itself does not have.
-    pub fn has_row_id(&self) -> bool {
-        unimplemented!()
-    }
-}
-
-/// Reads the tables, in parallel, and those of one database from one snapshot.
-pub(crate) fn load(_requests: &[Request], _dictionary: &Dictionary, _budget: &Budget) -> Vec<Result<Loaded>> {
-    unimplemented!()
-}
-
-/// Reads a program file, or standard input for `-`, in any usual encoding.
-pub(crate) fn read_program(_path: &Path) -> Result<String> {
-    unimplemented!()
 }
 
 /// The repaired state of one relation, to be saved as `RELATION.csv`.

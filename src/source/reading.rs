@@ -1,0 +1,133 @@
+//! How the cells of one column become values, and values cells.
+
+use super::cells::{Cell, RawColumn, Segment, Tag, plain_whole, spelling_index};
+use super::dates;
+use super::numbers::{self, Mark};
+use crate::budget::{Budget, Stopped};
+use crate::store::{ColumnType, Dictionary, Number, Value, ValueId};
+use rayon::prelude::*;
+use std::borrow::Cow;
+
+/// How many segments are converted at once. It is fixed, as it bounds the memory that their values take.
+const WAVE: usize = 8;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Reading {
+    /// Without one, each cell is a number or a text by its own spelling.
+    pub kind: Option<ColumnType>,
+    pub mark: Mark,
+    pub dates: dates::Style,
+    /// A date as the column spells it.
+    pub example: String,
+    /// The spellings that the `null` option lists.
+    pub nulls: Vec<String>,
+}
+
+/// Whether this is a usual way to say that a number or date is missing.
+pub(super) fn says_missing(text: &str) -> bool {
+    text.len() <= 4 && ["NA", "N/A", "#N/A", "NULL", "NaN"].iter().any(|word| word.eq_ignore_ascii_case(text))
+}
+
+impl Reading {
+    /// The value of a cell, or none if it does not fit the type.
+    #[inline]
+    pub fn value<'a>(&self, cell: Cell<'a>) -> Option<Value<'a>> {
+        let (tag, text) = match cell {
+            Cell::Null => return Some(Value::Null),
+            Cell::Whole(whole) => {
+                return self
+                    .value(Cell::Spelled(Tag::Number, itoa::Buffer::new().format(whole)))
+                    .map(Value::into_owned);
+            }
+            Cell::Spelled(tag, text) => (tag, text),
+        };
+        if self.nulls.iter().any(|null| null == text) {
+            return Some(Value::Null);
+        }
+        let mark = if tag == Tag::Number { Mark::Point } else { self.mark };
+        let value = match self.kind {
+            Some(ColumnType::Text) => Some(Value::Text(text.into())),
+            Some(ColumnType::Number) => numbers::parse(text, mark, true).map(Value::Number),
+            Some(ColumnType::Date) if tag == Tag::Date => Some(Value::Text(text.into())),
+            Some(ColumnType::Date) => self.dates.read(text).map(Value::Text),
+            None => Some(match (tag, text) {
+                (Tag::Text, _) => Value::Text(text.into()),
+                (_, "#inf") => Value::Infimum,
+                (_, "#sup") => Value::Supremum,
+                _ => numbers::parse(text, mark, false).map_or(Value::Text(text.into()), Value::Number),
+            }),
+        };
+        value.or_else(|| (text.trim().is_empty() || says_missing(text)).then_some(Value::Null))
+    }
+
+    /// A value the way this column spells its own. Null is the empty text.
+    pub fn spell<'a>(&self, value: &'a Value) -> Cow<'a, str> {
+        let number = |number: &Number| match self.kind {
+            Some(ColumnType::Text) => number.to_string(),
+            _ => number.to_string().replace('.', self.mark.symbol().encode_utf8(&mut [0])),
+        };
+        match value {
+            Value::Null => "".into(),
+            Value::Number(value) => number(value).into(),
+            Value::Text(iso) if self.kind == Some(ColumnType::Date) => self.dates.spell(iso, &self.example).into(),
+            Value::Text(text) => text.as_ref().into(),
+            bound => bound.to_string().into(),
+        }
+    }
+
+    /// The ids of a column's values, or else the row and spelling of the first cell that does not fit.
+    pub fn convert(
+        &self,
+        column: RawColumn,
+        dictionary: &Dictionary,
+        budget: &Budget,
+    ) -> Result<Result<Vec<ValueId>, (usize, String)>, Stopped> {
+        let RawColumn { mut ids, mut segments, .. } = column;
+        for null in self.nulls.iter().filter_map(|null| plain_whole(null)) {
+            ids.iter_mut().filter(|id| **id == null).for_each(|id| *id = ValueId::NULL);
+        }
+        let keeps_numbers = matches!(self.kind, None | Some(ColumnType::Number));
+        if keeps_numbers && !segments.iter().any(Segment::has_spellings) {
+            return Ok(Ok(ids));
+        }
+        let mut rest = ids.as_mut_slice();
+        for wave in segments.chunks_mut(WAVE) {
+            budget.check()?;
+            let mut parts: Vec<&mut [ValueId]> =
+                wave.iter().filter_map(|segment| rest.split_off_mut(..segment.rows.len())).collect();
+            let values: Vec<_> = (wave.par_iter_mut().zip(&mut parts))
+                .map(|(segment, part)| {
+                    if !keeps_numbers {
+                        segment.spell_numbers(part);
+                    }
+                    self.values(segment, part)
+                })
+                .collect();
+            let known = match values.into_iter().collect::<Result<Vec<_>, _>>() {
+                Ok(values) => dictionary.intern_all(&values),
+                Err(misfit) => return Ok(Err(misfit)),
+            };
+            parts.into_par_iter().zip(known).for_each(|(part, known)| {
+                for id in part {
+                    *id = spelling_index(*id).map_or(*id, |index| known[index]);
+                }
+            });
+            wave.fill_with(Segment::default);
+        }
+        Ok(Ok(ids))
+    }
+
+    /// The value of each spelling of a segment with these cells.
+    fn values<'a>(&self, segment: &'a Segment, ids: &[ValueId]) -> Result<Vec<Value<'a>>, (usize, String)> {
+        let spellings = segment.spellings();
+        let mut values = Vec::with_capacity(spellings.size_hint().0);
+        for (index, (tag, text)) in spellings.enumerate() {
+            let Some(value) = self.value(Cell::Spelled(tag, text)) else {
+                let row = ids.iter().position(|&id| spelling_index(id) == Some(index)).unwrap_or(0);
+                return Err((segment.rows.start + row, text.to_owned()));
+            };
+            values.push(value);
+        }
+        Ok(values)
+    }
+}
