@@ -5,10 +5,13 @@ mod diagnostic;
 mod engine;
 mod lists;
 mod options;
+mod program;
 mod results;
+mod scc;
 mod solve;
 mod source;
 mod store;
+mod syntax;
 
 pub use budget::Control;
 pub use diagnostic::{Diagnostic, Error, Place};

@@ -122,3 +122,13 @@ impl ValueId {
         self.0 < Self::FIRST_TEXT
     }
 }
+
+impl fmt::Display for ColumnType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Number => "number",
+            Self::Text => "text",
+            Self::Date => "date",
+        })
+    }
+}

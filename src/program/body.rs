@@ -1,0 +1,404 @@
+//! Turns the atoms, expressions and literals of one statement into their checked forms.
+//!
+//! An expression in an atom moves into a literal of its own, so that atoms hold only variables and constants.
+
+use super::declare::Written;
+use super::{
+    Aggregate, Atom, Body, Checker, Comparison, Element, Expr, Function, Literal, Operator, Tense, Term, Test, Var,
+};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::store::{Number, ValueId};
+use crate::syntax::MAX_NESTING;
+use crate::syntax::tree::{self, ExprKind, LiteralKind, Name, Statement};
+use hashbrown::{HashMap, HashSet};
+
+const MAX_LITERALS: usize = 256;
+
+/// Where an atom stands, which decides what its gaps and expressions mean.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Match,
+    Negated,
+    Head,
+    /// Like `Match`, but cells may have `old -> new`.
+    Changing,
+}
+
+/// The variables of one statement and the literals gathered so far.
+pub(super) struct Scope<'c, 'a> {
+    pub checker: &'c mut Checker<'a>,
+    pub body: Body,
+    /// Where each variable is first written.
+    pub places: Vec<Span>,
+    /// The names that occur outside all braces. Any other is local to its element.
+    global_names: HashSet<String>,
+    vars: HashMap<String, Var>,
+    /// The `new` of each `old -> new`, by column.
+    pub changes: Vec<(usize, Term)>,
+    /// Whether something was wrong, so that the statement is left out.
+    pub failed: bool,
+    /// How many expressions are being lowered, and how many more may come from `#const`.
+    depth: u32,
+    fuel: u32,
+}
+
+impl<'c, 'a> Scope<'c, 'a> {
+    /// `outer` has the expressions of the statement that are neither in braces nor in `body`.
+    pub fn new(
+        checker: &'c mut Checker<'a>,
+        statement: &Statement,
+        outer: &[&tree::Expr],
+        body: &[tree::Literal],
+    ) -> Self {
+        let mut stack = outer.to_vec();
+        for literal in body {
+            match &literal.kind {
+                LiteralKind::Atom(_, atom) => stack.push(atom),
+                LiteralKind::Compare(left, _, right) => stack.extend([left, right]),
+                LiteralKind::Aggregate(inner) => stack.extend(inner.left.iter().chain(&inner.right).map(|(_, e)| &**e)),
+            }
+        }
+        let mut global_names = HashSet::new();
+        while let Some(expr) = stack.pop() {
+            if matches!(expr.kind, ExprKind::Variable) {
+                global_names.insert(expr.span.text().to_owned());
+            }
+            stack.extend(expr.children());
+        }
+        let body = Body { literals: Vec::new(), names: Vec::new(), asp: statement.asp, span: statement.span.clone() };
+        let (places, vars, changes) = (Vec::new(), HashMap::new(), Vec::new());
+        Self { checker, body, places, global_names, vars, changes, failed: false, depth: 0, fuel: 100_000 }
+    }
+
+    pub fn fail(&mut self, error: Diagnostic) {
+        self.checker.errors.push(error);
+        self.failed = true;
+    }
+
+    pub fn fresh(&mut self, span: &Span) -> Var {
+        self.places.push(span.clone());
+        self.body.fresh()
+    }
+
+    pub fn is_global(&self, var: Var) -> bool {
+        self.global_names.contains(&self.body.names[var])
+    }
+
+    fn variable(&mut self, span: &Span) -> Var {
+        let name = span.text();
+        if let Some(&var) = self.vars.get(name) {
+            return var;
+        }
+        let var = self.fresh(span);
+        if name != "_" {
+            self.body.names[var] = name.to_owned();
+            self.vars.insert(name.to_owned(), var);
+        }
+        var
+    }
+
+    pub fn whole(&self, whole: i64) -> ValueId {
+        self.checker.dictionary.number(Number::from(whole))
+    }
+
+    pub fn expr(&mut self, expr: &tree::Expr) -> Expr {
+        self.depth += 1;
+        let lowered = self.lower(expr);
+        self.depth -= 1;
+        lowered
+    }
+
+    fn lower(&mut self, expr: &tree::Expr) -> Expr {
+        let (dictionary, span) = (self.checker.dictionary, &expr.span);
+        match &expr.kind {
+            ExprKind::Number(number) => Expr::Const(dictionary.number(*number)),
+            ExprKind::Text(text) => Expr::Const(dictionary.text(text)),
+            ExprKind::Name if span.text() == "null" && !self.body.asp => Expr::Const(ValueId::NULL),
+            ExprKind::Name => match self.checker.program.constants.get(span.text()).cloned() {
+                None => Expr::Const(dictionary.text(span.text())),
+                Some(value) if self.depth + value.depth <= MAX_NESTING && self.fuel > 0 && !self.failed => {
+                    self.fuel -= 1;
+                    self.expr(&value)
+                }
+                Some(_) => {
+                    if !self.failed {
+                        let error = Diagnostic::error("this `#const` is defined by itself, or by too many others");
+                        self.fail(error.at(span, "used here").help("give it a value"));
+                    }
+                    Expr::Const(ValueId::NULL)
+                }
+            },
+            ExprKind::Variable => Expr::Var(self.variable(span)),
+            ExprKind::Infimum => Expr::Const(ValueId::INFIMUM),
+            ExprKind::Supremum => Expr::Const(ValueId::SUPREMUM),
+            ExprKind::Call(..) => {
+                let error =
+                    Diagnostic::error("function terms are not supported").at(span, "a value cannot have arguments");
+                self.fail(error.help("give its parts columns of their own, or put it in quotes"));
+                Expr::Const(ValueId::NULL)
+            }
+            ExprKind::Negate(inner) => match inner.kind {
+                ExprKind::Number(number) => Expr::Const(dictionary.number(number.negated())),
+                _ => Expr::Binary(
+                    Operator::Subtract,
+                    Box::new([Expr::Const(self.whole(0)), self.expr(inner)]),
+                    span.clone(),
+                ),
+            },
+            ExprKind::Abs(inner) => Expr::Abs(Box::new(self.expr(inner)), span.clone()),
+            ExprKind::Binary(operator, sides) => {
+                let truncates = *operator == Operator::Divide && self.body.asp;
+                let sides = Box::new([self.expr(&sides[0]), self.expr(&sides[1])]);
+                Expr::Binary(if truncates { Operator::Quotient } else { *operator }, sides, span.clone())
+            }
+            ExprKind::Range(bounds) => {
+                let var = self.fresh(span);
+                self.range(var, bounds, span);
+                Expr::Var(var)
+            }
+        }
+    }
+
+    fn range(&mut self, var: Var, bounds: &[tree::Expr; 2], span: &Span) {
+        let bounds = [self.expr(&bounds[0]), self.expr(&bounds[1])];
+        self.body.literals.push(Literal::Range(var, bounds, span.clone()));
+    }
+
+    /// A variable or constant with the value of an expression.
+    pub fn term(&mut self, expr: &tree::Expr) -> Term {
+        self.argument(expr, Role::Head)
+    }
+
+    fn argument(&mut self, expr: &tree::Expr, role: Role) -> Term {
+        if role != Role::Head && expr.span.text() == "_" {
+            return Term::Any;
+        }
+        match self.expr(expr) {
+            Expr::Var(var) => Term::Var(var),
+            Expr::Const(value) => Term::Const(value),
+            value => {
+                let var = self.fresh(&expr.span);
+                self.body.literals.push(if matches!(role, Role::Head | Role::Negated) {
+                    Literal::Assign(var, value)
+                } else {
+                    let sides = [Expr::Var(var), value];
+                    Literal::Test(Test { op: Comparison::Equal, sides, negated: false, span: expr.span.clone() })
+                });
+                Term::Var(var)
+            }
+        }
+    }
+
+    pub fn read<'e>(&mut self, expr: &'e tree::Expr) -> Option<Written<'e>> {
+        Written::read(expr, self.body.asp).map_err(|error| self.fail(error)).ok()
+    }
+
+    pub fn atom(&mut self, expr: &tree::Expr, role: Role) -> Option<Atom> {
+        let written = self.read(expr)?;
+        self.written(&written, role)
+    }
+
+    pub fn written(&mut self, atom: &Written, role: Role) -> Option<Atom> {
+        let lowered = self.try_atom(atom, role);
+        self.failed |= lowered.is_none();
+        lowered
+    }
+
+    fn try_atom(&mut self, atom: &Written, role: Role) -> Option<Atom> {
+        if atom.arguments.iter().skip(1).any(|argument| argument.pooled) {
+            let error = Diagnostic::error("pools (`;` between arguments) are supported only in facts and plain heads");
+            self.fail(error.at(atom.span, "here").help("write one atom for each tuple"));
+            return None;
+        }
+        let id = self.checker.resolve(atom, self.body.asp)?;
+        let relation = self.checker.program.relation(id);
+        let arity = relation.arity();
+        if !atom.is_named() && atom.arguments.len() != arity {
+            let (name, given) = (&atom.name, atom.arguments.len());
+            let error = Diagnostic::error(format!(
+                "`{name}` has {arity} column{}, not {given}",
+                if arity == 1 { "" } else { "s" }
+            ))
+            .at(atom.span, format!("{given} here"))
+            .at(&relation.span, format!("{arity} here"));
+            self.fail(error.help("write `_` for a column that does not matter, or name the ones that do"));
+            return None;
+        }
+        let mut terms = vec![None; arity];
+        for (position, argument) in atom.arguments.iter().enumerate() {
+            let position = match &argument.column {
+                Some(column) => {
+                    let (text, quoted) = match &column.kind {
+                        ExprKind::Text(text) => (text.clone(), true),
+                        _ => (column.span.text().to_owned(), false),
+                    };
+                    let position = self.checker.column(id, &Name { text, quoted, span: column.span.clone() });
+                    self.failed |= position.is_none();
+                    let Some(position) = position else { continue };
+                    position
+                }
+                None if atom.is_named() => {
+                    let error = Diagnostic::error("an atom names all its columns or none");
+                    self.fail(error.at(&argument.value.span, "this has no name").help("write `column: value`"));
+                    return None;
+                }
+                None => position,
+            };
+            if terms[position].replace(self.argument(&argument.value, role)).is_some() {
+                let error = Diagnostic::error("this column is given twice").at(&argument.value.span, "the second time");
+                self.fail(error.help("give it once, and compare with `=`"));
+            }
+            match &argument.new {
+                Some(new) if role == Role::Changing => {
+                    let new = self.term(new);
+                    self.changes.push((position, new));
+                }
+                Some(new) => self.fail(
+                    Diagnostic::error("`->` belongs in `#change` and `#changeable`")
+                        .at(&new.span, "a new value")
+                        .help("remove it"),
+                ),
+                None => {}
+            }
+        }
+        let gap = if role == Role::Head { Term::Const(ValueId::NULL) } else { Term::Any };
+        Some(Atom::new(id, terms.into_iter().map(|term| term.unwrap_or(gap)).collect(), atom.span))
+    }
+
+    pub fn literals(&mut self, literals: &[tree::Literal]) {
+        if let Some(extra) = literals.get(MAX_LITERALS) {
+            let error = Diagnostic::error(format!("a body has at most {MAX_LITERALS} literals, which is the limit"));
+            return self.fail(error.at(&extra.span, "one too many").help("move some into a rule of their own"));
+        }
+        for literal in literals {
+            let lowered = self.literal(literal);
+            self.body.literals.extend(lowered);
+        }
+    }
+
+    fn literal(&mut self, literal: &tree::Literal) -> Option<Literal> {
+        let (negated, span) = (literal.negated, literal.span.clone());
+        match &literal.kind {
+            LiteralKind::Atom(tense, atom) => {
+                let atom =
+                    Atom { tense: *tense, ..self.atom(atom, if negated { Role::Negated } else { Role::Match })? };
+                if *tense != Tense::Current {
+                    self.require_base(&atom, "has a state before repair");
+                }
+                Some(if negated { Literal::Not(atom) } else { Literal::Atom(atom) })
+            }
+            LiteralKind::Compare(left, op, right) => {
+                for (one, other) in [(left, right), (right, left)] {
+                    if let (ExprKind::Variable, ExprKind::Range(bounds), Comparison::Equal, false) =
+                        (&one.kind, &other.kind, op, negated)
+                    {
+                        let var = self.variable(&one.span);
+                        self.range(var, bounds, &other.span);
+                        return None;
+                    }
+                }
+                let sides = [self.expr(left), self.expr(right)];
+                Some(Literal::Test(Test { op: sides.iter().fold(*op, against), sides, negated, span }))
+            }
+            LiteralKind::Aggregate(aggregate) => Some(Literal::Aggregate(self.aggregate(aggregate, negated))),
+        }
+    }
+
+    pub fn require_base(&mut self, atom: &Atom, what: &str) {
+        let relation = self.checker.program.relation(atom.relation);
+        if relation.derived {
+            let error = Diagnostic::error(format!("`{}` is derived, and only a base relation {what}", relation.name));
+            self.fail(error.at(&atom.span, "it heads a rule").help("name the base relations that it is derived from"));
+        }
+    }
+
+    /// Runs `lower` with variables of its own, and returns the literals that it gathers.
+    pub fn local<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> (T, Vec<Literal>) {
+        let outside = std::mem::take(&mut self.body.literals);
+        let result = lower(self);
+        self.vars.retain(|name, _| self.global_names.contains(name));
+        (result, std::mem::replace(&mut self.body.literals, outside))
+    }
+
+    pub fn bound(&mut self, bound: &Option<(Comparison, Box<tree::Expr>)>, left: bool) -> Option<(Comparison, Expr)> {
+        let (op, bound) = bound.as_ref()?;
+        let bound = self.expr(bound);
+        Some((against(if left { op.flipped() } else { *op }, &bound), bound))
+    }
+
+    /// The atom of a choice element, with the element's condition gathered.
+    pub fn chosen(&mut self, element: &tree::Element, role: Role) -> Option<Atom> {
+        let [atom] = &element.terms[..] else {
+            let error = Diagnostic::error("each element of these braces is one atom").at(&self.body.span, "here");
+            self.fail(error.help("part the elements with `;`, or write `#count` before the braces"));
+            return None;
+        };
+        let atom = self.atom(atom, role);
+        self.literals(&element.condition);
+        atom
+    }
+
+    /// The element that counts the facts matching an atom.
+    pub fn counting(&mut self, mut atom: Atom, mut condition: Vec<Literal>) -> Element {
+        for term in atom.terms.iter_mut().filter(|term| **term == Term::Any) {
+            *term = Term::Var(self.fresh(&atom.span));
+        }
+        let tag = Term::Const(self.whole(atom.relation.0.into()));
+        let terms = std::iter::once(tag).chain(atom.terms.iter().copied()).collect();
+        condition.push(Literal::Atom(atom));
+        Element { terms, condition }
+    }
+
+    pub fn aggregate(&mut self, aggregate: &tree::Aggregate, negated: bool) -> Aggregate {
+        let left = self.bound(&aggregate.left, true);
+        let mut elements = Vec::new();
+        for element in &aggregate.elements {
+            if aggregate.function.is_none() {
+                let (atom, condition) = self.local(|scope| scope.chosen(element, Role::Match));
+                elements.extend(atom.map(|atom| self.counting(atom, condition)));
+                continue;
+            }
+            let (terms, condition) = self.local(|scope| {
+                let terms: Vec<Term> = element.terms.iter().map(|term| scope.term(term)).collect();
+                scope.literals(&element.condition);
+                terms
+            });
+            if aggregate.function == Some(Function::Sum) && matches!(terms[..], [Term::Var(_)]) && !self.body.asp {
+                let warning = Diagnostic::warning("equal summands count once, since the braces hold a set");
+                let warning = warning.at(&element.terms[0].span, "the only term");
+                self.checker.warnings.push(warning.help("add a term that tells them apart: #sum { Amount, Id : ... }"));
+            }
+            elements.push(Element { terms, condition });
+        }
+        let bounds = left.into_iter().chain(self.bound(&aggregate.right, false)).collect();
+        self.assemble(aggregate.function.unwrap_or(Function::Count), elements, bounds, negated, &aggregate.span)
+    }
+
+    pub fn assemble(
+        &self,
+        function: Function,
+        elements: Vec<Element>,
+        bounds: Vec<(Comparison, Expr)>,
+        negated: bool,
+        span: &Span,
+    ) -> Aggregate {
+        let mut globals = Vec::new();
+        for element in &elements {
+            globals.extend(element.terms.iter().filter_map(|term| term.var()));
+            globals.extend(element.condition.iter().flat_map(|literal| [literal.needs(), literal.binds()].concat()));
+        }
+        globals.retain(|&var| self.is_global(var));
+        globals.sort_unstable();
+        globals.dedup();
+        Aggregate { function, elements, globals, bounds, result: None, negated, span: span.clone() }
+    }
+}
+
+/// `= null` and `!= null`, written out, test for null.
+fn against(op: Comparison, side: &Expr) -> Comparison {
+    match (op, side) {
+        (Comparison::Equal, Expr::Const(ValueId::NULL)) => Comparison::Is,
+        (Comparison::Unequal, Expr::Const(ValueId::NULL)) => Comparison::IsNot,
+        _ => op,
+    }
+}

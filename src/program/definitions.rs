@@ -1,0 +1,294 @@
+//! Checks facts, rules, constraints and the statements that say what a repair may do.
+
+use super::body::{Role, Scope};
+use super::{
+    Atom, Body, Changeable, Checker, Comparison, Constraint, Expr, Facts, Function, Insertable, Literal, Marking,
+    RelationId, Rule, Shape, Term, Test, Var, Weak,
+};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::options::Semantics;
+use crate::store::ValueId;
+use crate::syntax::tree::{self, ExprKind, Kind, Name, Priced, Statement};
+
+impl Checker<'_> {
+    /// Adds a statement to the program, or reports why it cannot be.
+    pub(super) fn define(&mut self, statement: &Statement) {
+        let span = &statement.span;
+        match &statement.kind {
+            Kind::Relation(..) | Kind::Load(_) | Kind::Include(_) => return,
+            Kind::Rule(heads, body) if heads.len() == 1 && body.is_empty() => {
+                return drop(self.fact(statement, &heads[0]));
+            }
+            Kind::Const(..) => None,
+            Kind::Rule(heads, body) => self.rule(statement, heads, body),
+            Kind::Choice(choice, body) => self.choice(statement, choice, body),
+            Kind::Denial(body) => self.denial(statement, body),
+            Kind::Weak(elements) => elements.iter().try_for_each(|weak| self.weak(statement, weak)),
+            Kind::Semantics(name) => self.semantics(name),
+            Kind::Dependency { relation, left, right } => self.dependency(span, relation, left, Some(right)),
+            Kind::Key(relation, columns) => self.dependency(span, relation, columns, None),
+            Kind::Foreign(sides) => self.foreign(span, sides),
+            Kind::Fixed(atoms, body) => self.fixed(statement, atoms, body),
+            Kind::Weight(priced) => self.marking(statement, &priced.atom, priced.cost.as_ref(), &priced.body),
+            Kind::Insertable(priced) => self.insertable(statement, priced),
+            Kind::Changeable(priced) => self.changeable(statement, priced),
+            _ => return self.command(statement),
+        };
+        self.program.to_mut().definitions.push(span.clone());
+    }
+
+    fn fact(&mut self, statement: &Statement, atom: &tree::Expr) -> Option<()> {
+        let written = Scope::new(self, statement, &[], &[]).read(atom)?;
+        for written in written.unpooled() {
+            let mut scope = Scope::new(self, statement, &[], &[]);
+            let head = scope.written(&written, Role::Head)?;
+            let values = head.terms.iter().map(|term| if let Term::Const(value) = term { Some(*value) } else { None });
+            let facts = match values.collect() {
+                Some(values) if !scope.failed => Facts::One(head.relation, values, head.span),
+                _ => {
+                    let body = scope.finish(Vec::new(), &head.terms)?;
+                    Facts::Computed(head, body)
+                }
+            };
+            self.facts.push(facts);
+        }
+        Some(())
+    }
+
+    fn rule(&mut self, statement: &Statement, heads: &[tree::Expr], body: &[tree::Literal]) -> Option<()> {
+        let mut scope = Scope::new(self, statement, &heads.iter().collect::<Vec<_>>(), body);
+        let written: Vec<_> = heads.iter().filter_map(|head| scope.read(head)).collect();
+        let alternatives = match &written[..] {
+            [only] => only.unpooled().into_iter().map(|head| vec![head]).collect(),
+            _ => vec![written],
+        };
+        scope.literals(body);
+        for heads in alternatives {
+            let (heads, extra) = scope
+                .local(|scope| heads.iter().filter_map(|head| scope.written(head, Role::Head)).collect::<Vec<_>>());
+            let body = scope.finish(extra, &heads.iter().flat_map(|head| head.terms.clone()).collect::<Vec<_>>())?;
+            scope.checker.program.to_mut().rules.push(Rule { heads, choice: false, body });
+        }
+        Some(())
+    }
+
+    /// One rule for each element, and for the bounds a denial that counts the chosen facts.
+    fn choice(&mut self, statement: &Statement, choice: &tree::Aggregate, body: &[tree::Literal]) -> Option<()> {
+        let outer: Vec<_> = choice.left.iter().chain(&choice.right).map(|(_, bound)| &**bound).collect();
+        let mut scope = Scope::new(self, statement, &outer, body);
+        scope.literals(body);
+        let bounds: Vec<_> =
+            [scope.bound(&choice.left, true), scope.bound(&choice.right, false)].into_iter().flatten().collect();
+        let mut elements = Vec::new();
+        for element in &choice.elements {
+            let (head, condition) = scope.local(|scope| scope.chosen(element, Role::Head));
+            let head = head?;
+            let body = scope.finish(condition.clone(), &head.terms)?;
+            let condition = body.literals[scope.body.literals.len()..].to_vec();
+            elements.push(scope.counting(Atom { exact: true, ..head.clone() }, condition));
+            scope.checker.program.to_mut().rules.push(Rule { heads: vec![head], choice: true, body });
+        }
+        if !bounds.is_empty() {
+            let outside = scope.assemble(Function::Count, elements, bounds, true, &choice.span);
+            let body = scope.finish(vec![Literal::Aggregate(outside)], &[])?;
+            self.deny(body);
+        }
+        Some(())
+    }
+
+    fn deny(&mut self, body: Body) {
+        self.program.to_mut().constraints.push(Constraint { body, shape: Shape::Denial });
+    }
+
+    fn denial(&mut self, statement: &Statement, body: &[tree::Literal]) -> Option<()> {
+        let mut scope = Scope::new(self, statement, &[], body);
+        scope.literals(body);
+        let body = scope.finish(Vec::new(), &[])?;
+        self.deny(body);
+        Some(())
+    }
+
+    /// Forbids `p(X)` together with `-p(X)`, once both exist.
+    pub(super) fn exclude_opposite(&mut self, id: RelationId) {
+        let relation = self.program.relation(id);
+        let name = relation.name.strip_prefix('-').map_or_else(|| format!("-{}", relation.name), str::to_owned);
+        let fits = |other: &&RelationId| self.program.relation(**other).arity() == relation.arity();
+        if let Some(&other) = self.program.named(&name).iter().find(fits) {
+            let mut body = Body::all_of(id, relation.arity(), &relation.span);
+            body.literals.extend(Body::all_of(other, relation.arity(), &relation.span).literals);
+            self.deny(body);
+        }
+    }
+
+    fn weak(&mut self, statement: &Statement, weak: &tree::Weak) -> Option<()> {
+        let outer =
+            weak.price.iter().flat_map(|price| [&price.weight].into_iter().chain(&price.level).chain(&price.terms));
+        let mut scope = Scope::new(self, statement, &outer.collect::<Vec<_>>(), &weak.body);
+        scope.literals(&weak.body);
+        let mut tuple = vec![Term::Const(scope.whole(1)), Term::Const(scope.whole(0))];
+        match &weak.price {
+            Some(price) => {
+                tuple[0] = scope.term(&price.weight);
+                tuple[1] = price.level.as_ref().map_or(tuple[1], |level| scope.term(level));
+                tuple.extend(price.terms.iter().map(|term| scope.term(term)));
+            }
+            None => tuple.extend((0..scope.body.names.len()).filter(|&v| scope.is_named_global(v)).map(Term::Var)),
+        }
+        let body = scope.finish(Vec::new(), &tuple)?;
+        self.program.to_mut().weak.push(Weak { body, tuple, apart: weak.price.is_none() });
+        Some(())
+    }
+
+    fn semantics(&mut self, name: &Name) -> Option<()> {
+        let chosen = name.text.parse::<Semantics>().map_err(|why| Diagnostic::error(why).at(&name.span, "unknown"));
+        let chosen = self.report(chosen)?;
+        let same_file = |span: &Span| std::sync::Arc::ptr_eq(&span.file, &name.span.file);
+        let earlier =
+            self.program.definitions.iter().any(|span| same_file(span) && span.text().starts_with("#semantics"));
+        if earlier && self.program.semantics != Some(chosen) {
+            let error = Diagnostic::error("this file has already chosen another semantics");
+            self.errors.push(error.at(&name.span, "the second choice").help("keep one; --semantics overrides it"));
+        }
+        self.program.to_mut().semantics = Some(chosen);
+        Some(())
+    }
+
+    fn columns(&mut self, id: RelationId, names: &[Name]) -> Option<Vec<usize>> {
+        names.iter().map(|name| self.column(id, name)).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    /// `#fd`, or without a right side `#key`.
+    fn dependency(&mut self, span: &Span, relation: &Name, left: &[Name], right: Option<&[Name]>) -> Option<()> {
+        let id = self.resolve_name(relation)?;
+        let (arity, key) = (self.program.relation(id).arity(), right.is_none());
+        let (left, right) = (self.columns(id, left), right.map_or(Some((0..arity).collect()), |r| self.columns(id, r)));
+        let (mut left, mut right) = (left?, right?);
+        for side in [&mut left, &mut right] {
+            side.sort_unstable();
+            side.dedup();
+        }
+        right.retain(|column| !left.contains(column));
+        let term =
+            |column| if left.contains(&column) || right.contains(&column) { Term::Var(column) } else { Term::Any };
+        let literals = vec![Literal::Atom(Atom::new(id, (0..arity).map(term).collect(), &relation.span))];
+        let body = Body { literals, ..Body::all_of(id, arity, span) };
+        self.program.to_mut().constraints.push(Constraint { body, shape: Shape::Dependency { left, right, key } });
+        Some(())
+    }
+
+    fn foreign(&mut self, span: &Span, sides: &[(Name, Vec<Name>); 2]) -> Option<()> {
+        let [from, to] = sides.each_ref().map(|(relation, columns)| {
+            let id = self.resolve_name(relation)?;
+            Some((Atom::new(id, vec![Term::Any; self.program.relation(id).arity()], span), self.columns(id, columns)?))
+        });
+        let ((mut from, left), (mut to, right)) = (from?, to?);
+        if left.len() != right.len() || (1..right.len()).any(|i| right[..i].contains(&right[i])) {
+            let error = Diagnostic::error("each column of a foreign key needs a partner column of its own");
+            self.errors.push(error.at(span, "here").help("list as many different columns on the right as on the left"));
+            return None;
+        }
+        let mut body = Body::all_of(from.relation, from.terms.len(), span);
+        body.literals.clear();
+        for (&column, &partner) in left.iter().zip(&right) {
+            (from.terms[column], to.terms[partner]) = (Term::Var(column), Term::Var(column));
+            let sides = [Expr::Var(column), Expr::Const(ValueId::NULL)];
+            body.literals.push(Literal::Test(Test {
+                op: Comparison::IsNot,
+                sides,
+                negated: false,
+                span: span.clone(),
+            }));
+        }
+        body.literals.splice(0..0, [Literal::Atom(from), Literal::Not(to)]);
+        self.deny(body);
+        Some(())
+    }
+
+    fn fixed(&mut self, statement: &Statement, atoms: &[tree::Expr], body: &[tree::Literal]) -> Option<()> {
+        if atoms.is_empty() && !body.is_empty() {
+            let error = Diagnostic::error("`#fixed` with a body must say which facts it is about");
+            self.errors.push(error.at(&statement.span, "here").help("the form is: #fixed emp(id: I) :- audited(I)."));
+        }
+        self.program.to_mut().all_fixed |= atoms.is_empty();
+        for atom in atoms {
+            if !matches!(atom.kind, ExprKind::Name) || !body.is_empty() {
+                self.marking(statement, atom, None, body);
+            } else if let Some(id) =
+                self.resolve_name(&Name { text: atom.span.text().into(), quoted: false, span: atom.span.clone() })
+            {
+                Scope::new(self, statement, &[], &[])
+                    .require_base(&Atom::new(id, Vec::new(), &atom.span), "is repaired");
+                self.program.to_mut().relations[id.index()].fixed = true;
+            }
+        }
+        Some(())
+    }
+
+    fn marking(
+        &mut self,
+        statement: &Statement,
+        atom: &tree::Expr,
+        weight: Option<&tree::Expr>,
+        body: &[tree::Literal],
+    ) -> Option<()> {
+        let mut scope = Scope::new(self, statement, &[atom].into_iter().chain(weight).collect::<Vec<_>>(), body);
+        let picked = scope.pick(atom, Role::Match, "is repaired");
+        scope.literals(body);
+        let weight = weight.map(|weight| scope.term(weight));
+        let (body, (relation, row)) = (scope.finish(Vec::new(), weight.as_slice())?, picked?);
+        self.program.to_mut().markings.push(Marking { relation, body, row, weight });
+        Some(())
+    }
+
+    fn insertable(&mut self, statement: &Statement, priced: &Priced) -> Option<()> {
+        let outer: Vec<_> = [&priced.atom].into_iter().chain(&priced.cost).collect();
+        let mut scope = Scope::new(self, statement, &outer, &priced.body);
+        let head = scope.atom(&priced.atom, Role::Head);
+        scope.literals(&priced.body);
+        let head = head?;
+        scope.require_base(&head, "is repaired");
+        let one = Term::Const(scope.whole(1));
+        let cost = priced.cost.as_ref().map_or(one, |cost| scope.term(cost));
+        let body = scope.finish(Vec::new(), &[&head.terms[..], &[cost]].concat())?;
+        self.program.to_mut().insertables.push(Insertable { head, cost, body });
+        Some(())
+    }
+
+    fn changeable(&mut self, statement: &Statement, priced: &Priced) -> Option<()> {
+        let outer: Vec<_> = [&priced.atom].into_iter().chain(&priced.cost).collect();
+        let mut scope = Scope::new(self, statement, &outer, &priced.body);
+        let picked = scope.pick(&priced.atom, Role::Changing, "is repaired");
+        scope.literals(&priced.body);
+        let one = Expr::Const(scope.whole(1));
+        let (cost, (relation, row)) = (priced.cost.as_ref().map_or(one, |cost| scope.expr(cost)), picked?);
+        let [(column, new)] = scope.changes[..] else {
+            let error = Diagnostic::error("`#changeable` is about one cell")
+                .at(&priced.atom.span, "this needs exactly one `->`");
+            scope.fail(error.help("the form is: #changeable emp(dept: _ -> D) :- dept(name: D)."));
+            return None;
+        };
+        let needed: Vec<Term> = cost.vars().into_iter().map(Term::Var).chain([new]).collect();
+        let body = scope.finish(Vec::new(), &needed)?;
+        self.program.to_mut().changeables.push(Changeable { relation, column, body, row, new, cost });
+        Some(())
+    }
+}
+
+impl Scope<'_, '_> {
+    pub(super) fn is_named_global(&self, var: Var) -> bool {
+        self.is_global(var) && !self.body.names[var].is_empty()
+    }
+
+    /// Starts the body with an atom that picks base facts, and returns the variable for their rows.
+    /// The name of a relation alone picks all its facts.
+    pub(super) fn pick(&mut self, expr: &tree::Expr, role: Role, what: &str) -> Option<(RelationId, Var)> {
+        let atom = match self.checker.program.named(expr.span.text()) {
+            &[id] => Atom::new(id, vec![Term::Any; self.checker.program.relation(id).arity()], &expr.span),
+            _ => self.atom(expr, role)?,
+        };
+        self.require_base(&atom, what);
+        let (relation, row) = (atom.relation, self.fresh(&expr.span));
+        self.body.literals.insert(0, Literal::Atom(Atom { row: Some(row), ..atom }));
+        Some((relation, row))
+    }
+}

@@ -1,0 +1,301 @@
+//! A checked program: names are resolved, sugar is gone, and every variable is bound.
+
+use crate::diagnostic::Span;
+use crate::results::Wanted;
+use crate::store::ValueId;
+pub(crate) use crate::syntax::tree::{Comparison, Function, Operator, Tense};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct RelationId(pub u32);
+
+impl RelationId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A variable, numbered within its statement.
+pub(crate) type Var = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Term {
+    Var(Var),
+    /// Matches this very value, so the constant null matches null.
+    Const(ValueId),
+    Any,
+}
+
+impl Term {
+    pub fn var(self) -> Option<Var> {
+        if let Self::Var(var) = self { Some(var) } else { None }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Atom {
+    pub relation: RelationId,
+    pub tense: Tense,
+    pub terms: Vec<Term>,
+    /// Binds the number of the row that matches.
+    pub row: Option<Var>,
+    /// Whether the atom names one fact rather than joining, so that null matches null.
+    pub exact: bool,
+    pub span: Span,
+}
+
+impl Atom {
+    pub fn new(relation: RelationId, terms: Vec<Term>, span: &Span) -> Self {
+        Self { relation, tense: Tense::Current, terms, row: None, exact: false, span: span.clone() }
+    }
+
+    pub fn vars(&self) -> impl Iterator<Item = Var> + '_ {
+        self.terms.iter().filter_map(|term| term.var()).chain(self.row)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Expr {
+    Var(Var),
+    Const(ValueId),
+    Abs(Box<Expr>, Span),
+    Binary(Operator, Box<[Expr; 2]>, Span),
+}
+
+impl Expr {
+    pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
+        match self {
+            Self::Var(var) => visit(*var),
+            Self::Const(_) => {}
+            Self::Abs(inner, _) => inner.each_var(visit),
+            Self::Binary(_, sides, _) => sides.iter().for_each(|side| side.each_var(visit)),
+        }
+    }
+
+    pub fn vars(&self) -> Vec<Var> {
+        let mut vars = Vec::new();
+        self.each_var(&mut |var| vars.push(var));
+        vars
+    }
+
+    pub fn var(&self) -> Option<Var> {
+        if let Self::Var(var) = self { Some(*var) } else { None }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Test {
+    pub op: Comparison,
+    pub sides: [Expr; 2],
+    pub negated: bool,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Literal {
+    Atom(Atom),
+    Not(Atom),
+    Test(Test),
+    /// Gives a value, which may be null, to a variable that no atom binds.
+    Assign(Var, Expr),
+    /// The variable is each whole number between the bounds.
+    Range(Var, [Expr; 2], Span),
+    Aggregate(Aggregate),
+}
+
+impl Literal {
+    /// The variables that must have a value first.
+    pub fn needs(&self) -> Vec<Var> {
+        match self {
+            Self::Atom(_) => Vec::new(),
+            Self::Not(atom) => atom.vars().collect(),
+            Self::Assign(_, value) => value.vars(),
+            Self::Test(Test { sides, .. }) | Self::Range(_, sides, _) => sides.iter().flat_map(Expr::vars).collect(),
+            Self::Aggregate(aggregate) => {
+                aggregate.globals.iter().copied().chain(aggregate.bounds.iter().flat_map(|(_, e)| e.vars())).collect()
+            }
+        }
+    }
+
+    /// The variables that have a value afterwards.
+    pub fn binds(&self) -> Vec<Var> {
+        match self {
+            Self::Atom(atom) => atom.vars().collect(),
+            Self::Assign(var, _) | Self::Range(var, ..) => vec![*var],
+            Self::Aggregate(aggregate) => aggregate.result.into_iter().collect(),
+            Self::Not(_) | Self::Test(_) => Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Aggregate {
+    pub function: Function,
+    pub elements: Vec<Element>,
+    /// The variables that the elements share with the outside.
+    pub globals: Vec<Var>,
+    /// Each reads `aggregate op bound`.
+    pub bounds: Vec<(Comparison, Expr)>,
+    /// The variable that is assigned the value.
+    pub result: Option<Var>,
+    pub negated: bool,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Element {
+    pub terms: Vec<Term>,
+    pub condition: Vec<Literal>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Body {
+    pub literals: Vec<Literal>,
+    /// The name of each variable of the statement; empty for one that the user did not name.
+    pub names: Vec<String>,
+    /// Whether clingo's conventions hold: undefined arithmetic fails, and an empty `#min` or `#max` is infinite.
+    pub asp: bool,
+    /// The whole statement.
+    pub span: Span,
+}
+
+/// How a body uses an atom.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Use {
+    Positive,
+    Negated,
+    Aggregated,
+}
+
+impl Body {
+    /// Every atom, also those in aggregates.
+    pub fn atoms(&self) -> Vec<(&Atom, Use)> {
+        let mut atoms = Vec::new();
+        for literal in &self.literals {
+            match literal {
+                Literal::Atom(atom) => atoms.push((atom, Use::Positive)),
+                Literal::Not(atom) => atoms.push((atom, Use::Negated)),
+                Literal::Aggregate(aggregate) => {
+                    for inner in aggregate.elements.iter().flat_map(|element| &element.condition) {
+                        if let Literal::Atom(atom) | Literal::Not(atom) = inner {
+                            atoms.push((atom, Use::Aggregated));
+                        }
+                    }
+                }
+                _ => {}
+            }
+        }
+        atoms
+    }
+
+    /// Adds a variable without a name.
+    pub fn fresh(&mut self) -> Var {
+        self.names.push(String::new());
+        self.names.len() - 1
+    }
+
+    /// A body that matches every fact of a relation, with column `i` in variable `i`.
+    pub fn all_of(relation: RelationId, arity: usize, span: &Span) -> Self {
+        let atom = Atom::new(relation, (0..arity).map(Term::Var).collect(), span);
+        Self { literals: vec![Literal::Atom(atom)], names: vec![String::new(); arity], asp: false, span: span.clone() }
+    }
+}
+
+/// A rule. Several heads are a disjunction; a choice has one.
+#[derive(Clone, Debug)]
+pub(crate) struct Rule {
+    pub heads: Vec<Atom>,
+    pub choice: bool,
+    pub body: Body,
+}
+
+impl Rule {
+    pub fn guesses(&self) -> bool {
+        self.choice || self.heads.len() > 1
+    }
+}
+
+/// A hard constraint. Its body has the span of the statement.
+#[derive(Clone, Debug)]
+pub(crate) struct Constraint {
+    /// What must be false; for a dependency or an order, the facts that it is about.
+    pub body: Body,
+    pub shape: Shape,
+}
+
+/// What a constraint asks of the matches of its body. Shapes other than a denial are never listed pair by pair.
+#[derive(Clone, Debug)]
+pub(crate) enum Shape {
+    /// There is none.
+    Denial,
+    /// Matches that agree on `left`, with no null there, do not differ on `right`.
+    /// Null differs from a value only in a `key`.
+    Dependency { left: Vec<Var>, right: Vec<Var>, key: bool },
+    /// Among matches that agree on `group`, none stands in both `tests` to another. The second test is strict.
+    /// No null takes part.
+    Order { group: Vec<Var>, tests: [(Var, Comparison); 2] },
+}
+
+/// Each distinct tuple of weight, level and terms costs its weight.
+#[derive(Clone, Debug)]
+pub(crate) struct Weak {
+    pub body: Body,
+    /// The weight, the level, then the terms.
+    pub tuple: Vec<Term>,
+    /// Whether its tuples never merge with those of other weak constraints.
+    pub apart: bool,
+}
+
+/// `#fixed` or `#weight`. The body starts with the atom that picks the facts, which binds `row`.
+#[derive(Clone, Debug)]
+pub(crate) struct Marking {
+    pub relation: RelationId,
+    pub body: Body,
+    pub row: Var,
+    /// None if the facts are fixed.
+    pub weight: Option<Term>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Insertable {
+    pub head: Atom,
+    pub cost: Term,
+    pub body: Body,
+}
+
+/// The body starts with the atom that picks the facts, which binds `row` and has `old` in the column.
+#[derive(Clone, Debug)]
+pub(crate) struct Changeable {
+    pub relation: RelationId,
+    pub column: usize,
+    pub body: Body,
+    pub row: Var,
+    pub new: Term,
+    pub cost: Expr,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Query {
+    pub text: String,
+    pub body: Body,
+    /// The variables shown, by the names in `body`. For a range, the group.
+    pub columns: Vec<Var>,
+    /// For `#range`: the aggregate, whose elements bind the group. The body holds it too, as its only literal.
+    pub range: bool,
+    pub wanted: Wanted,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Command {
+    Query(Query),
+    Insert(Atom, Body),
+    /// The body matches the facts in `row`. They are deleted, or with `cells` changed.
+    Alter {
+        relation: RelationId,
+        body: Body,
+        row: Var,
+        cells: Vec<(usize, Term)>,
+    },
+    Begin(Span),
+    Commit(Span),
+    Rollback(Span),
+}

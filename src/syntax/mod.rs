@@ -1,0 +1,92 @@
+//! Text to a tree with spans. Knows nothing of data.
+
+mod build;
+mod mistake;
+mod token;
+pub(crate) mod tree;
+
+lalrpop_util::lalrpop_mod!(
+    #[allow(clippy::all, clippy::pedantic)]
+    cqa
+);
+
+pub(crate) use build::MAX_NESTING;
+pub(crate) use mistake::upper_case;
+
+use crate::budget::{Budget, Stopped};
+use crate::diagnostic::{Diagnostic, File, Span};
+use build::Builder;
+use std::sync::Arc;
+use token::Token;
+use tree::Statement;
+
+/// More syntax errors than this mean that the file is not a program at all.
+const MAX_ERRORS: usize = 25;
+
+/// What the files of a program hold.
+#[derive(Default)]
+pub(crate) struct Parsed {
+    pub statements: Vec<Statement>,
+    pub errors: Vec<Diagnostic>,
+    /// Names in statements that did not parse. These might have defined them.
+    pub unsure: Vec<String>,
+}
+
+/// Parses every statement of a file that can be parsed. A `?-` is implied if `query` and the text has none.
+pub(crate) fn parse(file: &Arc<File>, asp: bool, query: bool, budget: &Budget) -> Result<Parsed, Stopped> {
+    let (builder, parser) = (Builder { file: file.clone() }, cqa::StatementParser::new());
+    let mut parsed = Parsed::default();
+    let mut tokens = token::tokens(file.text()).peekable();
+    let mut statement = Vec::new();
+    while let Some(&(start, first, _)) = tokens.peek().filter(|_| parsed.errors.len() < MAX_ERRORS) {
+        budget.check()?;
+        statement.clear();
+        if query && !matches!(first, Token::Ask | Token::Keyword("#certain" | "#possible" | "#show" | "#range")) {
+            statement.push((start, Token::Ask, start));
+        }
+        let (mut last, mut depth, mut deepest, mut end) = (Token::Period, 0u32, 0, start);
+        while let Some(token) = tokens.next() {
+            statement.push(token);
+            depth = (depth + u32::from(token.1 == Token::Open)).saturating_sub(u32::from(token.1 == Token::Close));
+            (deepest, end) = (deepest.max(depth), token.2);
+            if token.1 == Token::Period
+                && first == Token::Weak
+                && tokens.peek().is_some_and(|t| t.1 == Token::OpenBracket)
+            {
+                last = Token::CloseBracket;
+            } else if token.1 == last || token.1 == Token::Period || (token.1 == Token::Question && depth == 0) {
+                break;
+            }
+        }
+        if query && tokens.peek().is_none() && statement.last().is_some_and(|t| t.1 != Token::Period) {
+            statement.push((end, Token::Period, end));
+        }
+        let span = Span::new(file, start, end);
+        let result = if deepest > MAX_NESTING {
+            Err(build::too_deep(&span))
+        } else {
+            let result = parser.parse(&builder, statement.iter().copied().map(Ok));
+            result.map_err(|error| mistake::describe(error, &statement, &builder, asp))
+        };
+        match result {
+            Ok(kind) => parsed.statements.push(Statement { kind, span, asp }),
+            Err(error) => {
+                parsed.errors.push(error);
+                let names = statement.iter().filter(|t| matches!(t.1, Token::Name | Token::Variable));
+                parsed.unsure.extend(names.map(|t| file.text()[t.0..t.2].to_lowercase()));
+            }
+        }
+    }
+    Ok(parsed)
+}
+
+/// A stretch of a program on one line, without its comments.
+pub(crate) fn one_line(span: &Span) -> String {
+    let (text, mut line, mut last) = (span.text(), String::new(), 0);
+    for (start, _, end) in token::tokens(text) {
+        line.push_str(if start > last && last > 0 { " " } else { "" });
+        line.push_str(&text[start..end]);
+        last = end;
+    }
+    line
+}

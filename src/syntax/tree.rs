@@ -1,0 +1,238 @@
+//! A program as it was written.
+//!
+//! Atoms are parsed as expressions, since `a` and `-a` can start either; the checker tells them apart.
+
+use crate::diagnostic::Span;
+use crate::store::Number;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Statement {
+    pub kind: Kind,
+    pub span: Span,
+    /// Whether it stands in a `.lp` file, and so is read as clingo would.
+    pub asp: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Kind {
+    /// A fact, a rule or a disjunction.
+    Rule(Vec<Expr>, Vec<Literal>),
+    Choice(Aggregate, Vec<Literal>),
+    Denial(Vec<Literal>),
+    Weak(Vec<Weak>),
+    Relation(Name, Vec<Column>),
+    Load(Box<Load>),
+    Include(Name),
+    Semantics(Name),
+    Const(Name, Expr),
+    Dependency {
+        relation: Name,
+        left: Vec<Name>,
+        right: Vec<Name>,
+    },
+    Key(Name, Vec<Name>),
+    Foreign([(Name, Vec<Name>); 2]),
+    Fixed(Vec<Expr>, Vec<Literal>),
+    Weight(Priced),
+    Insertable(Priced),
+    Changeable(Priced),
+    /// `?-`, `#certain` or `#possible`, with the span of the body.
+    Query(Ask, Vec<Literal>, Span),
+    Show(Option<Expr>),
+    Range(Expr, Aggregate, Span),
+    Insert(Expr),
+    Delete(Expr),
+    Change(Expr),
+    Begin,
+    Commit,
+    Rollback,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ask {
+    Both,
+    Certain,
+    Possible,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Name {
+    pub text: String,
+    pub quoted: bool,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Column {
+    pub name: Name,
+    pub kind: Option<Name>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Load {
+    pub relation: Name,
+    pub columns: Vec<Column>,
+    /// Whether there is no column list, or one that ends in `...`.
+    pub all_columns: bool,
+    pub location: Name,
+    pub settings: Vec<(Name, Name)>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Priced {
+    pub atom: Expr,
+    pub cost: Option<Expr>,
+    pub body: Vec<Literal>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Weak {
+    pub body: Vec<Literal>,
+    pub price: Option<Price>,
+}
+
+/// `W@L, T1, ..., Tn`.
+#[derive(Clone, Debug)]
+pub(crate) struct Price {
+    pub weight: Expr,
+    pub level: Option<Expr>,
+    pub terms: Vec<Expr>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Literal {
+    pub negated: bool,
+    pub kind: LiteralKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum LiteralKind {
+    Atom(Tense, Expr),
+    Compare(Expr, Comparison, Expr),
+    Aggregate(Aggregate),
+}
+
+/// Which facts of a relation an atom is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Tense {
+    Current,
+    Original,
+    Deleted,
+    Inserted,
+}
+
+/// An aggregate, or without a function the braces of a choice.
+#[derive(Clone, Debug)]
+pub(crate) struct Aggregate {
+    pub function: Option<Function>,
+    pub elements: Vec<Element>,
+    /// `expr op` before the braces.
+    pub left: Option<(Comparison, Box<Expr>)>,
+    /// `op expr` after them.
+    pub right: Option<(Comparison, Box<Expr>)>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Element {
+    pub terms: Vec<Expr>,
+    pub condition: Vec<Literal>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Function {
+    Count,
+    Sum,
+    Min,
+    Max,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Comparison {
+    Equal,
+    Unequal,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    /// Like `Equal`, but null is itself. It is what `= null` means.
+    Is,
+    IsNot,
+}
+
+impl Comparison {
+    /// The same comparison with its sides exchanged.
+    pub fn flipped(self) -> Self {
+        match self {
+            Self::Less => Self::Greater,
+            Self::AtMost => Self::AtLeast,
+            Self::Greater => Self::Less,
+            Self::AtLeast => Self::AtMost,
+            symmetric => symmetric,
+        }
+    }
+
+    pub fn is_order(self) -> bool {
+        self != self.flipped()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Quotient,
+    Remainder,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Expr {
+    pub kind: ExprKind,
+    pub span: Span,
+    /// The height of the tree, which the parser limits so that walking it cannot overflow the stack.
+    pub depth: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum ExprKind {
+    Number(Number),
+    Text(String),
+    /// Spelled by the span, as is a variable.
+    Name,
+    Variable,
+    Infimum,
+    Supremum,
+    /// A name with arguments; the name is the given number of bytes at the start of the span.
+    Call(u32, Vec<Argument>),
+    Negate(Box<Expr>),
+    Abs(Box<Expr>),
+    Binary(Operator, Box<[Expr; 2]>),
+    Range(Box<[Expr; 2]>),
+}
+
+/// `column: value -> new`, where only the value is required.
+#[derive(Clone, Debug)]
+pub(crate) struct Argument {
+    pub column: Option<Box<Expr>>,
+    pub value: Expr,
+    pub new: Option<Box<Expr>>,
+    /// Whether a `;` stands before it, which starts another tuple of a pool.
+    pub pooled: bool,
+}
+
+impl Expr {
+    /// The expressions directly inside, without column names.
+    pub fn children(&self) -> Vec<&Expr> {
+        match &self.kind {
+            ExprKind::Call(_, arguments) => {
+                arguments.iter().flat_map(|a| std::iter::once(&a.value).chain(a.new.as_deref())).collect()
+            }
+            ExprKind::Negate(inner) | ExprKind::Abs(inner) => vec![inner],
+            ExprKind::Binary(_, sides) | ExprKind::Range(sides) => sides.iter().collect(),
+            _ => Vec::new(),
+        }
+    }
+}
