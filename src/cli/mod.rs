@@ -7,6 +7,8 @@ mod exit;
 mod file;
 mod format;
 mod inspect;
+mod repl;
+mod report;
 mod run;
 mod session;
 mod watch;
@@ -15,7 +17,7 @@ use args::{Arguments, Format, Job};
 use clap::{CommandFactory, Parser};
 use exit::{Exit, Failure};
 use session::Session;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::mem::ManuallyDrop;
 
 /// Only address space, until deeply nested input or a deep search needs it.
@@ -24,8 +26,9 @@ const STACK_BYTES: usize = 128 << 20;
 /// Does what the arguments ask.
 pub fn main() -> Exit {
     let Arguments { job, flags } = Arguments::parse();
-    let Some(job) = job else {
-        Arguments::command().error(clap::error::ErrorKind::MissingSubcommand, "say what to do").exit()
+    let Some(job) = job.or_else(|| io::stdin().is_terminal().then(|| Job::Repl { files: Vec::new() })) else {
+        let _ = write!(io::stderr(), "{}", Arguments::command().render_help());
+        return Exit::Failed;
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(flags.threads.map_or(0, usize::from));
     if let Err(error) = pool.stack_size(STACK_BYTES).build_global() {
@@ -52,7 +55,8 @@ fn dispatch(session: &mut Session, job: &Job) -> Result<Exit, Failure> {
         Job::Repairs { limit, count, write, .. } => inspect::repairs(session, *limit, *count, write.as_deref()),
         Job::Why { query, .. } => inspect::why(session, query),
         Job::Export { to, output, .. } => inspect::export(session, *to, output),
-        Job::Report { .. } | Job::Repl { .. } => Err(Failure::Call("this command is not there yet".into())),
+        Job::Report { program, output } => report::report(session, &commands, &program.files, output),
+        Job::Repl { .. } => repl::repl(session, &commands),
         Job::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Arguments::command(), "cqalog", &mut script);

@@ -51,14 +51,14 @@ impl Watch {
     /// Forgets any stop, and grants the whole time limit again.
     pub fn restart(&self) {
         self.lift();
-        self.state().deadline = self.limit.and_then(|limit| Instant::now().checked_add(limit));
+        let deadline = self.limit.and_then(|limit| Instant::now().checked_add(limit));
+        *self.state() = State { deadline, ..State::default() };
         self.tick(false);
     }
 
-    /// Forgets any stop and the time limit, so that what was found can be saved.
+    /// Lets the engine work again, with no time limit, so that what was found can be saved or undone.
     pub fn lift(&self) {
-        let mut state = self.state();
-        (state.deadline, state.interrupted) = (None, false);
+        self.state().deadline = None;
         self.control.resume();
     }
 

@@ -33,12 +33,12 @@ pub fn text(text: &str) -> Value<'_> {
 }
 
 /// A cell that holds what `shown` prints as, or null.
-fn printed(shown: Option<impl ToString>) -> Value<'static> {
+pub fn printed(shown: Option<impl ToString>) -> Value<'static> {
     shown.map_or(Value::Null, |shown| Value::Text(shown.to_string().into()))
 }
 
 /// A cell that holds a count.
-fn whole(count: impl TryInto<i64>) -> Value<'static> {
+pub fn whole(count: impl TryInto<i64>) -> Value<'static> {
     Value::Number(count.try_into().unwrap_or(i64::MAX).into())
 }
 

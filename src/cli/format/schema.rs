@@ -80,10 +80,18 @@ pub fn has_names(columns: &[String]) -> bool {
     columns.iter().zip(1..).any(|(name, position)| name.parse() != Ok(position))
 }
 
-/// A column's name as it is typed in a program.
+/// A column's name as it is typed in a program: `ZipCode` and `Zip Code` are `zip_code`.
 pub fn typed(name: &str) -> String {
-    let plain = name.starts_with(char::is_lowercase) && name.chars().all(|c| c.is_alphanumeric() || c == '_');
-    if plain && !matches!(name, "not" | "null") { name.into() } else { Value::Text(name.into()).to_string() }
+    let (mut word, mut previous) = (String::new(), ' ');
+    for c in name.chars() {
+        if c.is_alphanumeric() {
+            let starts_part = !previous.is_alphanumeric() || (c.is_uppercase() && previous.is_lowercase());
+            word.extend((starts_part && !word.is_empty()).then_some('_').into_iter().chain(c.to_lowercase()));
+        }
+        previous = c;
+    }
+    let plain = word.starts_with(char::is_lowercase) && !matches!(word.as_str(), "not" | "null");
+    if plain { word } else { Value::Text(name.into()).to_string() }
 }
 
 /// Column names match whatever their letter case, spaces and punctuation.

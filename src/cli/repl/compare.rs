@@ -1,0 +1,86 @@
+//! `:compare`: one query under the three semantics, side by side.
+
+use crate::cli::exit::Exit;
+use crate::cli::format::json::Object;
+use crate::cli::format::look::Tint;
+use crate::cli::format::page::Page;
+use crate::cli::format::{Shown, table, text, words};
+use cqalog::{Answers, Engine, Error, Semantics, Status, Value};
+use std::collections::BTreeMap;
+
+const SEMANTICS: [Semantics; 3] = [Semantics::Cardinality, Semantics::Subset, Semantics::Attribute];
+
+/// The answers under each semantics; none where the work was stopped before there were any.
+pub struct Comparison([Option<Answers>; 3]);
+
+impl Comparison {
+    /// Leaves the engine under another semantics.
+    pub fn of(engine: &mut Engine, query: &str) -> Result<Self, Error> {
+        let mut all = [None, None, None];
+        for (index, semantics) in SEMANTICS.into_iter().enumerate() {
+            engine.set_semantics(semantics);
+            match engine.query(query) {
+                Ok(answers) => all[index] = Some(answers),
+                Err(error) if error.is_stopped() && index > 0 => break,
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(Self(all))
+    }
+
+    pub fn exit(&self) -> Exit {
+        let exits =
+            self.0.iter().map(|answers| answers.as_ref().map_or(Exit::Stopped, |answers| (&answers.status).into()));
+        exits.fold(Exit::Done, Exit::max)
+    }
+
+    fn header(&self) -> Vec<String> {
+        let columns = self.0[0].iter().flat_map(|answers| answers.columns.iter().cloned());
+        columns.chain(SEMANTICS.map(|semantics| semantics.to_string())).collect()
+    }
+
+    /// Each row that is an answer under any semantics, followed by its verdict under each.
+    fn rows(&self) -> Vec<Vec<Value<'_>>> {
+        let missing = self.0.each_ref().map(|answers| match answers {
+            Some(answers) if matches!(answers.status, Status::NoRepair(_)) => "no repair",
+            Some(answers) if answers.complete => "no",
+            _ => "undecided",
+        });
+        let mut rows = BTreeMap::new();
+        for (index, answers) in self.0.iter().enumerate() {
+            for row in answers.iter().flat_map(Answers::rows) {
+                rows.entry(row.values().collect::<Vec<_>>()).or_insert(missing)[index] = words::verdict(row.verdict());
+            }
+        }
+        rows.into_iter().map(|(cells, verdicts)| cells.into_iter().chain(verdicts.map(text)).collect()).collect()
+    }
+}
+
+impl Shown for Comparison {
+    fn text(&self, page: &mut Page) {
+        let (header, rows) = (self.header(), self.rows());
+        if header.len() > SEMANTICS.len() && !rows.is_empty() {
+            page.table(1, &header, "", rows.iter().map(|row| (row.iter().cloned(), String::new())));
+            page.gap();
+        }
+        for (semantics, answers) in SEMANTICS.iter().zip(&self.0) {
+            let (tint, summary) = match answers {
+                None => (Tint::Doubt, "stopped early".into()),
+                Some(answers) if matches!(answers.status, Status::NoRepair(_)) => {
+                    (Tint::Bad, "no repair exists".into())
+                }
+                Some(answers) => table::summary(answers),
+            };
+            page.line(1, &[(Tint::Strong, &format!("{semantics:13}")), (tint, &summary)]);
+        }
+    }
+
+    fn json(&self, object: &mut Object) {
+        object.field("columns", &self.header()).field("rows", &self.rows());
+    }
+
+    fn csv(&self, record: &mut dyn FnMut(&[Value])) {
+        record(&self.header().iter().map(|name| text(name)).collect::<Vec<_>>());
+        self.rows().iter().for_each(|row| record(row));
+    }
+}

@@ -1,0 +1,190 @@
+//! The REPL: takes statements and `:commands` from a terminal or a pipe.
+//!
+//! Each entry is all or nothing. If it fails or is stopped, the engine goes back to where it was before.
+
+mod commands;
+mod compare;
+mod complete;
+mod input;
+mod scan;
+
+use super::args::Format;
+use super::exit::{Exit, Failure};
+use super::format::look::Tint;
+use super::format::words::{counted, duration};
+use super::run::write_titled;
+use super::session::Session;
+use cqalog::{Answers, Checkpoint, Command, Outcome};
+use input::Input;
+use std::io::{self, BufWriter, Write};
+use std::time::Instant;
+
+/// Tables are cut to this many rows, until `:rows` says otherwise.
+const ROWS: usize = 20;
+
+struct Repl<'a> {
+    session: &'a mut Session,
+    /// The entries that changed something, each with the state before it.
+    undo: Vec<(Checkpoint, String)>,
+    /// The answers that the last entry ended with, for `:rows` to show again.
+    last: Option<Answers>,
+    entries: usize,
+    timer: bool,
+    done: bool,
+}
+
+/// Runs the commands of the programs already loaded, then reads entries until the end.
+pub fn repl(session: &mut Session, commands: &[Command]) -> Result<Exit, Failure> {
+    session.look.rows = ROWS;
+    let mut input = Input::open(session.look)?;
+    let mut repl = Repl { session, undo: Vec::new(), last: None, entries: 0, timer: false, done: false };
+    if input.is_interactive() {
+        repl.greet()?;
+    }
+    let start = repl.execute(commands, true);
+    let mut exit = repl.settle(start)?;
+    while !repl.done {
+        let Some(entry) = input.read(repl.session.engine())? else { break };
+        exit = exit.max(repl.enter(entry.trim())?);
+        if !input.is_interactive() && repl.session.watch.interrupted() {
+            return Ok(Exit::Stopped);
+        }
+    }
+    // A person has seen each failure, but a script must be told.
+    Ok(if input.is_interactive() || exit == Exit::Violated { Exit::Done } else { exit })
+}
+
+impl Repl<'_> {
+    fn greet(&self) -> io::Result<()> {
+        let look = self.session.look;
+        let name = look.paint(Tint::Strong, concat!("cqalog ", env!("CARGO_PKG_VERSION")));
+        let hint =
+            look.paint(Tint::Faint, "Ask with `?- p(X).`  Tab completes, :help lists the commands, Ctrl-D quits.");
+        self.session.print(&format!("{name}, {} semantics\n{hint}\n\n", self.session.engine().semantics()))
+    }
+
+    /// Handles one entry. Fails only if nothing more can be printed.
+    fn enter(&mut self, entry: &str) -> Result<Exit, Failure> {
+        if scan::is_blank(entry) {
+            return Ok(Exit::Done);
+        }
+        self.session.watch.restart();
+        let (started, before, depth) = (Instant::now(), self.session.engine().checkpoint(), self.undo.len());
+        let command = scan::command(entry);
+        if command.is_none_or(|(name, _)| name != "rows") {
+            self.last = None;
+        }
+        let result = match command {
+            Some((name, argument)) => self.command(name, argument),
+            None => self.statements(entry),
+        };
+        let exit = self.settle(result)?;
+        // After `:undo`, the state has changed too, but there is nothing to record.
+        if self.undo.len() == depth && self.session.engine().checkpoint() != before {
+            if exit >= Exit::Stopped {
+                self.restore(before);
+                self.session.note("nothing was changed");
+            } else {
+                self.undo.push((before, scan::headline(entry)));
+            }
+        }
+        if self.timer && command.is_none_or(|(name, _)| name != "timer") {
+            self.tell(Tint::Faint, &format!("took {}", duration(started.elapsed())))?;
+        }
+        if self.session.format() == Format::Table && !self.done {
+            self.session.print("\n")?;
+        }
+        Ok(exit)
+    }
+
+    /// Reports a failure that the REPL can outlive.
+    fn settle(&self, result: Result<Exit, Failure>) -> Result<Exit, Failure> {
+        match result {
+            Err(failure @ (Failure::Engine(_) | Failure::Call(_))) => Ok(self.session.fail(&failure)),
+            other => other,
+        }
+    }
+
+    fn restore(&mut self, checkpoint: Checkpoint) {
+        self.session.watch.lift();
+        self.session.work(|engine| engine.restore(checkpoint));
+    }
+
+    fn statements(&mut self, text: &str) -> Result<Exit, Failure> {
+        self.entries += 1;
+        let name = format!("<entry {}>", self.entries);
+        let commands = self.define(|session| Ok(session.work(|engine| engine.load_text(&name, text))?))?;
+        self.execute(&commands, commands.iter().filter(|command| command.is_query()).count() > 1)
+    }
+
+    /// Loads statements, and says what they define. A misspelt fact shows up here as a new relation.
+    fn define(
+        &mut self,
+        load: impl FnOnce(&mut Session) -> Result<Vec<Command>, Failure>,
+    ) -> Result<Vec<Command>, Failure> {
+        let (before, known) = (self.session.engine().checkpoint(), self.session.engine().relations());
+        let commands = load(self.session)?;
+        if self.session.engine().checkpoint() != before {
+            let mut new = self.session.engine().relations();
+            new.retain(|new| !known.iter().any(|old| old.name == new.name && old.columns.len() == new.columns.len()));
+            let names: Vec<_> =
+                new.iter().map(|relation| format!("{}/{}", relation.name, relation.columns.len())).collect();
+            match names.len() {
+                0 => self.tell(Tint::Faint, "added to the program")?,
+                count => {
+                    self.tell(Tint::Faint, &format!("{}: {}", counted(count, "new relation"), names.join(", ")))?
+                }
+            }
+        }
+        Ok(commands)
+    }
+
+    /// Runs commands. If `titled`, answers stand under their query.
+    fn execute(&mut self, commands: &[Command], titled: bool) -> Result<Exit, Failure> {
+        let mut exit = Exit::Done;
+        for command in commands {
+            match self.session.work(|engine| engine.execute(command))? {
+                Outcome::Answers(answers) => {
+                    exit = exit.max(Exit::from(&answers.status));
+                    self.show(&answers, titled)?;
+                    self.last = Some(answers);
+                }
+                Outcome::Updated { inserted, deleted, .. } => self.tell(Tint::Faint, &updated(inserted, deleted))?,
+                _ => self.tell(Tint::Faint, "done")?,
+            }
+        }
+        Ok(exit)
+    }
+
+    fn show(&self, answers: &Answers, titled: bool) -> io::Result<()> {
+        let (session, mut out) = (&*self.session, BufWriter::new(io::stdout().lock()));
+        if titled {
+            write_titled(session, &mut out, answers, session.look)?;
+        } else {
+            session.write_answers(&mut out, answers, session.look)?;
+        }
+        if titled || session.format() == Format::Json {
+            writeln!(out)?;
+        }
+        out.flush()
+    }
+
+    /// Says what happened: among the tables, or beside JSON and CSV.
+    fn tell(&self, tint: Tint, message: &str) -> io::Result<()> {
+        if self.session.format() == Format::Table {
+            return self.session.print(&format!("{}\n", self.session.look.paint(tint, message)));
+        }
+        self.session.note(message);
+        Ok(())
+    }
+}
+
+fn updated(inserted: usize, deleted: usize) -> String {
+    match (inserted, deleted) {
+        (0, 0) => "nothing changed".into(),
+        (_, 0) => format!("inserted {}", counted(inserted, "fact")),
+        (0, _) => format!("deleted {}", counted(deleted, "fact")),
+        _ if inserted == deleted => format!("changed {}", counted(inserted, "fact")),
+        _ => format!("replaced {} by {}", counted(deleted, "fact"), counted(inserted, "fact")),
+    }
+}
