@@ -132,6 +132,16 @@ impl Sat {
         std::iter::successors(first, |link| self.implications.get(link.1 as usize)).map(|link| link.0)
     }
 
+    /// The number of conflicts in all searches so far.
+    pub fn conflicts(&self) -> u64 {
+        self.solver.get_statistic_value("conflicts").unsigned_abs()
+    }
+
+    /// The number of literals propagated in all searches so far.
+    pub fn propagations(&self) -> u64 {
+        self.solver.get_statistic_value("propagations").unsigned_abs()
+    }
+
     fn vars(&self) -> u32 {
         (self.first_implication.len() / 2) as u32
     }

@@ -3,6 +3,8 @@
 //! Such a group of `n` costs `n - 1` at once, where cores would prove that one unit at a time. Two literals
 //! exclude each other if binary clauses lead from the negation of one to the other; groups are greedy cliques.
 
+use std::cmp::Reverse;
+
 use hashbrown::{HashMap, HashSet};
 
 use crate::lists::Lists;
@@ -12,6 +14,8 @@ use crate::solve::sat::Sat;
 /// How many implications may be followed in all, besides those allowed for each literal.
 const STEPS: usize = 2_000_000;
 const STEPS_PER_LITERAL: usize = 100;
+/// How many of the candidates for a group each of them is compared with.
+const SAMPLE: usize = 128;
 
 /// Groups of indices into `softs`, each with a weight. No literal is in groups of more than its own weight.
 pub(super) fn groups(sat: &Sat, softs: &[(Lit, i128)]) -> Vec<(Vec<u32>, i128)> {
@@ -23,7 +27,12 @@ pub(super) fn groups(sat: &Sat, softs: &[(Lit, i128)]) -> Vec<(Vec<u32>, i128)> 
     for seed in order {
         while left[seed] > 0 {
             let mut candidates: Vec<u32> = rivals[seed].iter().copied().filter(|&c| left[c as usize] > 0).collect();
-            candidates.sort_by_key(|&candidate| std::cmp::Reverse(rivals[candidate as usize].len()));
+            // The last candidate is the one with the most rivals among the others, and the fewest elsewhere.
+            let sample: Vec<u32> = candidates.iter().copied().take(SAMPLE).collect();
+            candidates.sort_by_cached_key(|&candidate| {
+                let own = &rivals[candidate as usize];
+                (sample.iter().filter(|other| own.binary_search(other).is_ok()).count(), Reverse(own.len()))
+            });
             let mut group = vec![seed as u32];
             while let Some(member) = candidates.pop() {
                 group.push(member);

@@ -23,6 +23,11 @@ pub(crate) trait Oracle {
 
     /// Called right after each model that is the best so far for the current objective.
     fn record(&mut self) {}
+
+    /// Called as the lower bound rises. An error ends the search.
+    fn bounded(&mut self, _lower_bound: i128) -> Result<(), Stopped> {
+        Ok(())
+    }
 }
 
 impl Oracle for Sat {
@@ -99,6 +104,7 @@ impl<O: Oracle> Search<'_, O> {
         }
         let mut stratum = self.stratum_below(i128::MAX);
         while *self.lower_bound < self.best {
+            self.oracle.bounded(*self.lower_bound)?;
             self.harden(self.best - *self.lower_bound);
             self.extract_cores(stratum)?;
             if self.cores.is_empty() {
@@ -210,7 +216,7 @@ impl<O: Oracle> Search<'_, O> {
         *self.lower_bound += weight;
         self.cores.push((core, weight));
         active.retain(|&term| self.terms[term].weight >= stratum);
-        Ok(())
+        self.oracle.bounded(*self.lower_bound)
     }
 
     /// Trims a core by refuting it again, then tries to do without each member, the lightest first.

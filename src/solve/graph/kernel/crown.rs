@@ -1,0 +1,177 @@
+//! Crowns, found by solving the LP relaxation as a maximum flow (Nemhauser and Trotter).
+//!
+//! The *surplus* of a set of plain vertices is its weight less that of its neighbours. A crown is an independent
+//! set of the greatest surplus. Swapping it into any independent set loses nothing, since otherwise the part that
+//! is there already would have a greater surplus; and swapping in the smallest crown gains strictly.
+//!
+//! Each plain vertex *sends* up to its weight to its neighbours, and each vertex *receives* up to its weight.
+//! The sets of greatest surplus are the senders on the source's side of a minimum cut.
+
+use crate::solve::graph::adjacency::Graph;
+use crate::solve::graph::effort::Effort;
+
+/// A maximum flow from senders to receivers. Node `2v` is vertex `v` as a sender, and `2v + 1` as a receiver.
+pub(super) struct Flow<'a> {
+    graph: &'a Graph,
+    /// What each node can still send or receive.
+    spare: Vec<u64>,
+    /// For each place in the lists of neighbours, what the list's owner receives from that neighbour.
+    received: Vec<u64>,
+    /// For each place, the place of the same edge in the neighbour's list.
+    mirror: Vec<u32>,
+    /// The distance of each node from a sender with something to spare.
+    levels: Vec<u32>,
+}
+
+const UNREACHED: u32 = u32::MAX;
+
+impl<'a> Flow<'a> {
+    /// Augments in phases along the levels of a breadth-first search. Gives up when the effort is spent.
+    pub fn maximum(graph: &'a Graph, effort: &mut Effort) -> Option<Self> {
+        let mut next: Vec<u32> = (0..graph.len()).map(|vertex| graph.neighbours.range(vertex).start as u32).collect();
+        let mut next_place = |&other: &u32| {
+            next[other as usize] += 1;
+            next[other as usize] - 1
+        };
+        let mirror: Vec<u32> = graph.neighbours.items().iter().map(&mut next_place).collect();
+        let ends = graph.weights.iter().zip(graph.incident.iter());
+        let spare = ends.flat_map(|(&weight, wide)| [if wide.is_empty() { weight } else { 0 }, weight]).collect();
+        let mut flow = Self { graph, spare, received: vec![0; mirror.len()], mirror, levels: Vec::new() };
+        while flow.find_levels() {
+            if !effort.spend(graph.size()) {
+                return None;
+            }
+            flow.augment();
+        }
+        Some(flow)
+    }
+
+    /// The smallest crown, which is within every optimum.
+    pub fn strict_crown(&self) -> impl Iterator<Item = u32> {
+        (0..self.graph.len() as u32).filter(|&vertex| self.levels[2 * vertex as usize] != UNREACHED)
+    }
+
+    /// A crown that cannot be extended, which is within some optimum.
+    ///
+    /// The source's side grows by strongly connected components of the residual graph, successors first, as long
+    /// as it stays closed, has no path to the sink and has no vertex in both roles (Iwata, Oka and Yoshida).
+    pub fn largest_crown(&self) -> Vec<u32> {
+        let mut inside: Vec<bool> = self.levels.iter().map(|&level| level != UNREACHED).collect();
+        self.for_each_component(|component| {
+            if inside[component[0] as usize] {
+                return;
+            }
+            component.iter().for_each(|&node| inside[node as usize] = true);
+            let fits = component.iter().map(|&node| node as usize).all(|node| {
+                !inside[node ^ 1]
+                    && if node & 1 == 0 { self.graph.incident[node / 2].is_empty() } else { self.spare[node] == 0 }
+                    && self.places(node).filter_map(|place| self.follow(node, place)).all(|next| inside[next])
+            });
+            component.iter().for_each(|&node| inside[node as usize] = fits);
+        });
+        (0..self.graph.len() as u32).filter(|&vertex| inside[2 * vertex as usize]).collect()
+    }
+
+    fn places(&self, node: usize) -> std::ops::Range<usize> {
+        self.graph.neighbours.range(node / 2)
+    }
+
+    /// Where the residual graph leads from a node through one place in its list.
+    #[inline]
+    fn follow(&self, node: usize, place: usize) -> Option<usize> {
+        let other = 2 * self.graph.neighbours.items()[place] as usize;
+        if node & 1 == 0 { Some(other + 1) } else { (self.received[place] > 0).then_some(other) }
+    }
+
+    /// Returns whether a receiver with room to spare is in reach.
+    fn find_levels(&mut self) -> bool {
+        self.levels.clear();
+        self.levels.resize(self.spare.len(), UNREACHED);
+        let mut queue: Vec<u32> =
+            (0..self.spare.len() as u32).step_by(2).filter(|&n| self.spare[n as usize] > 0).collect();
+        queue.iter().for_each(|&node| self.levels[node as usize] = 0);
+        let (mut done, mut found) = (0, false);
+        while let Some(node) = queue.get(done).map(|&node| node as usize) {
+            done += 1;
+            found |= node & 1 == 1 && self.spare[node] > 0;
+            for place in self.places(node) {
+                if let Some(next) = self.follow(node, place).filter(|&next| self.levels[next] == UNREACHED) {
+                    self.levels[next] = self.levels[node] + 1;
+                    queue.push(next as u32);
+                }
+            }
+        }
+        found
+    }
+
+    /// Sends flow along paths of rising level until none is left.
+    fn augment(&mut self) {
+        let mut cursors: Vec<usize> = (0..self.spare.len()).map(|node| self.places(node).start).collect();
+        let mut path = Vec::new();
+        for source in (0..self.spare.len()).step_by(2) {
+            path.clear();
+            path.push(source);
+            while let Some(&node) = path.last().filter(|_| self.spare[source] > 0) {
+                if node & 1 == 1 && self.spare[node] > 0 {
+                    self.send(&path, &cursors);
+                    path.truncate(1);
+                } else if cursors[node] == self.places(node).end {
+                    self.levels[node] = UNREACHED;
+                    path.pop();
+                } else {
+                    match self.follow(node, cursors[node]).filter(|&next| self.levels[next] as usize == path.len()) {
+                        Some(next) => path.push(next),
+                        None => cursors[node] += 1,
+                    }
+                }
+            }
+        }
+    }
+
+    /// Sends as much as fits along a path whose edges are those at the cursors.
+    fn send(&mut self, path: &[usize], cursors: &[usize]) {
+        let (source, sink) = (path[0], path[path.len() - 1]);
+        let backward = path[..path.len() - 1].iter().skip(1).step_by(2).map(|&node| cursors[node]);
+        let amount = backward.clone().map(|place| self.received[place]).fold(self.spare[source], u64::min);
+        let amount = amount.min(self.spare[sink]);
+        backward.for_each(|place| self.received[place] -= amount);
+        path.iter().step_by(2).for_each(|&node| self.received[self.mirror[cursors[node]] as usize] += amount);
+        self.spare[source] -= amount;
+        self.spare[sink] -= amount;
+    }
+
+    /// Visits the strongly connected components of the residual graph, each after all that it leads to (Tarjan).
+    fn for_each_component(&self, mut visit: impl FnMut(&[u32])) {
+        const NEW: u32 = 0;
+        const DONE: u32 = u32::MAX;
+        // The lowest height on the stack, counted from one, that each node is known to reach.
+        let mut lowest = vec![NEW; self.spare.len()];
+        let (mut stack, mut calls) = (Vec::new(), Vec::new());
+        for root in 0..lowest.len() {
+            let mut entering = Some(root).filter(|&root| lowest[root] == NEW);
+            loop {
+                if let Some(node) = entering.take() {
+                    stack.push(node as u32);
+                    lowest[node] = stack.len() as u32;
+                    calls.push((node, stack.len(), self.places(node)));
+                }
+                let Some((node, height, places)) = calls.last_mut() else { break };
+                let (node, height) = (*node, *height);
+                if let Some(next) = places.find_map(|place| self.follow(node, place)) {
+                    match lowest[next] {
+                        NEW => entering = Some(next),
+                        reached => lowest[node] = lowest[node].min(reached),
+                    }
+                    continue;
+                }
+                calls.pop();
+                if lowest[node] as usize == height {
+                    visit(&stack[height - 1..]);
+                    stack.drain(height - 1..).for_each(|member| lowest[member as usize] = DONE);
+                } else if let Some(&(parent, ..)) = calls.last() {
+                    lowest[parent] = lowest[parent].min(lowest[node]);
+                }
+            }
+        }
+    }
+}
