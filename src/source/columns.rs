@@ -25,6 +25,17 @@ pub(super) fn name(headings: &[String], index: usize) -> String {
     }
 }
 
+pub(super) fn all(headings: &[String]) -> Vec<Pick> {
+    (0..headings.len()).map(|index| Pick { index, name: name(headings, index), declared: None, span: None }).collect()
+}
+
+/// For each column of the source, whether it is picked.
+pub(super) fn mask(picks: &[Pick], width: usize) -> Vec<bool> {
+    let mut mask = vec![false; width];
+    picks.iter().for_each(|pick| mask[pick.index] = true);
+    mask
+}
+
 pub(super) fn too_many(source: &str) -> Error {
     Diagnostic::error(format!("{source} has more than {MAX_COLUMNS} columns, which is the limit")).into()
 }
@@ -41,9 +52,7 @@ pub(super) fn pick(
         return Err(too_many(source));
     }
     let is_row_id = |name: &str| options.row_id.as_ref().is_some_and(|row_id| same_column_name(&row_id.value, name));
-    let mut all: Vec<Pick> = (0..headings.len())
-        .map(|index| Pick { index, name: name(headings, index), declared: None, span: None })
-        .collect();
+    let mut all = all(headings);
     let has_own_row_id = all.iter().any(|pick| is_row_id(&pick.name));
     let listed = match request.columns.as_slice() {
         [first, rest @ ..] if is_row_id(&first.name) && !has_own_row_id => rest,

@@ -1,5 +1,6 @@
 //! Dates as people type them, and as ISO text.
 
+use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::strtime::{self, BrokenDownTime};
 use jiff::tz::Offset;
@@ -58,7 +59,7 @@ impl Style {
             let (time, offset) = clock(rest.strip_prefix(['T', ' ', ','])?.trim_start())?;
             return iso(date.to_datetime(time), offset).map(Cow::Owned);
         }
-        let is_iso = matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', _, _]) && is_year(first);
+        let is_iso = text.len() == 10 && starts_as_iso(text) && is_year(first);
         Some(if is_iso { text.into() } else { date.to_string().into() })
     }
 
@@ -67,15 +68,21 @@ impl Style {
         let format = self.format.clone().or_else(|| {
             let ([first, ..], _) = fields(example)?;
             let gap = example[first.len()..].chars().next().filter(|gap| "./-".contains(*gap))?;
-            Some(match (first.len(), self.order) {
+            let day = match (first.len(), self.order) {
                 (4, _) => format!("%Y{gap}%m{gap}%d"),
                 (_, Order::DayFirst) => format!("%d{gap}%m{gap}%Y"),
                 (_, Order::MonthFirst) => format!("%m{gap}%d{gap}%Y"),
-            })
+            };
+            Some(if iso.contains('T') && !example.contains('T') { day + " %H:%M:%S%.f" } else { day })
         });
         let spelled = format.and_then(|format| strtime::format(format, iso.parse::<DateTime>().ok()?).ok());
         spelled.filter(|text| self.read(text).as_deref() == Some(iso)).unwrap_or_else(|| iso.to_owned())
     }
+}
+
+/// Whether a text starts like `2024-03-01`.
+pub(super) fn starts_as_iso(text: &str) -> bool {
+    matches!(text.as_bytes(), [b'0'..=b'9', _, _, _, b'-', _, _, b'-', _, _, ..])
 }
 
 /// Whether a `date_format` can give a whole date.
@@ -109,7 +116,9 @@ fn by_format(text: &str, format: &str) -> Option<String> {
 fn iso(moment: DateTime, offset: Option<Offset>) -> Option<String> {
     match offset {
         None => Some(moment.to_string()),
-        Some(offset) => Some(offset.to_timestamp(moment).ok()?.to_string()),
+        Some(offset) => {
+            Some(format!("{}Z", moment.checked_sub(SignedDuration::from_secs(offset.seconds().into())).ok()?))
+        }
     }
 }
 

@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
+const GZIP: &[u8] = &[0x1f, 0x8b];
+
 pub(super) type Reader = Box<dyn Read + Send>;
 
 #[derive(Clone, Debug)]
@@ -56,13 +58,24 @@ impl DataFile {
             Some(bytes) => Box::new(Cursor::new(bytes.clone())),
             None => Box::new(File::open(&self.path).map_err(|error| self.failure(&error))?),
         };
-        Ok(if self.magic.starts_with(&[0x1f, 0x8b]) { Box::new(MultiGzDecoder::new(reader)) } else { reader })
+        Ok(if self.magic.starts_with(GZIP) { Box::new(MultiGzDecoder::new(reader)) } else { reader })
     }
 
     pub fn bytes(&self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         self.open()?.read_to_end(&mut bytes).map_err(|error| self.failure(&error))?;
         Ok(bytes)
+    }
+
+    /// The content as a file, for the formats that are not read from front to back.
+    #[cfg(any(feature = "parquet", feature = "xlsx"))]
+    pub fn seekable(&self) -> Result<File> {
+        if self.held.is_none() && !self.magic.starts_with(GZIP) {
+            return File::open(&self.path).map_err(|error| self.failure(&error));
+        }
+        let mut content = self.open()?;
+        let copy = tempfile::tempfile().and_then(|mut copy| io::copy(&mut content, &mut copy).map(|_| copy));
+        copy.map_err(|error| self.failure(&error))
     }
 
     pub fn is_unchanged(&self) -> bool {
@@ -73,6 +86,38 @@ impl DataFile {
     pub fn failure(&self, error: &io::Error) -> Error {
         unreadable(&self.path, &self.name, error)
     }
+}
+
+/// The part of a stream that is at hand.
+pub(super) struct Window {
+    reader: Reader,
+    pub buffer: Vec<u8>,
+    pub is_at_end: bool,
+}
+
+impl Window {
+    pub fn new(reader: Reader) -> Self {
+        Self { reader, buffer: Vec::new(), is_at_end: false }
+    }
+
+    /// Reads up to `more` bytes into the buffer.
+    pub fn fill(&mut self, more: usize) -> io::Result<()> {
+        self.buffer.reserve_exact(more);
+        self.is_at_end = self.reader.by_ref().take(more as u64).read_to_end(&mut self.buffer)? < more;
+        Ok(())
+    }
+}
+
+/// Whether two paths lead to one file, also through links.
+pub(super) fn is_same_file(a: &Path, b: &Path) -> bool {
+    #[cfg(unix)]
+    let identity = |path| {
+        use std::os::unix::fs::MetadataExt;
+        fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()))
+    };
+    #[cfg(not(unix))]
+    let identity = |path| fs::canonicalize(path).ok();
+    identity(a).is_some_and(|first| Some(first) == identity(b))
 }
 
 pub(super) fn unreadable(path: &Path, name: &str, error: &io::Error) -> Error {

@@ -3,6 +3,8 @@
 use super::numbers::{self, Mark};
 use crate::diagnostic::Diagnostic;
 
+/// How many rows are looked at.
+pub(super) const SAMPLE: usize = 60;
 /// The most rows that are taken for titles without being told.
 const MAX_TITLES: usize = 20;
 

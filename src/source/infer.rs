@@ -75,7 +75,8 @@ pub(super) struct Obstacle {
 
 impl Judge<'_> {
     pub fn survey(&self, column: &RawColumn) -> Survey {
-        if self.declared.or(column.kind) == Some(ColumnType::Text) {
+        let stored = column.kind.filter(|_| self.options.date_format.is_none());
+        if self.declared.or(stored) == Some(ColumnType::Text) {
             return Survey { ruled_out: NUMBER | DATE, has_values: true, ..Survey::default() };
         }
         let nulls: Vec<_> = self.options.nulls.iter().filter_map(|null| plain_whole(null)).collect();
@@ -107,8 +108,9 @@ impl Judge<'_> {
             Cell::Spelled(_, text) if says_missing(text) => return Survey { has_missing: true, ..so_far },
             Cell::Spelled(Tag::Date, _) => (DATE, 0),
             Cell::Spelled(Tag::Number, text) => (numbers::parse(text, Mark::Point, true).map_or(0, |_| NUMBER), 0),
-            Cell::Spelled(Tag::Text | Tag::Bytes, _)
-                if self.declared.is_none() && self.options.date_format.is_none() =>
+            // JSON and SQLite have no type for dates, and keep them as ISO text.
+            Cell::Spelled(Tag::Text | Tag::Bytes, text)
+                if self.declared.is_none() && self.options.date_format.is_none() && !dates::starts_as_iso(text) =>
             {
                 (0, 0)
             }
@@ -158,7 +160,7 @@ impl Judge<'_> {
             example: String::new(),
             nulls: self.options.nulls.clone(),
         };
-        if self.declared.or(column.kind) == Some(ColumnType::Text) {
+        if self.declared == Some(ColumnType::Text) {
             return (reading, None);
         }
         if !survey.has_values {
@@ -221,6 +223,9 @@ impl Judge<'_> {
         let (problem, remedy) = match (is_date, self.cell(cell, start).fits() != 0) {
             (true, true) => {
                 ("has day and month in another order than the cells above", "correct it, or set `date_format`")
+            }
+            (true, false) if self.as_date(&spelling).0 != 0 => {
+                ("is written as text", "declare the column as `date` to read it as one")
             }
             (true, false) => ("is no date", "set `date_format`, correct the cell, or list it with `null = \"...\"`"),
             (false, true) => ("has another decimal mark than the cells above", "correct it, or set `decimal`"),

@@ -1,8 +1,8 @@
 //! Tells from the location in a `#load` what kind of source it is.
 
 use super::Request;
-use super::file::DataFile;
-use crate::diagnostic::{Diagnostic, Result};
+use super::file::{DataFile, is_same_file};
+use crate::diagnostic::{Diagnostic, Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Format {
@@ -24,6 +24,17 @@ impl Format {
             Self::Sqlite => "an SQLite database",
             Self::Postgres => "a PostgreSQL database",
         }
+    }
+
+    /// Says that the reader for this format was left out. Its cargo feature has the name of the variant.
+    pub fn not_built(self) -> Error {
+        let feature = format!("{self:?}").to_lowercase();
+        Diagnostic::error(format!(
+            "reading {} needs the cargo feature `{feature}`, which this build lacks",
+            self.noun()
+        ))
+        .help(format!("install cqalog with its default features, or with `--features {feature}`"))
+        .into()
     }
 }
 
@@ -52,6 +63,14 @@ impl Location {
         let file = DataFile::new(&request.folder.join(location))?;
         let format = format(&file)?;
         Ok(Self::File(file, format))
+    }
+
+    pub fn is_same_database(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::File(a, Format::Sqlite), Self::File(b, Format::Sqlite)) => is_same_file(&a.path, &b.path),
+            (Self::Server(a), Self::Server(b)) => a == b,
+            _ => false,
+        }
     }
 
     pub fn format(&self) -> Format {

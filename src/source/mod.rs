@@ -1,32 +1,45 @@
 //! Files and databases in and out. Knows nothing of rules.
 
+mod candidate;
 mod cells;
 mod columns;
+mod database;
 mod dates;
 mod encoding;
 mod file;
+#[cfg(any(feature = "parquet", feature = "xlsx"))]
+mod guard;
 mod header;
 mod infer;
+mod json;
 mod load;
 mod location;
 mod numbers;
 mod options;
 mod origin;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod plain;
 mod program;
 mod reading;
+mod records;
 mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod write;
+#[cfg(feature = "xlsx")]
+mod xlsx;
 
+pub(crate) use candidate::read_candidate;
 pub(crate) use load::load;
 pub(crate) use origin::Origin;
 pub(crate) use program::read_program;
+pub(crate) use write::write;
 
-use crate::budget::Budget;
-use crate::diagnostic::{Diagnostic, Result, Span};
-use crate::store::{ColumnType, Dictionary, Value, ValueId};
-use std::path::{Path, PathBuf};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::store::{ColumnType, Value, ValueId};
+use std::path::PathBuf;
 
 /// One `#load`, as written.
 #[derive(Clone, Debug)]
@@ -99,32 +112,4 @@ pub(crate) struct Repaired<'a> {
 pub(crate) enum Edit<'a> {
     Delete { old: Vec<Value<'a>> },
     Change { old: Vec<Value<'a>>, cells: Vec<(usize, Value<'a>)> },
-}
-
-/// Saves the tables, and a script for each database, in `folder`. Returns the files written.
-///
-/// `inputs` are the program files; neither they nor any table's source is ever overwritten.
-pub(crate) fn write(
-    _folder: &Path,
-    _tables: &[Repaired],
-    _inputs: &[PathBuf],
-    _budget: &Budget,
-) -> Result<Vec<PathBuf>> {
-    unimplemented!()
-}
-
-/// Reads `folder/RELATION.csv`, if it is there, as another state of a relation with these columns.
-///
-/// Cells are read with the relation's types and the options of its source. The result has the relation's columns,
-/// in its order, except a `row_id`. In a column without a type, each cell is a number or a text by its own spelling,
-/// and a quoted cell is a text.
-pub(crate) fn read_candidate(
-    _folder: &Path,
-    _relation: &str,
-    _columns: &[Column],
-    _origin: Option<&Origin>,
-    _dictionary: &Dictionary,
-    _budget: &Budget,
-) -> Result<Option<Loaded>> {
-    unimplemented!()
 }

@@ -1,11 +1,15 @@
 //! What is remembered of a loaded table: where its rows stand, and how to write it back.
 
+use super::Edit;
+use super::cells::Cell;
 use super::columns::Pick;
+use super::database::Snapshot;
 use super::file::DataFile;
+use super::location::Format;
 use super::options::Options;
 use super::reading::Reading;
 use super::text::TextFile;
-use crate::diagnostic::Place;
+use crate::diagnostic::{Diagnostic, Error, Place, Result};
 use std::path::Path;
 
 /// What is needed to point at the rows of a loaded table and to write it back.
@@ -26,6 +30,9 @@ pub(crate) struct Origin {
 pub(super) enum Content {
     /// The file is read again when its rows are needed.
     Text(TextFile),
+    /// The same for JSON, Parquet and xlsx.
+    File(Format),
+    Database(Box<Snapshot>),
 }
 
 impl Origin {
@@ -42,6 +49,28 @@ impl Origin {
     /// The file that was read, unless the source is a server.
     pub fn path(&self) -> Option<&Path> {
         self.file.as_ref().map(|file| file.path.as_path())
+    }
+
+    /// Where a column of the relation comes from, unless it is the `row_id`.
+    pub(super) fn column(&self, column: usize) -> Option<&(Pick, Reading)> {
+        self.columns.get(column.checked_sub(self.has_row_id().into())?)
+    }
+
+    pub(super) fn unchanged_file(&self) -> Result<&DataFile> {
+        self.file.as_ref().filter(|file| file.is_unchanged()).ok_or_else(|| self.changed())
+    }
+
+    /// Makes sure that an edit is about the row that has these cells, by column of the source.
+    pub(super) fn confirm<'a>(&self, edit: &Edit, cell: impl Fn(usize) -> Cell<'a>) -> Result<()> {
+        let (Edit::Delete { old } | Edit::Change { old, .. }) = edit;
+        let agrees = |(column, value)| {
+            self.column(column).is_none_or(|(pick, reading)| reading.value(cell(pick.index)).as_ref() == Some(value))
+        };
+        if old.iter().enumerate().all(agrees) { Ok(()) } else { Err(self.changed()) }
+    }
+
+    pub(super) fn changed(&self) -> Error {
+        Diagnostic::error(format!("{} has changed since it was loaded", self.name)).help("run the program again").into()
     }
 }
 

@@ -3,7 +3,9 @@
 mod text;
 
 use super::*;
-use crate::diagnostic::File;
+use crate::budget::Budget;
+use crate::diagnostic::{File, Result};
+use crate::store::Dictionary;
 use std::fs;
 use tempfile::TempDir;
 

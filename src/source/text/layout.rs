@@ -8,12 +8,9 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::source::columns::{self, MAX_COLUMNS};
 use crate::source::encoding::BOM;
 use crate::source::file::DataFile;
-use crate::source::header::{self, Shape};
+use crate::source::header::{self, SAMPLE, Shape};
 use crate::source::numbers::Mark;
 use crate::source::options::{Options, is_delimiter};
-
-/// How many rows are looked at.
-pub(super) const SAMPLE: usize = 60;
 
 #[derive(Clone, Debug)]
 pub(super) struct Layout {
@@ -116,6 +113,7 @@ impl Layout {
         let preamble = self.preamble.trim_end_matches(['\r', '\n']);
         let is_line_end = |rest: &str| rest.is_empty() || rest.starts_with(['\r', '\n']);
         head.starts_with(&self.preamble)
+            && head.starts_with(BOM) == self.preamble.starts_with(BOM)
             && (preamble.trim_start_matches(BOM).is_empty() || is_line_end(&head[preamble.len()..]))
     }
 }

@@ -5,23 +5,26 @@
 
 mod chunks;
 mod layout;
+mod rewrite;
 mod rows;
 mod scan;
+pub(super) mod spell;
 
 pub(super) use rows::Quotes;
 
 use super::cells::RawColumn;
-use super::columns::Pick;
+use super::columns::{self, Pick};
 use super::encoding::{self, line_breaks};
-use super::file::{DataFile, Reader};
+use super::file::{DataFile, Reader, Window};
+use super::header::SAMPLE;
 use super::options::Options;
 use super::origin::{Content, Lines, Origin};
 use super::table::RawTable;
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, Result};
-use chunks::{CHUNK, Chunk, Chunks, MAX_ROW};
+use chunks::{CHUNK, Chunk, MAX_ROW};
 use encoding_rs::{Encoding, UTF_8};
-use layout::{Layout, SAMPLE};
+use layout::Layout;
 use rayon::prelude::*;
 use rows::{BadRow, Part, Plan, Problem};
 use std::collections::BTreeMap;
@@ -33,6 +36,21 @@ use std::sync::{Mutex, PoisonError};
 pub(super) struct TextFile {
     encoding: &'static Encoding,
     layout: Layout,
+}
+
+impl TextFile {
+    /// A table as [`super::plain`] writes it.
+    pub fn plain(headings: &[String]) -> Self {
+        let (preamble, min_width) = (super::plain::header(headings), headings.len());
+        let layout = Layout {
+            delimiter: b',',
+            preamble,
+            headings: headings.to_vec(),
+            min_width,
+            has_trailing_separators: min_width == 1,
+        };
+        Self { encoding: UTF_8, layout }
+    }
 }
 
 /// One text table to read.
@@ -82,7 +100,7 @@ struct Body {
 
 impl Job<'_> {
     pub fn read(&self) -> Result<RawTable> {
-        // A copy that is valid in the encoding of its original is in that encoding, if it starts the same way.
+        // A copy that is not UTF-8 has the code page of its original.
         let inherited = self.like.map(|like| like.encoding).filter(|encoding| encoding.is_ascii_compatible());
         if self.options.encoding.is_none_or(|encoding| encoding == UTF_8) {
             match self.stream(self.file.open()?, None, Vec::new()) {
@@ -108,8 +126,8 @@ impl Job<'_> {
         decoded: Option<&'static Encoding>,
         mut notes: Vec<Diagnostic>,
     ) -> Result<RawTable, Failure> {
-        let mut chunks = Chunks::new(reader);
-        let head = self.head(&mut chunks, decoded.is_some())?;
+        let mut window = Window::new(reader);
+        let head = self.head(&mut window, decoded.is_some())?;
         let mut layout = match self.like.filter(|like| like.layout.opens(head)) {
             Some(like) => like.layout.clone(),
             None => Layout::find(head, self.file, self.options, &mut notes)?,
@@ -118,11 +136,11 @@ impl Job<'_> {
             layout.min_width = self.empty_width.max(1);
             layout.headings = vec![String::new(); layout.min_width];
         }
-        chunks.buffer.drain(..layout.preamble.len());
+        window.buffer.drain(..layout.preamble.len());
         let picks = (self.pick)(&layout.headings)?;
-        let mut plan = Plan { layout: &layout, is_picked: vec![false; layout.headings.len()], quotes: self.quotes };
-        picks.iter().for_each(|pick| plan.is_picked[pick.index] = true);
-        let mut body = self.body(chunks, &plan)?;
+        let plan =
+            Plan { layout: &layout, is_picked: columns::mask(&picks, layout.headings.len()), quotes: self.quotes };
+        let mut body = self.body(window, &plan)?;
         notes.extend(body.empty_rows.map(|(line, count)| {
             let rows = if count == 1 { "an empty row".to_owned() } else { format!("{count} empty rows, the first") };
             Diagnostic::note(format!("passed over {rows} at {}:{line}", self.file.name))
@@ -150,20 +168,22 @@ impl Job<'_> {
     }
 
     /// Enough whole lines to find the layout.
-    fn head<'a>(&self, chunks: &'a mut Chunks, is_decoded: bool) -> Result<&'a str, Failure> {
+    fn head<'a>(&self, window: &'a mut Window, is_decoded: bool) -> Result<&'a str, Failure> {
         let lines = self.options.skip.unwrap_or(0).saturating_add(SAMPLE) as u64;
         let known = self.like.map_or(0, |like| like.layout.preamble.len());
-        while !chunks.is_at_end
-            && chunks.buffer.len() < MAX_ROW
-            && (line_breaks(&chunks.buffer) <= lines || chunks.buffer.len() <= known + 1)
+        while !window.is_at_end
+            && window.buffer.len() < MAX_ROW
+            && (line_breaks(&window.buffer) <= lines || window.buffer.len() <= known + 1)
         {
-            chunks.fill(chunks.buffer.len().max(1 << 14)).map_err(|error| self.file.failure(&error))?;
+            window.fill(window.buffer.len().max(1 << 14)).map_err(|error| self.file.failure(&error))?;
         }
-        if !is_decoded && encoding::evident(&chunks.buffer).is_some_and(|encoding| encoding != UTF_8) {
+        let opens_alike = |like: &TextFile| known > 0 && window.buffer.starts_with(like.layout.preamble.as_bytes());
+        let is_settled = is_decoded || self.like.is_some_and(opens_alike);
+        if !is_settled && encoding::evident(&window.buffer).is_some_and(|encoding| encoding != UTF_8) {
             return Err(Failure::NotUtf8);
         }
-        let mut head = chunks.buffer.as_slice();
-        if !chunks.is_at_end {
+        let mut head = window.buffer.as_slice();
+        if !window.is_at_end {
             let Some(end) = memchr::memrchr2(b'\n', b'\r', &head[..head.len() - 1]) else {
                 let message =
                     format!("{}:1: the line is longer than {} MB, which is the limit", self.file.name, MAX_ROW >> 20);
@@ -174,16 +194,17 @@ impl Job<'_> {
         str::from_utf8(head).map_err(|_| Failure::NotUtf8)
     }
 
-    fn body(&self, mut chunks: Chunks, plan: &Plan) -> Result<Body, Failure> {
+    fn body(&self, mut window: Window, plan: &Plan) -> Result<Body, Failure> {
         let width = plan.is_picked.len();
         let body = Mutex::new(Body {
             columns: vec![RawColumn::default(); width],
             next_line: 1 + line_breaks(plan.layout.preamble.as_bytes()),
             ..Body::default()
         });
-        let is_whole = chunks.is_at_end;
+        let is_whole = window.is_at_end;
         let size = CHUNK * width.div_ceil(128);
-        let mut stream = std::iter::from_fn(|| chunks.next(plan.layout.delimiter, size).transpose()).enumerate();
+        let mut stream =
+            std::iter::from_fn(|| chunks::next(&mut window, plan.layout.delimiter, size).transpose()).enumerate();
         let work = |(index, chunk)| {
             let parsed = self.parse(chunk, plan);
             let mut body = body.lock().unwrap_or_else(PoisonError::into_inner);

@@ -1,11 +1,12 @@
 //! Parses one chunk of a text table into cells. This is the hot loop of loading.
 
 use super::layout::Layout;
-use super::scan::{Field, Flaw, MAX_CELL, Scanner};
+use super::scan::{Field, Flaw, Scanner};
 use crate::diagnostic::Diagnostic;
 use crate::source::cells::{Builder, Cell, Tag};
 use crate::source::columns;
 use crate::source::origin::Lines;
+use crate::source::records::MAX_CELL;
 
 /// How to read the rows.
 pub(super) struct Plan<'a> {
@@ -125,7 +126,7 @@ impl Plan<'_> {
             builders[cells..].iter_mut().for_each(|builder| builder.push(Cell::Null));
             return if cells < self.layout.min_width { Err(Problem::Width(cells)) } else { Ok(()) };
         }
-        let mut is_allowed = self.layout.has_trailing_separators || self.quotes == Quotes::Exact;
+        let mut is_allowed = self.layout.has_trailing_separators;
         loop {
             let field = scanner.field().map_err(|flaw| Problem::Cell(cells, flaw))?;
             is_allowed &= field.is_empty();

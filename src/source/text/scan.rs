@@ -4,12 +4,12 @@
 //! LF, CRLF and CR all end a row.
 
 use crate::source::encoding::line_breaks;
+use crate::source::records::MAX_CELL;
 use crate::store::ValueId;
 use memchr::{memchr, memrchr2};
 use std::borrow::Cow;
 use std::ops::Range;
 
-pub(super) const MAX_CELL: usize = 64 << 20;
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 
 #[derive(Clone)]

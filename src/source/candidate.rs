@@ -1,0 +1,90 @@
+//! Reads a table that is offered as the repaired state of a relation.
+
+use super::columns::{self, Pick};
+use super::file::DataFile;
+use super::options::Options;
+use super::origin::{Content, Origin};
+use super::reading::Reading;
+use super::text::{Job, Quotes, TextFile};
+use super::{Column, Loaded, plain, write};
+use crate::budget::Budget;
+use crate::diagnostic::Result;
+use crate::store::Dictionary;
+use std::path::Path;
+
+/// Reads `folder/RELATION.csv`, if it is there, as another state of a relation with these columns.
+///
+/// Cells are read with the relation's types and the options of its source. The result has the relation's columns,
+/// in its order, except a `row_id`. In a column without a type, each cell is a number or a text by its own spelling,
+/// and a quoted cell is a text.
+pub(crate) fn read_candidate(
+    folder: &Path,
+    relation: &str,
+    columns: &[Column],
+    origin: Option<&Origin>,
+    dictionary: &Dictionary,
+    budget: &Budget,
+) -> Result<Option<Loaded>> {
+    let path = write::table_path(folder, relation);
+    if path.symlink_metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound) {
+        return Ok(None);
+    }
+    let file = &DataFile::new(&path)?;
+    let columns = columns.get(usize::from(origin.is_some_and(Origin::has_row_id))..).unwrap_or_default();
+    // Where the columns stand in a table that `write` made.
+    let (written, places): (Vec<String>, Vec<usize>) = match origin {
+        Some(origin) => (plain::headings(origin), origin.columns.iter().map(|(pick, _)| pick.index).collect()),
+        None if columns.is_empty() => (vec![plain::NO_COLUMNS.to_owned()], Vec::new()),
+        None => (columns.iter().map(|column| column.name.clone()).collect(), (0..columns.len()).collect()),
+    };
+    let (like, options, quotes, readings) = match origin {
+        Some(origin @ Origin { content: Content::Text(text), .. }) => {
+            let reading = |(column, (_, source)): (&Column, &(Pick, Reading))| Reading {
+                kind: source.kind.or(column.kind),
+                ..source.clone()
+            };
+            let options = Options { row_id: None, ..origin.options.clone() };
+            (text.clone(), options, Quotes::Text, columns.iter().zip(&origin.columns).map(reading).collect())
+        }
+        _ => {
+            let readings = columns.iter().map(|column| plain::reading(column.kind)).collect();
+            (TextFile::plain(&written), Options::default(), Quotes::Exact, readings)
+        }
+    };
+    let pick = &|headings: &[String]| {
+        let names: Vec<&str> = places.iter().map(|&place| written[place].as_str()).collect();
+        let is_as_written = headings == written || origin.is_some_and(|origin| origin.headings == headings);
+        let found = if is_as_written {
+            places.clone()
+        } else {
+            locate(&names, headings, origin.is_none() || options.headless, &file.name)?
+        };
+        Ok(found
+            .into_iter()
+            .zip(names)
+            .map(|(index, name)| Pick { index, name: name.to_owned(), declared: None, span: None })
+            .collect())
+    };
+    let job = Job { file, options: &options, like: Some(&like), quotes, empty_width: written.len(), pick, budget };
+    let mut loaded = job.read()?.read_as(readings).intern(dictionary, budget)?;
+    loaded.columns = columns.to_vec();
+    Ok(Some(loaded))
+}
+
+/// Finds the columns by name. If the names need not be the user's own, so many other headings will do as well.
+fn locate(names: &[&str], headings: &[String], may_go_by_position: bool, file: &str) -> Result<Vec<usize>> {
+    let all = columns::all(headings);
+    let find = |name: &&str| columns::find(name, true, &all, file).or_else(|_| columns::find(name, false, &all, file));
+    let is_elsewhere = |(at, name)| find(name).is_ok_and(|found| found != at);
+    if may_go_by_position && names.len() == headings.len() && !names.iter().enumerate().any(is_elsewhere) {
+        return Ok((0..names.len()).collect());
+    }
+    let found: Vec<usize> = names.iter().map(find).collect::<Result<_, _>>()?;
+    match (0..found.len()).find(|&at| found[..at].contains(&found[at])) {
+        Some(at) => {
+            Err(crate::diagnostic::Diagnostic::error(format!("{file} has no column of its own for `{}`", names[at]))
+                .into())
+        }
+        None => Ok(found),
+    }
+}
