@@ -67,7 +67,7 @@ pub(crate) fn read_candidate(
     };
     let job = Job { file, options: &options, like: Some(&like), quotes, empty_width: written.len(), pick, budget };
     let mut loaded = job.read()?.read_as(readings).intern(dictionary, budget)?;
-    loaded.columns = columns.to_vec();
+    loaded.columns = columns.iter().map(|column| Column { stray_cell: None, ..column.clone() }).collect();
     Ok(Some(loaded))
 }
 

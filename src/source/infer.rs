@@ -229,9 +229,10 @@ impl Judge<'_> {
             }
             (true, false) => ("is no date", "set `date_format`, correct the cell, or list it with `null = \"...\"`"),
             (false, true) => ("has another decimal mark than the cells above", "correct it, or set `decimal`"),
-            _ if self.declared.is_none() && numbers::parse(&spelling, Mark::Point, true).is_some() => {
-                ("is written as text", "declare the column as `number` to read it as one")
-            }
+            _ if self.declared.is_none() && numbers::parse(&spelling, Mark::Point, true).is_some() => (
+                if spelling.starts_with('0') { "has a leading zero" } else { "is written as text" },
+                "declare the column as `number` to read it as one",
+            ),
             _ if spelling.parse::<f64>().is_ok() => {
                 ("does not fit in 28 digits", "round it, or declare the column as `text`")
             }

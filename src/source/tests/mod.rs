@@ -1,6 +1,9 @@
 //! Loads tables the way the engine does, and shows the outcome as one text to compare.
 
+mod formats;
+mod fuzz;
 mod text;
+mod writing;
 
 use super::*;
 use crate::budget::Budget;
@@ -100,4 +103,68 @@ fn assert_like(outcome: &str, expected: &str) {
 fn check_file(name: &str, bytes: impl AsRef<[u8]>, with: &str, expected: &str) {
     let bench = Bench::new();
     assert_like(&bench.show(&bench.save_and_load(name, bytes, with)), expected);
+}
+
+/// A file from `tests/tables`.
+#[cfg(any(feature = "parquet", feature = "xlsx"))]
+fn fixture(name: &str) -> Vec<u8> {
+    fs::read(PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/tables").join(name)).unwrap()
+}
+
+/// What a repair does to a row: nothing, deletion, or the change of a cell.
+#[derive(Clone, Debug)]
+enum Step<'a> {
+    Keep,
+    Delete,
+    Set(usize, Value<'a>),
+}
+
+impl Bench {
+    /// Writes a repair to `out/t.csv`, and makes sure that it is read back as the same rows. Gives the file.
+    #[track_caller]
+    fn repair(&self, table: &Loaded, steps: &[Step], added: &[Vec<Value>]) -> Result<Vec<u8>> {
+        let (mut edits, mut expected) = (Vec::new(), Vec::new());
+        for (row, old) in self.rows(table).into_iter().enumerate() {
+            match steps.get(row).unwrap_or(&Step::Keep) {
+                Step::Keep => expected.push(old),
+                Step::Delete => edits.push((row, Edit::Delete { old })),
+                Step::Set(column, value) => {
+                    let mut new = old.clone();
+                    new[*column] = value.clone();
+                    expected.push(new);
+                    edits.push((row, Edit::Change { old, cells: vec![(*column, value.clone())] }));
+                }
+            }
+        }
+        expected.extend_from_slice(added);
+        expected.iter_mut().for_each(|row| drop(row.drain(..usize::from(table.origin.has_row_id()))));
+        let (columns, origin) = (table.columns.iter().map(|column| column.name.clone()).collect(), Some(&table.origin));
+        self.round_trip(
+            Repaired { relation: "t", columns, origin, edits, added: added.to_vec() },
+            &table.columns,
+            &expected,
+        )
+    }
+
+    #[track_caller]
+    fn round_trip(&self, table: Repaired, columns: &[Column], expected: &[Vec<Value>]) -> Result<Vec<u8>> {
+        let (folder, origin) = (self.path("out"), table.origin);
+        let bytes = fs::read(&write(&folder, &[table], &[], &self.budget)?[0]).unwrap();
+        let shown = String::from_utf8_lossy(&bytes);
+        let read = read_candidate(&folder, "t", columns, origin, &self.dictionary, &self.budget);
+        assert_eq!(
+            self.rows(&read.unwrap_or_else(|error| panic!("{error}in {shown:?}")).unwrap()),
+            expected,
+            "in {shown:?}"
+        );
+        Ok(bytes)
+    }
+}
+
+fn text(text: &str) -> Value<'_> {
+    Value::Text(text.into())
+}
+
+fn number(text: &str) -> Value<'static> {
+    Value::Number(crate::store::Number::parse(text).unwrap())
 }
