@@ -1,0 +1,110 @@
+"""Runs cqalog and its peers on tables, each as a whole process, for time, peak memory and answers."""
+
+import json
+import os
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cache import clingo_program
+
+DUCKDB = """import duckdb, glob, sys
+for f in glob.glob('*.csv'): duckdb.sql(f"create view {f[:-4]} as from read_csv('{f}')")
+duckdb.sql(f"copy ({open(sys.argv[1]).read()}) to '/dev/stdout' (header false, use_tmp_file false)")"""
+
+# A run that takes longer than this is not repeated.
+LONG_SECONDS = 10
+
+# Turns the output of a process into rows, each with commas between its cells.
+Reader = Callable[[str], Iterable[str]]
+
+
+@dataclass
+class Result:
+    """`problem` says why a run gave no answers: it failed, or it passed the limit, which `seconds` then is."""
+
+    seconds: float
+    megabytes: float = 0
+    answers: frozenset[str] = field(default=frozenset(), repr=False)
+    problem: str = ""
+
+    @property
+    def timed_out(self) -> bool:
+        return self.problem.startswith(">")
+
+    def __str__(self) -> str:
+        return self.problem or f"{self.seconds:.3f}"
+
+
+def nothing(_: str) -> list[str]:
+    return []
+
+
+def cqalog_rows(text: str, kind: str = "certain") -> list[str]:
+    return [",".join(map(str, row)) for row in json.loads(text)["results"][0][kind]]
+
+
+def clingo_rows(text: str) -> list[str]:
+    return [atom[2:-1] for atom in json.loads(text)["Call"][-1]["Witnesses"][-1]["Value"]]
+
+
+@dataclass
+class Runner:
+    binary: Path
+    limit: float
+    runs: int
+
+    def cqalog(self, program: Path, *command: str, read: Reader = nothing) -> Result:
+        arguments = [str(self.binary), *command, program.name, "--format", "json"]
+        # `check` exits with 1 when it finds violations.
+        return self.measure(arguments, program.parent, read, (0, 1) if command == ("check",) else (0,))
+
+    def answers(self, folder: Path) -> Result:
+        return self.cqalog(folder / "prog.cqa", "run", read=cqalog_rows)
+
+    def clingo(self, folder: Path, read: Reader = clingo_rows) -> Result:
+        flags = (folder / "rules.lp").read_text().splitlines()[0][1:].split()
+        arguments = ["-m", "clingo", clingo_program(folder).name, "0", "--outf=2", "--quiet=1", *flags]
+        return self.measure([sys.executable, *arguments], folder, read, (0, 10, 30))
+
+    def duckdb(self, folder: Path, query: str) -> Result:
+        return self.measure([sys.executable, "-c", DUCKDB, query], folder, str.split, (0,))
+
+    def measure(self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...]) -> Result:
+        """The memory and answers of the first run, and the median time of all."""
+        first = self.once(command, folder, read, codes)
+        repeats = 0 if first.problem or first.seconds > LONG_SECONDS else self.runs - 1
+        later = [self.once(command, folder, nothing, codes) for _ in range(repeats)]
+        first.seconds = statistics.median(run.seconds for run in [first, *later])
+        return next((run for run in later if run.problem), first)
+
+    def once(self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...]) -> Result:
+        with tempfile.TemporaryDirectory() as scratch:
+            output, errors, peak = (Path(scratch, name) for name in ("output", "errors", "peak"))
+            with output.open("w") as stdout, errors.open("w") as stderr:
+                # GNU time, since a child of this process would start with this process's peak.
+                timed = ["/usr/bin/time", "-qf%M", "-o", str(peak), *command]
+                start = time.perf_counter()
+                process = subprocess.Popen(timed, cwd=folder, stdout=stdout, stderr=stderr, start_new_session=True)
+                timer = threading.Timer(self.limit, os.killpg, (process.pid, signal.SIGKILL))
+                timer.start()
+                try:
+                    code = process.wait()
+                finally:
+                    timer.cancel()
+                    if process.poll() is None:
+                        os.killpg(process.pid, signal.SIGKILL)
+                seconds = time.perf_counter() - start
+            if seconds >= self.limit:
+                return Result(self.limit, problem=f"> {self.limit:g}")
+            if code not in codes:
+                print(f"{folder.name}: exit {code}: {errors.read_text()[-1000:]}", file=sys.stderr)
+                return Result(seconds, problem="FAILED")
+            return Result(seconds, int(peak.read_text()) / 1024, frozenset(read(output.read_text())))
