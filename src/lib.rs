@@ -3,11 +3,14 @@
 mod budget;
 mod diagnostic;
 mod engine;
+mod eval;
 mod lists;
+mod logic;
 mod options;
 mod program;
 mod results;
 mod scc;
+mod sets;
 mod solve;
 mod source;
 mod store;

@@ -41,12 +41,29 @@ impl<T> Lists<T> {
         self.ends.push(self.items.len() as u32);
     }
 
+    #[inline]
+    pub fn push_unless_empty(&mut self, list: impl IntoIterator<Item = T>) {
+        let before = self.items.len();
+        self.items.extend(list);
+        self.ends.extend((self.items.len() > before).then_some(self.items.len() as u32));
+    }
+
+    pub fn truncate(&mut self, lists: usize) {
+        self.ends.truncate(lists);
+        self.items.truncate(self.ends.last().map_or(0, |&end| end as usize));
+    }
+
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[T]> + ExactSizeIterator + Clone {
         (0..self.len()).map(|list| &self[list])
     }
 }
 
 impl<T: Copy + Default> Lists<T> {
+    pub fn append(&mut self, other: &Self) {
+        self.ends.extend(other.ends.iter().map(|end| end + self.items.len() as u32));
+        self.items.extend_from_slice(&other.items);
+    }
+
     /// Sorts items into `lists` numbered lists, keeping their order within each.
     pub fn grouped(lists: usize, pairs: impl Iterator<Item = (u32, T)> + Clone) -> Self {
         let mut ends = vec![0u32; lists];

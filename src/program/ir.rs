@@ -110,9 +110,7 @@ impl Literal {
             Self::Not(atom) => atom.vars().collect(),
             Self::Assign(_, value) => value.vars(),
             Self::Test(Test { sides, .. }) | Self::Range(_, sides, _) => sides.iter().flat_map(Expr::vars).collect(),
-            Self::Aggregate(aggregate) => {
-                aggregate.globals.iter().copied().chain(aggregate.bounds.iter().flat_map(|(_, e)| e.vars())).collect()
-            }
+            Self::Aggregate(aggregate) => aggregate.needs(),
         }
     }
 
@@ -139,6 +137,13 @@ pub(crate) struct Aggregate {
     pub result: Option<Var>,
     pub negated: bool,
     pub span: Span,
+}
+
+impl Aggregate {
+    /// The variables that must have a value first.
+    pub fn needs(&self) -> Vec<Var> {
+        self.globals.iter().copied().chain(self.bounds.iter().flat_map(|(_, bound)| bound.vars())).collect()
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -1,8 +1,92 @@
 //! Finds the optimal models of a problem over numbered variables. Knows nothing of relations and values.
 
+mod ask;
+pub(crate) mod chain;
+mod component;
+mod conflicts;
+mod constraints;
+mod core;
+mod enumerate;
+mod extremes;
+mod flatten;
 mod graph;
-mod lit;
 mod maxsat;
+mod minimal;
+mod problem;
+mod reduce;
 mod sat;
+mod search;
+mod small;
+mod solution;
+mod split;
+mod sums;
 
-pub(crate) use lit::Lit;
+pub(crate) use self::core::pinned_core;
+pub(crate) use ask::Outcomes;
+pub(crate) use constraints::{Constraints, Kind, Soft};
+pub(crate) use extremes::Fold;
+pub(crate) use problem::{Amounts, Prices, Problem};
+pub(crate) use solution::Solution;
+pub(crate) use split::extract;
+
+use crate::budget::Budget;
+use crate::logic::Lit;
+use component::Component;
+use hashbrown::{DefaultHashBuilder, HashTable};
+use std::hash::BuildHasher;
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// Past this many literals, the remembered components that nothing uses are forgotten.
+const REMEMBERED: usize = 20_000_000;
+
+/// How to solve, and what has been solved before.
+#[derive(Clone)]
+pub(crate) struct Effort {
+    pub budget: Budget,
+    /// Whether methods other than MaxSAT may be used.
+    pub fast: bool,
+    memory: Arc<Memory>,
+}
+
+#[derive(Default)]
+struct Memory {
+    /// Components by their content, so that equal ones are solved once, also across updates; and their total size.
+    components: Mutex<(HashTable<(u64, Arc<Component>)>, usize)>,
+    hasher: DefaultHashBuilder,
+    settled: Mutex<Vec<(&'static str, u64)>>,
+}
+
+impl Effort {
+    pub fn new(budget: Budget, fast: bool) -> Self {
+        Self { budget, fast, memory: Arc::default() }
+    }
+
+    fn component(&self, problem: Problem) -> Arc<Component> {
+        let component = Component::new(problem, self.fast);
+        let hash = self.memory.hasher.hash_one(&component.problem);
+        let (known, size) = &mut *self.memory.components.lock().unwrap_or_else(PoisonError::into_inner);
+        if *size > REMEMBERED {
+            known.retain(|entry| Arc::strong_count(&entry.1) > 1);
+            *size = 0;
+        }
+        let entry =
+            known.entry(hash, |entry| entry.1.problem == component.problem, |entry| entry.0).or_insert_with(|| {
+                *size += component.problem.constraints.size() + 100;
+                (hash, Arc::new(component))
+            });
+        entry.get().1.clone()
+    }
+
+    fn credit(&self, method: &'static str, count: usize) {
+        let mut settled = self.memory.settled.lock().unwrap_or_else(PoisonError::into_inner);
+        match settled.iter_mut().find(|entry| entry.0 == method) {
+            Some(entry) => entry.1 += count as u64,
+            None => settled.extend((count > 0).then_some((method, count as u64))),
+        }
+    }
+
+    /// How many inputs each method has settled.
+    pub fn settled(&self) -> Vec<(&'static str, u64)> {
+        self.memory.settled.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}

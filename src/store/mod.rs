@@ -1,11 +1,17 @@
 //! Values, tables of their ids, and indexes. Knows nothing of rules.
 
 mod dictionary;
+mod index;
 mod number;
+mod order;
+mod table;
 mod value;
 
 pub(crate) use dictionary::Dictionary;
+pub(crate) use index::{Index, NO_ROW, first_equal};
 pub use number::Number;
+pub(crate) use order::{ranks, sorted_rows};
+pub(crate) use table::Table;
 pub use value::Value;
 pub(crate) use value::{ColumnType, ValueId, is_plain_name};
 

@@ -96,6 +96,15 @@ impl Number {
         -self.negated().floor()
     }
 
+    /// The whole numbers next to this number times `10^scale`, saturating.
+    pub(crate) fn shifted_bounds(self, scale: u32) -> (i128, i128) {
+        let (mantissa, power) = (self.0.mantissa(), 10i128.pow(scale.abs_diff(self.scale())));
+        if scale >= self.scale() {
+            return (mantissa.saturating_mul(power), mantissa.saturating_mul(power));
+        }
+        (mantissa.div_euclid(power), -(-mantissa).div_euclid(power))
+    }
+
     pub(crate) fn plus(self, other: Self) -> Option<Self> {
         let scale = self.scale().max(other.scale());
         Self::new(self.scaled(scale)?.checked_add(other.scaled(scale)?)?, scale)

@@ -36,6 +36,15 @@ impl Lit {
         self.0 & 1 == 0
     }
 
+    /// Sorts a conjunction and drops what it says twice or needlessly. False if it can never hold.
+    #[inline]
+    pub fn normalise<A: smallvec::Array<Item = Self>>(lits: &mut smallvec::SmallVec<A>) -> bool {
+        lits.retain(|lit| *lit != Self::TRUE);
+        lits.sort_unstable();
+        lits.dedup();
+        lits.first() != Some(&Self::FALSE) && lits.windows(2).all(|pair| pair[0] != !pair[1])
+    }
+
     /// This literal if `value`, else its negation.
     #[inline]
     pub fn is(self, value: bool) -> Self {

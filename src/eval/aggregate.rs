@@ -1,0 +1,246 @@
+//! `#count`, `#sum`, `#min` and `#max`. Over facts in doubt, a comparison becomes one gate, not a list of subsets.
+
+use super::arithmetic::{compare, overflow};
+use super::execute::Executor;
+use super::goal::Goals;
+use super::{Context, Frame};
+use crate::diagnostic::{Result, Span};
+use crate::lists::Lists;
+use crate::logic::{Circuit, Lit, Sum};
+use crate::program::{Aggregate, Comparison, Element, Function, Term, Var};
+use crate::store::{Number, ValueId};
+
+/// The distinct tuples of an aggregate, by group.
+pub(crate) struct Groups {
+    /// The values of the grouping variables, one match for each group.
+    pub keys: Frame,
+    /// The first term and the condition of each tuple. For `#count` the term is 1.
+    pub tuples: Lists<(ValueId, Lit)>,
+}
+
+impl Groups {
+    /// Collects the matches of each element, which have the variables of `key` and of its terms.
+    pub(super) fn new(
+        cx: Context,
+        circuit: &mut Circuit,
+        aggregate: &Aggregate,
+        key: &[Var],
+        matches: Vec<Frame>,
+    ) -> Self {
+        let width = aggregate.elements.iter().map(|element| element.terms.len()).max().unwrap_or(0).max(1);
+        let ragged = aggregate.elements.iter().any(|element| element.terms.len() != width);
+        let mut all = Frame::default();
+        for (Element { terms, .. }, frame) in aggregate.elements.iter().zip(matches) {
+            let mut columns: Vec<Term> = key.iter().copied().map(Term::Var).chain(terms.iter().copied()).collect();
+            columns.resize(key.len() + width, Term::Const(ValueId::INFIMUM));
+            columns.extend(ragged.then(|| Term::Const(ValueId::from_row(terms.len() as u32))));
+            if !terms.is_empty() || aggregate.function == Function::Count {
+                all.append(frame.arranged(&columns));
+            }
+        }
+        let mut all = all.distinct(circuit);
+        let lits = all.take_lits(circuit);
+        let positions: Vec<Var> = (0..key.len()).collect();
+        let (mut numbers, mut firsts) = (all.first_equal(&positions), Vec::new());
+        for row in 0..all.len {
+            let first = numbers[row] as usize;
+            numbers[row] = if first == row { firsts.len() as u32 } else { numbers[first] };
+            firsts.extend((first == row).then_some(row as u32));
+        }
+        let terms = all.column(key.len());
+        let tuples = (0..all.len).filter_map(|row| {
+            let term = match aggregate.function {
+                _ if terms[row].is_null() => return None,
+                Function::Count => ValueId::from_row(1),
+                Function::Sum if !terms[row].is_number() => {
+                    return cx.operand(terms[row], Some(&aggregate.span)).and(None);
+                }
+                _ => terms[row],
+            };
+            Some((numbers[row], (term, lits[row])))
+        });
+        let tuples = Lists::grouped(firsts.len(), tuples);
+        all.keep_only(&positions);
+        Self { keys: Frame { vars: key.to_vec(), ..all.select(&firsts) }, tuples }
+    }
+}
+
+impl Context<'_> {
+    /// Numbers as whole multiples of a common power of ten, whose sizes add up without overflow.
+    pub fn scaled(&self, values: impl Iterator<Item = ValueId> + Clone, span: &Span) -> Result<(Vec<i128>, u32)> {
+        let numbers = values.map(|value| self.dictionary.as_number(value).unwrap_or_default());
+        let scale = numbers.clone().map(Number::scale).max().unwrap_or(0);
+        let wholes: Option<Vec<i128>> = numbers.map(|number| number.scaled(scale)).collect();
+        let fits =
+            |wholes: &Vec<i128>| wholes.iter().fold(0i128, |sum, whole| sum.saturating_add(whole.abs())) < 1 << 120;
+        Ok((wholes.filter(fits).ok_or_else(|| overflow(span))?, scale))
+    }
+
+    pub fn unscaled(&self, whole: i128, scale: u32, span: &Span) -> Result<ValueId> {
+        let small = i64::try_from(whole).ok().filter(|_| scale == 0).and_then(ValueId::small);
+        small
+            .or_else(|| Number::new(whole, scale).map(|number| self.dictionary.number(number)))
+            .ok_or_else(|| overflow(span))
+    }
+}
+
+/// The value of an aggregate for one group.
+enum Tally {
+    Known(ValueId),
+    /// With the scale of its weights.
+    Sum(Sum, u32),
+    /// The values that it can take, each with the condition under which it does.
+    OneOf(Vec<(ValueId, Lit)>),
+}
+
+impl Executor<'_, '_> {
+    pub(super) fn aggregate(&mut self, frame: &Frame, aggregate: &Aggregate, elements: &[Goals]) -> Result<Frame> {
+        let cx = self.cx;
+        let first = frame.first_equal(&aggregate.globals);
+        let rows: Vec<u32> = (0..frame.len as u32).filter(|&row| first[row as usize] == row).collect();
+        let mut seed = Frame { conditions: Vec::new(), ..frame.select(&rows) };
+        seed.keep_only(&aggregate.globals);
+        let group = elements.iter().map(|goals| goals.joins.len()).max().unwrap_or(0).max(self.joins.len());
+        seed.add(group, rows.iter().map(|&row| ValueId::from_row(row)).collect());
+        let mut matches = Vec::new();
+        for (element, goals) in aggregate.elements.iter().zip(elements) {
+            let outputs: Vec<Var> = element.terms.iter().filter_map(|term| term.var()).chain([group]).collect();
+            matches.push(Executor::new(cx, self.circuit, self.views, goals).matches(goals, seed.clone(), &outputs)?);
+        }
+        let groups = Groups::new(cx, self.circuit, aggregate, &[group], matches);
+        let mut tallies = vec![self.tally(aggregate, &[])?];
+        let mut tally_of = vec![0; frame.len];
+        for (row, tuples) in groups.keys.column(group).iter().zip(groups.tuples.iter()) {
+            cx.allow(self.circuit.len())?;
+            tally_of[row.as_row() as usize] = tallies.len();
+            tallies.push(self.tally(aggregate, tuples)?);
+        }
+
+        let (mut parents, mut values, mut lits) = (Vec::new(), Vec::new(), Vec::new());
+        let assigned = aggregate.result.filter(|var| !frame.vars.contains(var));
+        for row in 0..frame.len {
+            cx.allow(parents.len())?;
+            let tally = &tallies[tally_of[first[row] as usize]];
+            let mut bounds = smallvec::SmallVec::<[_; 3]>::new();
+            for (op, bound) in &aggregate.bounds {
+                bounds.push((*op, cx.value(bound, &|var| frame.column(var)[row])?));
+            }
+            if self.asp && bounds.iter().any(|(_, bound)| bound.is_null()) {
+                continue;
+            }
+            bounds.extend(
+                aggregate.result.filter(|_| assigned.is_none()).map(|var| (Comparison::Is, frame.column(var)[row])),
+            );
+            let mut add = |value, lit| {
+                if lit != Lit::FALSE {
+                    parents.push(row as u32);
+                    values.push(value);
+                    lits.push(lit);
+                }
+            };
+            let passes = |value| bounds.iter().all(|&(op, bound)| compare(cx.dictionary, value, op, bound));
+            match tally {
+                Tally::Known(value) => add(*value, Lit::constant(passes(*value) != aggregate.negated)),
+                Tally::OneOf(outcomes) if assigned.is_some() => {
+                    outcomes.iter().filter(|o| passes(o.0)).for_each(|o| add(o.0, o.1))
+                }
+                Tally::OneOf(outcomes) => {
+                    add(
+                        ValueId::NULL,
+                        self.circuit.or(outcomes.iter().filter(|o| passes(o.0)).map(|o| o.1)).is(!aggregate.negated),
+                    );
+                }
+                Tally::Sum(sum, scale) if assigned.is_some() => {
+                    for (value, lit) in
+                        self.outcomes(*sum, *scale, &aggregate.span)?.into_iter().filter(|o| passes(o.0))
+                    {
+                        add(value, lit);
+                    }
+                }
+                Tally::Sum(sum, scale) => {
+                    let all: Vec<Lit> =
+                        bounds.iter().map(|&(op, bound)| self.compare_sum(*sum, *scale, op, bound)).collect();
+                    add(ValueId::NULL, self.circuit.and(all).is(!aggregate.negated));
+                }
+            }
+        }
+        let mut result = frame.select(&parents);
+        if let Some(var) = assigned {
+            result.add(var, values);
+        }
+        result.require(lits);
+        Ok(result)
+    }
+
+    fn tally(&mut self, aggregate: &Aggregate, tuples: &[(ValueId, Lit)]) -> Result<Tally> {
+        let (cx, span) = (self.cx, &aggregate.span);
+        if matches!(aggregate.function, Function::Count | Function::Sum) {
+            let (weights, scale) = cx.scaled(tuples.iter().map(|tuple| tuple.0), span)?;
+            if tuples.iter().all(|tuple| tuple.1 == Lit::TRUE) {
+                return Ok(Tally::Known(cx.unscaled(weights.iter().sum(), scale, span)?));
+            }
+            return Ok(Tally::Sum(self.circuit.sum(tuples.iter().map(|tuple| tuple.1).zip(weights)), scale));
+        }
+        let least = aggregate.function == Function::Min;
+        let mut sorted = tuples.to_vec();
+        sorted.sort_unstable_by(
+            |a, b| if least { cx.dictionary.compare(a.0, b.0) } else { cx.dictionary.compare(b.0, a.0) },
+        );
+        let (mut outcomes, mut none_yet) = (Vec::new(), Lit::TRUE);
+        for run in sorted.chunk_by(|a, b| a.0 == b.0) {
+            let any = self.circuit.or(run.iter().map(|tuple| tuple.1));
+            outcomes.push((run[0].0, self.circuit.and([none_yet, any])));
+            none_yet = self.circuit.and([none_yet, !any]);
+            if none_yet == Lit::FALSE {
+                break;
+            }
+        }
+        let nothing = [ValueId::NULL, if least { ValueId::SUPREMUM } else { ValueId::INFIMUM }][usize::from(self.asp)];
+        outcomes.extend((none_yet != Lit::FALSE).then_some((nothing, none_yet)));
+        Ok(if let [(value, Lit::TRUE)] = outcomes[..] { Tally::Known(value) } else { Tally::OneOf(outcomes) })
+    }
+
+    /// Each total that some of the terms add up to.
+    fn outcomes(&mut self, sum: Sum, scale: u32, span: &Span) -> Result<Vec<(ValueId, Lit)>> {
+        let mut weights: Vec<i128> = self.circuit.terms(sum).iter().map(|term| term.1).collect();
+        weights.sort_unstable();
+        let mut totals = vec![sum.least];
+        for run in weights.chunk_by(|a, b| a == b) {
+            // Pieces of 1, 2, 4, ... equal weights combine to any number of them.
+            let (mut left, mut piece) = (run.len(), 1);
+            while left > 0 {
+                self.cx
+                    .allow(totals.len().saturating_mul(weights.len()))
+                    .map_err(|e| e.or_at(span, "this has too many possible values"))?;
+                let (step, known) = (run[0] * piece.min(left) as i128, totals.len());
+                totals.extend_from_within(..);
+                totals[known..].iter_mut().for_each(|total| *total += step);
+                totals.sort();
+                totals.dedup();
+                (left, piece) = (left.saturating_sub(piece), piece * 2);
+            }
+        }
+        let reached: Vec<Lit> =
+            totals.iter().map(|&total| self.circuit.at_least(sum, total)).chain([Lit::FALSE]).collect();
+        let outcome = |(&total, pair): (&i128, &[Lit])| {
+            Ok((self.cx.unscaled(total, scale, span)?, self.circuit.and([pair[0], !pair[1]])))
+        };
+        totals.iter().zip(reached.windows(2)).map(outcome).collect()
+    }
+
+    fn compare_sum(&mut self, sum: Sum, scale: u32, op: Comparison, bound: ValueId) -> Lit {
+        let Some(bound) = self.cx.dictionary.as_number(bound) else {
+            return Lit::constant(compare(self.cx.dictionary, ValueId::from_row(0), op, bound));
+        };
+        let (floor, ceil) = bound.shifted_bounds(scale);
+        let mut at_least = |whole| self.circuit.at_least(sum, whole);
+        match op {
+            Comparison::AtLeast | Comparison::Less => at_least(ceil).is(op == Comparison::AtLeast),
+            Comparison::Greater | Comparison::AtMost => at_least(floor.saturating_add(1)).is(op == Comparison::Greater),
+            _ => {
+                let between = [at_least(ceil), !at_least(floor.saturating_add(1))];
+                self.circuit.and(between).is(matches!(op, Comparison::Equal | Comparison::Is))
+            }
+        }
+    }
+}

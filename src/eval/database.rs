@@ -1,0 +1,78 @@
+//! The facts as they are, and what else every evaluation needs.
+
+use crate::budget::Budget;
+use crate::diagnostic::{Diagnostic, Result, Span};
+use crate::program::{Program, RelationId};
+use crate::store::{Dictionary, Table, ValueId};
+use hashbrown::{HashMap, HashSet};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+#[derive(Debug, Default)]
+pub(crate) struct Database {
+    /// The facts given for each relation, base or derived.
+    pub stored: Vec<Arc<Table>>,
+    /// The derived relations evaluated so far, on the facts as they are.
+    derived: Mutex<HashMap<RelationId, Arc<Table>>>,
+}
+
+impl Database {
+    pub fn new(stored: Vec<Arc<Table>>) -> Self {
+        Self { stored, derived: Mutex::default() }
+    }
+
+    pub fn table(&self, id: RelationId) -> &Arc<Table> {
+        &self.stored[id.index()]
+    }
+
+    pub(super) fn derived(&self) -> MutexGuard<'_, HashMap<RelationId, Arc<Table>>> {
+        self.derived.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Warnings that wait to be shown. Each place in the program gives one at most.
+#[derive(Debug, Default)]
+pub(crate) struct Warnings(Mutex<(Vec<Diagnostic>, HashSet<(usize, u32)>)>);
+
+impl Warnings {
+    pub fn add(&self, warnings: impl IntoIterator<Item = Diagnostic>) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).0.extend(warnings);
+    }
+
+    pub fn once(&self, span: &Span, message: &str, label: &str) {
+        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if state.1.insert((Arc::as_ptr(&span.file) as usize, span.start)) {
+            state.0.push(Diagnostic::warning(message).at(span, label));
+        }
+    }
+
+    pub fn take(&self) -> Vec<Diagnostic> {
+        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner).0)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub program: &'a Program,
+    pub database: &'a Database,
+    pub dictionary: &'a Dictionary,
+    pub budget: &'a Budget,
+    pub warnings: &'a Warnings,
+}
+
+impl Context<'_> {
+    /// Fails if the work is stopped, or if it has made too many facts.
+    pub fn allow(&self, facts: usize) -> Result<()> {
+        self.budget.check()?;
+        if facts > self.budget.max_facts {
+            Err(Diagnostic::too_many_facts(self.budget.max_facts).into())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// A fact as it would be written, for a message.
+    pub fn spell(&self, id: RelationId, values: &[ValueId]) -> String {
+        let values: Vec<String> = values.iter().map(|&value| self.dictionary.value(value).to_string()).collect();
+        format!("{}({})", self.program.relation(id).name, values.join(", "))
+    }
+}

@@ -1,0 +1,296 @@
+//! Semi-naive evaluation of a recursive stratum. datafrog keeps each relation's facts and finds the new ones; the
+//! rules run on its recent batch through the ordinary join plans.
+//!
+//! If every recursive rule hands one column on unchanged, facts that differ there never meet. The stratum is then
+//! cut along that column into many small fixpoints, which run in parallel and fit the cache.
+
+use super::execute::Executor;
+use super::goal::{Goal, Goals, View};
+use super::plan::{Step, plan};
+use super::stratum::head_vars;
+use super::{Context, Frame, World};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::logic::Circuit;
+use crate::program::{Atom, Expr, Literal, Operator, Rule, Stratum, Term};
+use crate::store::{Number, Table, ValueId};
+use datafrog::{Iteration, Relation, Variable};
+use rayon::prelude::*;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+/// The starting facts of one small fixpoint.
+const SLICE: usize = 1024;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Bound {
+    /// Every fact that may hold.
+    Upper,
+    /// Facts that surely hold.
+    Lower,
+}
+
+/// A fact in the form that datafrog sorts fastest for its width.
+trait Tuple: Ord + Clone + Send + Sync + 'static {
+    fn pack(values: impl Iterator<Item = ValueId>) -> Self;
+    fn get(&self, column: usize, arity: usize) -> ValueId;
+}
+
+macro_rules! packed {
+    ($($word:ty),*) => {$(
+        impl Tuple for $word {
+            #[inline]
+            fn pack(values: impl Iterator<Item = ValueId>) -> Self {
+                values.fold(0, |word, value| word << 32 | Self::from(value.0))
+            }
+
+            #[inline]
+            fn get(&self, column: usize, arity: usize) -> ValueId {
+                ValueId((self >> (32 * (arity - 1 - column))) as u32)
+            }
+        }
+    )*};
+}
+packed!(u64, u128);
+
+impl Tuple for Box<[ValueId]> {
+    fn pack(values: impl Iterator<Item = ValueId>) -> Self {
+        values.collect()
+    }
+
+    fn get(&self, column: usize, _: usize) -> ValueId {
+        self[column]
+    }
+}
+
+/// A rule with one of its recursive atoms reading only the new facts.
+struct Variant<'a> {
+    rule: &'a Rule,
+    goals: Goals<'a>,
+    /// The relation whose new facts it reads; none if it has no recursive atom.
+    trigger: Option<usize>,
+    steps: Vec<Step<'a>>,
+}
+
+/// The views are: all facts of each relation, the new facts of each, nothing, then those of other strata.
+struct Fixpoint<'a> {
+    cx: Context<'a>,
+    stratum: &'a Stratum,
+    bound: Bound,
+    variants: Vec<Variant<'a>>,
+    views: Vec<View>,
+    /// Whether any rule reads all facts of a relation of the stratum.
+    joins_itself: bool,
+    variables: u32,
+    doubted: AtomicBool,
+    facts: AtomicUsize,
+}
+
+/// The facts of each relation of the stratum, and whether any was derived under a condition.
+pub(super) fn fixpoint(world: &mut World, stratum: &Stratum, bound: Bound) -> Result<(Vec<Arc<Table>>, bool)> {
+    let (cx, count) = (world.cx, stratum.relations.len());
+    let arities = || stratum.relations.iter().map(|&id| cx.program.relation(id).arity());
+    let widest = arities().max().unwrap_or(0);
+    let empty = arities().chain(arities()).chain([widest]).map(|arity| View::sure(Arc::new(Table::empty(arity))));
+    let (mut views, mut variants, mut joins_itself): (Vec<View>, _, _) = (empty.collect(), Vec::new(), false);
+    let positions: hashbrown::HashMap<_, _> = stratum.relations.iter().copied().zip(0..).collect();
+    for rule in stratum.rules.iter().map(|&rule| &cx.program.rules[rule]) {
+        let mut guesses = rule.guesses();
+        let goals = world.goals(&rule.body, &mut views, &mut |atom, negated| {
+            let position = *positions.get(&atom.relation)?;
+            guesses |= negated;
+            Some(if negated { 2 * count } else { position })
+        })?;
+        if guesses && bound == Bound::Lower {
+            continue;
+        }
+        let recursive = |goal: &usize| matches!(&goals.list[*goal], Goal::Match(pattern) if pattern.slot < count);
+        let recursive: Vec<usize> = (0..goals.list.len()).filter(recursive).collect();
+        joins_itself |= recursive.len() > 1;
+        for lead in recursive.iter().copied().map(Some).chain(recursive.is_empty().then_some(None)) {
+            let (mut goals, mut trigger) = (goals.clone(), None);
+            lead.into_iter().for_each(|lead| goals.list.swap(0, lead));
+            if let (Some(Goal::Match(pattern)), Some(_)) = (goals.list.first_mut(), lead) {
+                (trigger, pattern.slot, goals.led) = (Some(pattern.slot), pattern.slot + count, true);
+            }
+            variants.push(Variant { rule, goals, trigger, steps: Vec::new() });
+        }
+    }
+    let (variables, doubted, facts) = (world.circuit.len() as u32, AtomicBool::new(false), AtomicUsize::new(0));
+    let mut fixpoint = Fixpoint { cx, stratum, bound, variants, views, joins_itself, variables, doubted, facts };
+    let tables = match widest {
+        0..=2 => fixpoint.solve::<u64>(),
+        3..=4 => fixpoint.solve::<u128>(),
+        _ => fixpoint.solve::<Box<[ValueId]>>(),
+    }?;
+    Ok((tables, fixpoint.doubted.into_inner()))
+}
+
+fn table_of<T: Tuple>(batches: &[&[T]], arity: usize) -> Table {
+    let len = batches.iter().map(|batch| batch.len()).sum();
+    let column = |column| {
+        let mut values = Vec::with_capacity(len);
+        batches.iter().for_each(|batch| values.extend(batch.iter().map(|tuple| tuple.get(column, arity))));
+        values
+    };
+    Table::new((0..arity).map(column).collect(), len)
+}
+
+fn sorted<T: Tuple>(mut elements: Vec<T>) -> Relation<T> {
+    if elements.len() > 1 << 18 {
+        elements.par_sort_unstable()
+    } else {
+        elements.sort_unstable()
+    }
+    elements.dedup();
+    Relation { elements }
+}
+
+impl Fixpoint<'_> {
+    fn solve<T: Tuple>(&mut self) -> Result<Vec<Arc<Table>>> {
+        let (cx, count) = (self.cx, self.stratum.relations.len());
+        let stored = |&id| {
+            let table = cx.database.table(id);
+            table.rows().map(|row| T::pack(table.row(row).into_iter())).collect()
+        };
+        let mut seeds: Vec<Vec<T>> = self.stratum.relations.iter().map(stored).collect();
+        for index in 0..self.variants.len() {
+            let variant = &self.variants[index];
+            if variant.trigger.is_none() {
+                let steps = plan(&variant.goals, &self.views, &[], 1, &head_vars(variant.rule));
+                self.fire(variant, &steps, &self.views, &mut |position, tuples| seeds[position].extend(tuples))?;
+            }
+        }
+        // The relations of the stratum are still empty, so plan as if each had the facts that they start with.
+        let mut sample = self.views.clone();
+        for (position, seed) in seeds.iter().enumerate() {
+            let arity = sample[position].table.arity();
+            let filler = [T::pack(std::iter::repeat_n(ValueId::NULL, arity))];
+            sample[position] = View::sure(Arc::new(table_of(&[seed, &filler], arity)));
+            sample[count + position] = sample[position].clone();
+        }
+        for variant in self.variants.iter_mut().filter(|variant| variant.trigger.is_some()) {
+            variant.steps = plan(&variant.goals, &sample, &[], 1, &head_vars(variant.rule));
+        }
+        drop(sample);
+        let arity = |position: usize| self.views[position].table.arity();
+        let Some(pivot) = self.pivot().filter(|_| seeds[0].len() > SLICE) else {
+            let facts = self.iterate(seeds)?;
+            return Ok(facts.iter().enumerate().map(|(at, facts)| Arc::new(table_of(&[facts], arity(at)))).collect());
+        };
+        let (mut seed, key) = (seeds.swap_remove(0), |tuple: &T| tuple.get(pivot, arity(0)));
+        seed.par_sort_unstable_by_key(key);
+        let (mut slices, mut rest) = (Vec::new(), &seed[..]);
+        while let Some(last) = rest.get(SLICE).or(rest.last()) {
+            let (slice, after) = rest.split_at(rest.partition_point(|tuple| key(tuple) <= key(last)));
+            slices.push(slice);
+            rest = after;
+        }
+        let mut all = Table::empty(arity(0));
+        for slices in slices.chunks(64) {
+            let facts = slices.par_iter().map(|slice| Ok(self.iterate(vec![slice.to_vec()])?.swap_remove(0)));
+            let facts: Vec<Vec<T>> = facts.collect::<Result<_>>()?;
+            let more = table_of(&facts.iter().map(Vec::as_slice).collect::<Vec<_>>(), arity(0));
+            all.append((0..arity(0)).map(|column| more.column(column).to_vec()).collect(), more.len());
+        }
+        Ok(vec![Arc::new(all)])
+    }
+
+    /// A column that every recursive rule copies from its one recursive atom to its head.
+    fn pivot(&self) -> Option<usize> {
+        let copies = |column: usize, variant: &Variant| match (
+            variant.trigger,
+            variant.goals.list.first(),
+            &variant.rule.heads[..],
+        ) {
+            (None, ..) => true,
+            (_, Some(Goal::Match(pattern)), [head]) => head.terms[column] == pattern.terms[column],
+            _ => false,
+        };
+        let columns =
+            0..if self.joins_itself || self.stratum.relations.len() > 1 { 0 } else { self.views[0].table.arity() };
+        columns.into_iter().find(|&column| self.variants.iter().all(|variant| copies(column, variant)))
+    }
+
+    fn iterate<T: Tuple>(&self, seeds: Vec<Vec<T>>) -> Result<Vec<Vec<T>>> {
+        let (mut iteration, mut views, count) = (Iteration::new(), self.views.clone(), seeds.len());
+        let variables: Vec<Variable<T>> = seeds.iter().map(|_| iteration.variable("")).collect();
+        variables.iter().zip(seeds).for_each(|(variable, seed)| variable.insert(sorted(seed)));
+        let mut triggered = vec![Vec::new(); count];
+        self.variants.iter().for_each(|variant| variant.trigger.into_iter().for_each(|at| triggered[at].push(variant)));
+        while iteration.changed() {
+            let changed: Vec<usize> = (0..count).filter(|&at| !variables[at].recent.borrow().is_empty()).collect();
+            for &at in &changed {
+                let recent = table_of(&[&variables[at].recent.borrow()], views[at].table.arity());
+                let facts = self.facts.fetch_add(recent.len(), Ordering::Relaxed) + recent.len();
+                let endless = triggered[at].iter().find(|variant| never_ends(self.cx, variant.rule, &recent));
+                let rule =
+                    endless.or(triggered[at].first()).map_or(&self.cx.program.rules[self.stratum.rules[0]], |v| v.rule);
+                self.cx.allow(facts).map_err(|error| error.or_at(&rule.body.span, "this rule keeps deriving facts"))?;
+                if endless.is_some() {
+                    return Err(Diagnostic::too_many_facts(self.cx.budget.max_facts)
+                        .at(&rule.body.span, "this rule never ends")
+                        .into());
+                }
+                if self.joins_itself {
+                    let all = Arc::make_mut(&mut views[at].table);
+                    recent.rows().for_each(|row| drop(all.push(&recent.row(row))));
+                }
+                views[count + at] = View::sure(Arc::new(recent));
+            }
+            for variant in changed.iter().flat_map(|&at| &triggered[at]) {
+                self.fire(variant, &variant.steps, &views, &mut |at, tuples| variables[at].insert(sorted(tuples)))?;
+            }
+        }
+        Ok(variables.into_iter().map(|variable| variable.complete().elements).collect())
+    }
+
+    /// Runs a rule and hands over the facts of each head, with the position of its relation.
+    fn fire<T: Tuple>(
+        &self,
+        variant: &Variant,
+        steps: &[Step],
+        views: &[View],
+        derived: &mut dyn FnMut(usize, Vec<T>),
+    ) -> Result<()> {
+        // Only whether a condition is a constant matters here, so its gates are thrown away.
+        let mut scratch = Circuit::new(self.variables);
+        let matches = Executor::new(self.cx, &mut scratch, views, &variant.goals).run(steps, Frame::unit());
+        let mut matches = matches.map_err(|error| error.or_at(&variant.rule.body.span, "while evaluating this"))?;
+        if !matches.conditions.is_empty() {
+            self.doubted.store(true, Ordering::Relaxed);
+            if self.bound == Bound::Lower {
+                matches = matches
+                    .select(&(0..matches.len as u32).filter(|&row| matches.is_sure(row as usize)).collect::<Vec<_>>());
+            }
+        }
+        for head in variant.rule.heads.iter().filter(|_| matches.len > 0) {
+            let source = |&term: &Term| (term.var().map(|var| matches.column(var)), matches.value(term, 0));
+            let sources: smallvec::SmallVec<[_; 4]> = head.terms.iter().map(source).collect();
+            let tuple =
+                |row: usize| T::pack(sources.iter().map(|(column, constant)| column.map_or(*constant, |c| c[row])));
+            let position = self.stratum.relations.iter().position(|&id| id == head.relation).unwrap_or(0);
+            derived(position, (0..matches.len).map(tuple).collect());
+        }
+        Ok(())
+    }
+}
+
+/// Whether a rule is `n(X + 1) :- n(X).` with any step but zero, and has a number to start from.
+fn never_ends(cx: Context, rule: &Rule, facts: &Table) -> bool {
+    let ([Literal::Atom(atom), Literal::Assign(next, sum)] | [Literal::Assign(next, sum), Literal::Atom(atom)], [head]) =
+        (&rule.body.literals[..], &rule.heads[..])
+    else {
+        return false;
+    };
+    let Expr::Binary(Operator::Add | Operator::Subtract, sides, _) = sum else { return false };
+    let [Expr::Var(counter), Expr::Const(step)] = **sides else { return false };
+    let Some(column) = atom.terms.iter().position(|&term| term == Term::Var(counter)) else { return false };
+    let is_general = |atom: &Atom| {
+        (0..atom.terms.len()).all(|i| atom.terms[i].var().is_some() && !atom.terms[..i].contains(&atom.terms[i]))
+    };
+    head.relation == atom.relation
+        && is_general(atom)
+        && head.terms[column] == Term::Var(*next)
+        && cx.dictionary.as_number(step).is_some_and(|step| step != Number::ZERO)
+        && facts.column(column).iter().any(|value| value.is_number())
+}

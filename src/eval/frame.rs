@@ -1,0 +1,162 @@
+//! The matches of a body, column by column, each with its conditions.
+
+use crate::lists::Lists;
+use crate::logic::{Circuit, Lit};
+use crate::program::{Term, Var};
+use crate::store::{ValueId, first_equal};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Frame {
+    pub len: usize,
+    pub vars: Vec<Var>,
+    /// One for each of `vars`.
+    pub columns: Vec<Vec<ValueId>>,
+    /// A match holds when its literals in all these columns do. None of them is the constant false.
+    pub conditions: Vec<Vec<Lit>>,
+}
+
+pub(super) fn pick<T: Copy>(column: &[T], rows: &[u32]) -> Vec<T> {
+    rows.iter().map(|&row| column[row as usize]).collect()
+}
+
+impl Frame {
+    /// The one match of an empty body.
+    pub fn unit() -> Self {
+        Self { len: 1, ..Self::default() }
+    }
+
+    pub fn of(var: Var, column: Vec<ValueId>) -> Self {
+        Self { len: column.len(), vars: vec![var], columns: vec![column], conditions: Vec::new() }
+    }
+
+    /// Empty if the variable has no column, which is so only when there is no match.
+    #[inline]
+    pub fn column(&self, var: Var) -> &[ValueId] {
+        self.vars.iter().position(|&v| v == var).map_or(&[], |at| &self.columns[at])
+    }
+
+    #[inline]
+    pub fn value(&self, term: Term, row: usize) -> ValueId {
+        match term {
+            Term::Var(var) => self.column(var)[row],
+            Term::Const(value) => value,
+            Term::Any => ValueId::NULL,
+        }
+    }
+
+    pub fn tuple(&self, terms: &[Term], row: usize) -> Vec<ValueId> {
+        terms.iter().map(|&term| self.value(term, row)).collect()
+    }
+
+    #[inline]
+    pub fn lits(&self, row: usize) -> impl Iterator<Item = Lit> + Clone {
+        self.conditions.iter().map(move |column| column[row])
+    }
+
+    #[inline]
+    pub fn is_sure(&self, row: usize) -> bool {
+        self.lits(row).all(|lit| lit == Lit::TRUE)
+    }
+
+    pub fn add(&mut self, var: Var, column: Vec<ValueId>) {
+        self.vars.push(var);
+        self.columns.push(column);
+    }
+
+    pub fn require(&mut self, lits: Vec<Lit>) {
+        if lits.iter().any(|&lit| lit != Lit::TRUE) {
+            self.conditions.push(lits);
+        }
+    }
+
+    pub fn keep_only(&mut self, keep: &[Var]) {
+        let mut vars = self.vars.iter();
+        self.columns.retain(|_| vars.next().is_some_and(|var| keep.contains(var)));
+        self.vars.retain(|var| keep.contains(var));
+    }
+
+    pub fn select(&self, rows: &[u32]) -> Self {
+        let columns = self.columns.iter().map(|column| pick(column, rows)).collect();
+        let conditions = self.conditions.iter().map(|column| pick(column, rows)).collect();
+        Self { len: rows.len(), vars: self.vars.clone(), columns, conditions }
+    }
+
+    /// For each match, the first that agrees with it on these variables.
+    pub fn first_equal(&self, vars: &[Var]) -> Vec<u32> {
+        first_equal(&vars.iter().map(|&var| self.column(var)).collect::<Vec<_>>(), self.len)
+    }
+
+    /// The terms as the columns `0..terms.len()`.
+    pub fn arranged(mut self, terms: &[Term]) -> Self {
+        let mut columns = Vec::with_capacity(terms.len());
+        for (position, &term) in terms.iter().enumerate() {
+            columns.push(match term.var().and_then(|var| self.vars.iter().position(|&v| v == var)) {
+                Some(at) if terms[position + 1..].contains(&term) => self.columns[at].clone(),
+                Some(at) => std::mem::take(&mut self.columns[at]),
+                None => (0..self.len).map(|row| self.value(term, row)).collect(),
+            });
+        }
+        Self { vars: (0..terms.len()).collect(), columns, ..self }
+    }
+
+    /// Adds the matches of a frame with the same variables in the same order.
+    pub fn append(&mut self, mut other: Self) {
+        if self.len == 0 {
+            *self = other;
+            return;
+        }
+        let conditions = self.conditions.len().max(other.conditions.len());
+        for frame in [&mut *self, &mut other] {
+            frame.conditions.resize_with(conditions, || vec![Lit::TRUE; frame.len]);
+        }
+        self.len += other.len;
+        self.columns.iter_mut().zip(other.columns).for_each(|(column, more)| column.extend(more));
+        self.conditions.iter_mut().zip(other.conditions).for_each(|(column, more)| column.extend(more));
+    }
+
+    /// One literal for each match.
+    pub fn take_lits(&mut self, circuit: &mut Circuit) -> Vec<Lit> {
+        let lits = match self.conditions.len() {
+            0 => vec![Lit::TRUE; self.len],
+            1 => self.conditions.swap_remove(0),
+            _ => (0..self.len).map(|row| circuit.and(self.lits(row))).collect(),
+        };
+        self.conditions.clear();
+        lits
+    }
+
+    /// Merges equal matches into one that holds when any of them does. At most one column of conditions is left.
+    pub fn distinct(mut self, circuit: &mut Circuit) -> Self {
+        let ascending = self.columns.first().is_some_and(|column| column.is_sorted_by(|a, b| a < b));
+        if self.len <= 1 || (ascending && self.conditions.len() <= 1) {
+            if self.conditions.len() > 1 {
+                let lits = self.take_lits(circuit);
+                self.len -= usize::from(lits == [Lit::FALSE]);
+                self.columns.iter_mut().for_each(|column| column.truncate(self.len));
+                self.require(lits[..self.len].to_vec());
+            }
+            return self;
+        }
+        let first = self.first_equal(&self.vars);
+        let mut rows: Vec<u32> = (0..self.len as u32).filter(|&row| first[row as usize] == row).collect();
+        let mut lits = Vec::new();
+        if !self.conditions.is_empty() {
+            let mut sure = vec![false; self.len];
+            (0..self.len).for_each(|row| sure[first[row] as usize] |= self.is_sure(row));
+            let open: Vec<(u32, Lit)> = (0..self.len)
+                .filter(|&row| !sure[first[row] as usize])
+                .map(|row| (first[row], circuit.and(self.lits(row))))
+                .collect();
+            let ways = Lists::grouped(self.len, open.iter().copied());
+            rows.retain(|&row| {
+                let lit = if sure[row as usize] { Lit::TRUE } else { circuit.or(ways[row as usize].iter().copied()) };
+                lits.extend((lit != Lit::FALSE).then_some(lit));
+                lit != Lit::FALSE
+            });
+        }
+        self.conditions.clear();
+        let mut merged = if rows.len() == self.len { self } else { self.select(&rows) };
+        merged.require(lits);
+        merged
+    }
+}

@@ -1,0 +1,326 @@
+//! Joins a frame with a view: in parallel chunks, looking up all keys of a chunk before following any of them, so
+//! that cache misses overlap.
+
+use super::Frame;
+use super::execute::{CHUNK, Executor, in_chunks};
+use super::goal::{Pattern, View};
+use crate::diagnostic::Result;
+use crate::logic::Lit;
+use crate::program::{Term, Test, Var};
+use crate::store::{Index, NO_ROW, Table, ValueId};
+use hashbrown::HashMap;
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// A semi-join looks at this many rows for each match. Longer chains are read once for all their matches.
+const GLANCE: usize = 6;
+
+/// Where a value comes from, given a match and a row.
+#[derive(Clone, Copy)]
+enum Source<'a> {
+    Match(&'a [ValueId]),
+    Cell(&'a [ValueId]),
+    Row,
+    Const(ValueId),
+}
+
+impl Source<'_> {
+    #[inline(always)]
+    fn get(self, parent: u32, row: u32) -> ValueId {
+        match self {
+            Self::Match(column) => column[parent as usize],
+            Self::Cell(column) => column[row as usize],
+            Self::Row => ValueId::from_row(row),
+            Self::Const(value) => value,
+        }
+    }
+}
+
+enum Access<'a> {
+    Scan,
+    Row(&'a [ValueId]),
+    Index(Arc<Index>, Vec<Source<'a>>),
+}
+
+/// How the rows for a match are found.
+struct Probe<'a> {
+    view: &'a View,
+    access: Access<'a>,
+    /// Cells that must equal a value, beyond what `access` ensures.
+    checks: Vec<(&'a [ValueId], Source<'a>)>,
+    /// Values that must not be null.
+    non_null: Vec<Source<'a>>,
+    sources: Vec<Option<Source<'a>>>,
+}
+
+impl<'a> Probe<'a> {
+    fn new(frame: &'a Frame, view: &'a View, pattern: &Pattern, joins: &dyn Fn(Var) -> bool) -> Self {
+        let table = &*view.table;
+        let mut sources = vec![None; frame.vars.iter().copied().chain(pattern.vars()).max().map_or(0, |var| var + 1)];
+        frame.vars.iter().zip(&frame.columns).for_each(|(&var, column)| sources[var] = Some(Source::Match(column)));
+        let (mut known, mut checks, mut non_null) = (Vec::new(), Vec::new(), Vec::new());
+        for (column, &term) in pattern.terms.iter().enumerate() {
+            let source = match term {
+                Term::Any => continue,
+                Term::Const(value) => Source::Const(value),
+                Term::Var(var) => {
+                    let Some(source) = sources[var] else {
+                        sources[var] = Some(Source::Cell(table.column(column)));
+                        continue;
+                    };
+                    non_null.extend((joins(var) && !pattern.exact).then_some(source));
+                    source
+                }
+            };
+            if let Source::Cell(_) = source {
+                checks.push((table.column(column), source))
+            } else {
+                known.push((column, source))
+            }
+        }
+        let row = pattern.row.map(|var| *sources[var].get_or_insert(Source::Row));
+        let access = match row {
+            Some(Source::Match(rows)) => Access::Row(rows),
+            _ if known.is_empty() || table.len() * frame.len <= 64 => Access::Scan,
+            _ => {
+                let index = table.index(&table.key_among(&known.iter().map(|k| k.0).collect::<Vec<_>>()));
+                let key = known.extract_if(.., |k| index.columns().contains(&k.0)).map(|k| k.1).collect();
+                Access::Index(index, key)
+            }
+        };
+        checks.extend(known.into_iter().map(|(column, source)| (table.column(column), source)));
+        Self { view, access, checks, non_null, sources }
+    }
+
+    /// The first candidate row for each match.
+    fn heads(&self, parents: Range<u32>) -> Vec<u32> {
+        let table = &*self.view.table;
+        let mut heads: Vec<u32> = match &self.access {
+            Access::Scan => vec![if table.len() == 0 { NO_ROW } else { 0 }; parents.len()],
+            Access::Row(rows) => parents.clone().map(|parent| rows[parent as usize].as_row()).collect(),
+            Access::Index(index, key) => match key[..] {
+                [Source::Match(column)] => {
+                    parents.clone().map(|parent| index.head(table, &[column[parent as usize]])).collect()
+                }
+                _ => {
+                    let mut values = vec![ValueId::NULL; key.len()];
+                    let head = |parent| {
+                        values.iter_mut().zip(key).for_each(|(value, source)| *value = source.get(parent, 0));
+                        index.head(table, &values)
+                    };
+                    parents.clone().map(head).collect()
+                }
+            },
+        };
+        for source in &self.non_null {
+            if let Source::Match(column) = source {
+                let values = &column[parents.start as usize..parents.end as usize];
+                heads
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(head, value)| *head = if value.is_null() { NO_ROW } else { *head });
+            }
+        }
+        heads
+    }
+
+    #[inline(always)]
+    fn next(&self, row: u32) -> u32 {
+        match &self.access {
+            Access::Index(index, _) => index.next(row),
+            Access::Scan if row as usize + 1 < self.view.table.len() => row + 1,
+            _ => NO_ROW,
+        }
+    }
+
+    /// The condition under which a candidate row fits a match.
+    #[inline(always)]
+    fn lit(&self, parent: u32, row: u32) -> Lit {
+        let fits = self.checks.is_empty()
+            || (self.checks.iter().all(|(column, source)| column[row as usize] == source.get(parent, row))
+                && self.non_null.iter().all(|source| !source.get(parent, row).is_null()));
+        if fits { self.view.lit(row) } else { Lit::FALSE }
+    }
+}
+
+/// The pairs of a match and a row that one chunk found.
+#[derive(Default)]
+struct Found {
+    parents: Vec<u32>,
+    rows: Vec<u32>,
+    /// Empty if all are true.
+    lits: Vec<Lit>,
+}
+
+fn gather<T: Copy + Default + Send>(chunks: &[Found], value: impl Fn(&Found, usize) -> T + Sync) -> Vec<T> {
+    if let [chunk] = chunks {
+        return (0..chunk.parents.len()).map(|at| value(chunk, at)).collect();
+    }
+    let mut all = vec![T::default(); chunks.iter().map(|chunk| chunk.parents.len()).sum()];
+    let mut rest = &mut all[..];
+    let parts: Vec<&mut [T]> = chunks.iter().filter_map(|chunk| rest.split_off_mut(..chunk.parents.len())).collect();
+    parts.into_par_iter().zip(chunks).for_each(|(part, chunk)| {
+        part.iter_mut().enumerate().for_each(|(at, slot)| *slot = value(chunk, at));
+    });
+    all
+}
+
+fn assemble(frame: &Frame, probe: &Probe, chunks: &[Found], keep: &[Var]) -> Frame {
+    let mut joined = Frame { len: chunks.iter().map(|chunk| chunk.parents.len()).sum(), ..Frame::default() };
+    for &var in keep {
+        let column = match probe.sources.get(var).copied().flatten() {
+            Some(Source::Match(column)) => gather(chunks, |chunk, at| column[chunk.parents[at] as usize]),
+            Some(Source::Cell(column)) => gather(chunks, |chunk, at| column[chunk.rows[at] as usize]),
+            Some(source) => gather(chunks, |chunk, at| source.get(0, chunk.rows[at])),
+            None => continue,
+        };
+        joined.add(var, column);
+    }
+    for column in &frame.conditions {
+        joined.require(gather(chunks, |chunk, at| column[chunk.parents[at] as usize]));
+    }
+    if !probe.view.is_sure() {
+        joined.require(gather(chunks, |chunk, at| chunk.lits[at]));
+    }
+    joined
+}
+
+impl Executor<'_, '_> {
+    /// The matches of `frame` extended by each row that fits the pattern and passes the tests.
+    pub(super) fn join(
+        &mut self,
+        frame: &Frame,
+        view: &View,
+        pattern: &Pattern,
+        tests: &[&Test],
+        keep: &[Var],
+    ) -> Result<Frame> {
+        let probe = Probe::new(frame, view, pattern, &|var| self.joins[var]);
+        let expands = pattern.vars().any(|var| keep.contains(&var) && !frame.vars.contains(&var));
+        if !expands && tests.is_empty() {
+            return self.semi_join(frame, &probe, true, keep);
+        }
+        let (cx, asp, sure, total) = (self.cx, self.asp, view.is_sure(), AtomicUsize::new(0));
+        let scans = matches!(probe.access, Access::Scan);
+        if scans && tests.is_empty() && probe.checks.is_empty() && sure {
+            cx.allow(frame.len.saturating_mul(view.table.facts()))?;
+        }
+        let search = |parents: Range<u32>, rows: Range<u32>| -> Result<Found> {
+            let (mut found, mut counted, mut visits) = (Found::default(), 0, 0usize);
+            let expected = parents.len().max(if scans && tests.is_empty() { rows.len().min(CHUNK) } else { 0 });
+            found.parents.reserve(expected);
+            found.rows.reserve(expected);
+            for (parent, head) in parents.clone().zip(probe.heads(parents)) {
+                let mut row = head.max(rows.start);
+                while row < rows.end {
+                    let lit = probe.lit(parent, row);
+                    let mut fits = lit != Lit::FALSE;
+                    for test in tests {
+                        fits = fits
+                            && cx.holds(test, asp, &|var| {
+                                probe.sources[var].map_or(ValueId::NULL, |s| s.get(parent, row))
+                            })?;
+                    }
+                    if fits {
+                        found.parents.push(parent);
+                        found.rows.push(row);
+                        if !sure {
+                            found.lits.push(lit);
+                        }
+                    }
+                    visits += 1;
+                    if visits % (1 << 16) == 0 {
+                        let new = found.rows.len() - std::mem::replace(&mut counted, found.rows.len());
+                        cx.allow(total.fetch_add(new, Ordering::Relaxed) + new)?;
+                    }
+                    row = if fits && !expands && lit == Lit::TRUE { NO_ROW } else { probe.next(row) };
+                }
+            }
+            cx.allow(total.fetch_add(found.rows.len() - counted, Ordering::Relaxed) + found.rows.len() - counted)?;
+            Ok(found)
+        };
+        let all_rows = 0..view.table.len() as u32;
+        let chunks = match frame.len {
+            1 if scans => in_chunks(all_rows.len(), CHUNK, |rows| search(0..1, rows))?,
+            len => in_chunks(len, if scans { (CHUNK / all_rows.len().max(1)).max(1) } else { CHUNK }, |parents| {
+                search(parents, all_rows.clone())
+            })?,
+        };
+        Ok(assemble(frame, &probe, &chunks, keep))
+    }
+
+    /// The matches of `frame` for which no row fits the pattern.
+    pub(super) fn anti_join(&mut self, frame: &Frame, view: &View, pattern: &Pattern, keep: &[Var]) -> Result<Frame> {
+        self.semi_join(frame, &Probe::new(frame, view, pattern, &|_| true), false, keep)
+    }
+
+    fn semi_join(&mut self, frame: &Frame, probe: &Probe, wanted: bool, keep: &[Var]) -> Result<Frame> {
+        // A glance settles most matches. The others keep their first row, and get a gate below.
+        let mut chunks = in_chunks(frame.len, CHUNK, |parents| {
+            self.cx.budget.check()?;
+            let mut found = Found::default();
+            for (parent, head) in parents.clone().zip(probe.heads(parents)) {
+                let (mut any, mut several, mut row) = (Lit::FALSE, false, head);
+                for _ in 0..GLANCE {
+                    if row == NO_ROW {
+                        break;
+                    }
+                    match probe.lit(parent, row) {
+                        Lit::FALSE => row = probe.next(row),
+                        Lit::TRUE => (any, several, row) = (Lit::TRUE, false, NO_ROW),
+                        lit => (any, several, row) = (lit, any != Lit::FALSE, probe.next(row)),
+                    }
+                }
+                let unsettled = several || row != NO_ROW;
+                if unsettled || any.is(wanted) != Lit::FALSE {
+                    found.parents.push(parent);
+                    found.rows.push(if unsettled { head } else { NO_ROW });
+                    found.lits.push(any.is(wanted));
+                }
+            }
+            Ok(found)
+        })?;
+        let shared = probe.checks.iter().all(|(_, source)| !matches!(source, Source::Match(_)));
+        let mut gates = HashMap::new();
+        for chunk in chunks.iter_mut().filter(|chunk| chunk.rows.iter().any(|&head| head != NO_ROW)) {
+            self.cx.budget.check()?;
+            let mut kept = 0;
+            for at in 0..chunk.parents.len() {
+                let (parent, head, mut lit) = (chunk.parents[at], chunk.rows[at], chunk.lits[at]);
+                if head != NO_ROW {
+                    let rows =
+                        std::iter::successors(Some(head), |&row| Some(probe.next(row)).filter(|&row| row != NO_ROW));
+                    let mut lits = rows.map(|row| probe.lit(parent, row));
+                    let mut any = || {
+                        if lits.clone().any(|lit| lit == Lit::TRUE) { Lit::TRUE } else { self.circuit.or(&mut lits) }
+                    };
+                    lit = if shared { *gates.entry(head).or_insert_with(any) } else { any() }.is(wanted);
+                }
+                (chunk.parents[kept], chunk.lits[kept]) = (parent, lit);
+                kept += usize::from(lit != Lit::FALSE);
+            }
+            chunk.parents.truncate(kept);
+        }
+        let keep: Vec<Var> = keep.iter().copied().filter(|var| frame.vars.contains(var)).collect();
+        Ok(assemble(frame, probe, &chunks, &keep))
+    }
+
+    /// A view with only the columns that a pattern reads, and each of their combinations once.
+    pub(super) fn projection(&mut self, view: &View, pattern: &Pattern) -> Result<View> {
+        let read: Vec<Var> = (0..pattern.terms.len()).filter(|&column| pattern.terms[column] != Term::Any).collect();
+        let terms =
+            (0..pattern.terms.len()).map(|column| if read.contains(&column) { Term::Var(column) } else { Term::Any });
+        let scan = Pattern { terms: terms.collect(), row: None, exact: true, ..*pattern };
+        let rows = self.join(&Frame::unit(), view, &scan, &[], &read)?;
+        Ok(spread_out(rows.distinct(self.circuit), pattern.terms.len()))
+    }
+}
+
+/// A view whose column `i` is variable `i` of the frame. Columns without a variable must not be read.
+pub(super) fn spread_out(mut frame: Frame, arity: usize) -> View {
+    let mut columns = vec![Vec::new(); arity];
+    frame.vars.iter().zip(std::mem::take(&mut frame.columns)).for_each(|(&var, column)| columns[var] = column);
+    View { table: Arc::new(Table::new(columns, frame.len)), ..View::of(frame) }
+}

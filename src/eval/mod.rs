@@ -1,0 +1,25 @@
+//! Stratified evaluation. Knows nothing of repairs.
+//!
+//! Every row carries a literal: the condition under which it is there. On a plain database all are true. Where some
+//! facts are in doubt, the same joins build the conditions of the derived facts as a circuit.
+
+mod aggregate;
+mod arithmetic;
+mod database;
+mod execute;
+mod fixpoint;
+mod frame;
+mod goal;
+mod join;
+mod maintain;
+mod plan;
+mod stratum;
+mod world;
+
+pub(crate) use aggregate::Groups;
+pub(crate) use arithmetic::compare;
+pub(crate) use database::{Context, Database, Warnings};
+pub(crate) use frame::Frame;
+pub(crate) use goal::{Lits, View};
+pub(crate) use maintain::maintain;
+pub(crate) use world::{State, World};

@@ -1,0 +1,259 @@
+//! Orders the goals of a body by estimated cost, never by the order written.
+//!
+//! Each step drops the variables that nothing needs any more. An atom that binds only such variables is a semi-join,
+//! and matches are merged before a step that would multiply them, so the work follows input and output.
+
+use super::goal::{Goal, Goals, Pattern, View};
+use crate::program::{Comparison, Expr, Term, Test, Var};
+
+/// With more atoms than this, only the most promising start is tried.
+const MAX_STARTS: usize = 8;
+/// The cost of indexing a row, where visiting one costs 1.
+const INDEXING: f64 = 0.5;
+
+#[derive(Clone, Debug)]
+pub(super) struct Step<'a> {
+    pub work: Work<'a>,
+    /// The variables that are still needed afterwards.
+    pub keep: Vec<Var>,
+    /// Whether to merge equal matches first.
+    pub merge: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Work<'a> {
+    /// A pattern, with the tests that it makes possible.
+    Join { pattern: Pattern, tests: Vec<&'a Test>, project: bool },
+    /// Gives a variable the value that a test demands, so that an atom can look it up.
+    Equate(Var, &'a Expr, Comparison),
+    /// Any goal but a match.
+    Goal(Goal<'a>),
+}
+
+impl Work<'_> {
+    fn vars(&self) -> Vec<Var> {
+        match self {
+            Self::Join { pattern, tests, .. } => {
+                pattern.vars().chain(tests.iter().flat_map(|t| Goal::Test(t).needs())).collect()
+            }
+            Self::Equate(var, value, _) => [value.vars(), vec![*var]].concat(),
+            Self::Goal(goal) => [goal.needs(), goal.binds()].concat(),
+        }
+    }
+}
+
+#[derive(Clone)]
+struct Planner<'p, 'a> {
+    goals: &'p Goals<'a>,
+    views: &'p [View],
+    needs: &'p [Vec<Var>],
+    pending: Vec<usize>,
+    /// For each bound variable, an estimate of its number of values.
+    spread: Vec<Option<f64>>,
+    /// How many pending goals and outputs mention each variable.
+    uses: Vec<usize>,
+    steps: Vec<Step<'a>>,
+    size: f64,
+    cost: f64,
+    /// Whether a variable has been dropped since matches were last merged.
+    repeats: bool,
+}
+
+/// The steps that lead from `size` matches of the `given` variables to matches of the `outputs`.
+pub(super) fn plan<'a>(
+    goals: &Goals<'a>,
+    views: &[View],
+    given: &[Var],
+    size: usize,
+    outputs: &[Var],
+) -> Vec<Step<'a>> {
+    let needs: Vec<Vec<Var>> = goals.list.iter().map(Goal::needs).collect();
+    let vars = goals.joins.len().max(given.iter().max().map_or(0, |var| var + 1));
+    let mut start = Planner {
+        goals,
+        views,
+        needs: &needs,
+        pending: (0..goals.list.len()).collect(),
+        spread: vec![None; vars],
+        uses: vec![0; vars],
+        steps: Vec::new(),
+        size: size as f64,
+        cost: 0.0,
+        repeats: false,
+    };
+    given.iter().for_each(|&var| start.spread[var] = Some(size as f64));
+    let mentioned = goals.list.iter().flat_map(Goal::binds).chain(needs.iter().flatten().chain(outputs).copied());
+    mentioned.for_each(|var| start.uses[var] += 1);
+    if goals.led {
+        start.join(0);
+    }
+    start.filter();
+    let starts: Vec<usize> = start.matches().map(|(goal, _)| goal).collect();
+    let attempts = starts.iter().filter(|_| (2..=MAX_STARTS).contains(&starts.len())).map(|&goal| {
+        let mut attempt = start.clone();
+        attempt.join(goal);
+        attempt.finish()
+    });
+    let mut steps = attempts.min_by(|a, b| a.cost.total_cmp(&b.cost)).unwrap_or_else(|| start.finish()).steps;
+    let mut needed = vec![false; vars];
+    outputs.iter().for_each(|&var| needed[var] = true);
+    for step in steps.iter_mut().rev() {
+        step.keep = (0..vars).filter(|&var| needed[var]).collect();
+        step.work.vars().into_iter().for_each(|var| needed[var] = true);
+    }
+    steps
+}
+
+impl<'p, 'a> Planner<'p, 'a> {
+    fn matches(&self) -> impl Iterator<Item = (usize, &'p Pattern)> {
+        let list = &self.goals.list;
+        self.pending
+            .iter()
+            .filter_map(move |&goal| if let Goal::Match(pattern) = &list[goal] { Some((goal, pattern)) } else { None })
+    }
+
+    fn is_bound(&self, var: Var) -> bool {
+        self.spread[var].is_some()
+    }
+
+    fn is_ready(&self, goal: usize) -> bool {
+        self.needs[goal].iter().all(|&var| self.is_bound(var))
+    }
+
+    fn take(&mut self, goal: usize) {
+        self.pending.retain(|&other| other != goal);
+        for var in self.goals.list[goal].binds().into_iter().chain(self.needs[goal].iter().copied()) {
+            self.uses[var] -= 1;
+            self.repeats |= self.uses[var] == 0;
+            self.spread[var].get_or_insert(self.size);
+        }
+    }
+
+    fn push(&mut self, work: Work<'a>, merge: bool) {
+        self.steps.push(Step { work, keep: Vec::new(), merge });
+    }
+
+    /// The rows that a pattern gives for each match, and the cost of its index.
+    fn fan(&self, pattern: &Pattern) -> (f64, f64) {
+        let table = &self.views[pattern.slot].table;
+        if pattern.row.is_some_and(|row| self.is_bound(row)) {
+            return (1.0, 0.0);
+        }
+        let (mut fan, mut known) = (table.len() as f64, Vec::new());
+        for (column, &term) in pattern.terms.iter().enumerate() {
+            if let Some(spread) = term.var().map_or((term != Term::Any).then_some(1.0), |var| self.spread[var]) {
+                fan /= table.spread(column).max(spread.min(self.size));
+                known.push(column);
+            }
+        }
+        let indexed = known.is_empty() || table.has_index(&table.key_among(&known));
+        (fan, if indexed { 0.0 } else { INDEXING * table.len() as f64 })
+    }
+
+    /// Whether anything else needs a variable that the pattern would bind.
+    fn expands(&self, pattern: &Pattern) -> bool {
+        pattern.vars().any(|var| !self.is_bound(var) && self.uses[var] > pattern.vars().filter(|&v| v == var).count())
+    }
+
+    fn join(&mut self, goal: usize) {
+        let Goal::Match(pattern) = &self.goals.list[goal] else { return };
+        let table = &self.views[pattern.slot].table;
+        let ((mut fan, indexing), expands) = (self.fan(pattern), self.expands(pattern));
+        let merge = expands && fan > 2.0 && self.repeats && self.size > 1.0;
+        if merge {
+            let live = (0..self.uses.len()).filter(|&var| self.uses[var] > 0).filter_map(|var| self.spread[var]);
+            (self.cost, self.size, self.repeats) = (self.cost + self.size, self.size.min(live.product()), false);
+        }
+        let mut pattern = pattern.clone();
+        for term in &mut pattern.terms {
+            if term.var().is_some_and(|var| !self.is_bound(var) && self.uses[var] == 1) {
+                *term = Term::Any;
+            }
+        }
+        let len = table.len() as f64;
+        let read = || (0..table.arity()).filter(|&column| pattern.terms[column] != Term::Any);
+        let shrinkage = || len / read().map(|column| table.spread(column)).product::<f64>();
+        let project = expands && pattern.row.is_none() && self.size * fan > 4.0 * len && shrinkage() > 2.0;
+        if project {
+            (self.cost, fan) = (self.cost + len, fan / shrinkage());
+        }
+        let fan = if expands { fan } else { fan.min(1.0) };
+        self.cost += indexing + self.size * (1.0 + fan);
+        self.size *= fan;
+        let alone = self.matches().count() == 1;
+        for column in read() {
+            if let Some(var) = pattern.terms[column].var().filter(|_| !alone) {
+                self.spread[var] = Some(self.spread[var].unwrap_or(f64::MAX).min(table.spread(column)));
+            }
+        }
+        self.repeats |= expands && !project && read().count() < table.arity();
+        self.take(goal);
+        let mut tests = Vec::new();
+        for goal in self.pending.clone() {
+            if let (Goal::Test(test), true) = (&self.goals.list[goal], self.is_ready(goal)) {
+                tests.push(*test);
+                self.size *= if test.op == Comparison::Equal { 0.1 } else { 0.5 };
+                self.take(goal);
+            }
+        }
+        self.push(Work::Join { pattern, tests, project }, merge);
+    }
+
+    /// Takes every goal that can only narrow the matches down.
+    fn filter(&mut self) {
+        let mut at = 0;
+        while let Some(&goal) = self.pending.get(at) {
+            let work = match &self.goals.list[goal] {
+                Goal::Test(test) if !self.is_ready(goal) => self.equation(test),
+                Goal::Range(var, ..) if !self.is_bound(*var) => None,
+                ready @ (Goal::Test(_) | Goal::Absent(_) | Goal::Range(..)) if self.is_ready(goal) => {
+                    Some(Work::Goal(ready.clone()))
+                }
+                _ => None,
+            };
+            at = work.map_or(at + 1, |work| {
+                self.take(goal);
+                self.push(work, false);
+                0
+            });
+        }
+    }
+
+    fn equation(&self, test: &'a Test) -> Option<Work<'a>> {
+        let equates = matches!(test.op, Comparison::Equal | Comparison::Is) && !test.negated;
+        [(0, 1), (1, 0)].into_iter().filter(|_| equates).find_map(|(target, value)| {
+            let var = test.sides[target]
+                .var()
+                .filter(|&var| self.matches().any(|(_, p)| p.terms.contains(&Term::Var(var))))?;
+            test.sides[value]
+                .vars()
+                .iter()
+                .all(|&v| self.is_bound(v))
+                .then(|| Work::Equate(var, &test.sides[value], test.op))
+        })
+    }
+
+    fn finish(mut self) -> Self {
+        loop {
+            self.filter();
+            let price = |pattern: &Pattern| {
+                let (fan, indexing) = self.fan(pattern);
+                (if self.expands(pattern) { fan } else { fan.min(1.0) }) + 0.1 * indexing / self.size.max(1.0)
+            };
+            if let Some((_, goal)) = self.matches().map(|(goal, p)| (price(p), goal)).min_by(|a, b| a.0.total_cmp(&b.0))
+            {
+                self.join(goal);
+                continue;
+            }
+            // Arithmetic comes last, so that it never complains of a match that an atom would have ruled out.
+            let rank = |&goal: &usize| !matches!(self.goals.list[goal], Goal::Assign(..));
+            let Some(goal) = self.pending.iter().copied().filter(|&goal| self.is_ready(goal)).min_by_key(rank) else {
+                return self;
+            };
+            let merge = self.repeats && rank(&goal);
+            self.repeats &= !merge;
+            self.take(goal);
+            self.push(Work::Goal(self.goals.list[goal].clone()), merge);
+        }
+    }
+}

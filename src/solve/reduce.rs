@@ -1,0 +1,192 @@
+//! Reductions that decide variables without search. Each keeps every optimum.
+
+use super::constraints::Kind;
+use super::{Effort, Problem, chain};
+use crate::budget::Stopped;
+use crate::lists::Lists;
+use crate::logic::{Gate, Lit, Truth};
+use rayon::prelude::*;
+
+/// After this many rounds, go on only while they still shrink the problem briskly. Search does the rest.
+const ROUNDS: usize = 12;
+
+type Rule = fn(&Problem) -> Vec<Lit>;
+
+/// Decides what the rules can, in `values`, and returns what is left.
+pub(super) fn reduce(mut problem: Problem, values: &mut [Truth], effort: &Effort) -> Result<Problem, Stopped> {
+    let rules: [(&str, Rule); 4] = [
+        ("propagation", forced),
+        ("no conflict", unreached),
+        ("block dominance", outweighed),
+        ("heaviest chain", off_chain),
+    ];
+    for round in 0.. {
+        let size = problem.constraints.size();
+        for (name, rule) in rules {
+            effort.budget.check()?;
+            let decided = rule(&problem);
+            if decided.is_empty() {
+                continue;
+            }
+            // Of two opposite units, the later one wins, and the earlier one's nogood becomes empty.
+            decided.iter().for_each(|lit| values[lit.index()] = lit.is_positive().into());
+            effort.credit(name, decided.len());
+            problem = problem.assign(values);
+        }
+        let shrunk = size - problem.constraints.size().min(size);
+        if shrunk == 0 || (round >= ROUNDS && shrunk < size / 16) || problem.constraints.is_contradictory() {
+            break;
+        }
+    }
+    Ok(problem)
+}
+
+/// A nogood of one input decides it.
+fn forced(problem: &Problem) -> Vec<Lit> {
+    let units = problem
+        .constraints
+        .nogoods
+        .iter()
+        .filter(|nogood| nogood.len() == 1 && problem.circuit.is_input(nogood[0].var()));
+    units.map(|nogood| !nogood[0]).collect()
+}
+
+/// An action that no violation reaches is never taken.
+///
+/// A nogood is asleep while it needs some action that is not reached. Once awake, it reaches every action that could
+/// help to falsify it. Undoing all unreached actions of a model wakes nothing and makes nothing awake true, so it
+/// gives a model that is smaller and cheaper.
+fn unreached(problem: &Problem) -> Vec<Lit> {
+    let (constraints, circuit) = (&problem.constraints, &*problem.circuit);
+    if constraints.lits().all(|lit| problem.is_keeping(lit)) {
+        return Vec::new();
+    }
+    let guards = |id: usize| {
+        let lits = if let Kind::Block(_) = constraints.kind(id) { &[] } else { constraints.scope(id) };
+        lits.iter().filter(|&&lit| problem.is_keeping(!lit))
+    };
+    let ids = 0..if problem.subset { constraints.hard() } else { constraints.len() };
+    let mut asleep: Vec<u32> = ids.clone().map(|id| guards(id).count() as u32).collect();
+    let guarded =
+        Lists::grouped(problem.vars(), ids.clone().flat_map(|id| guards(id).map(move |lit| (lit.var(), id as u32))));
+    // The literals that some constraint would rather have false.
+    let mut unwanted = vec![false; 2 * circuit.len()];
+    let mut stack: Vec<Lit> = ids.filter(|&id| asleep[id] == 0).flat_map(|id| constraints.scope(id)).copied().collect();
+    let mut families = hashbrown::HashSet::new();
+    while let Some(lit) = stack.pop() {
+        if std::mem::replace(&mut unwanted[lit.0 as usize], true) {
+            continue;
+        }
+        if problem.is_keeping(lit) {
+            for id in guarded[lit.index()].iter().map(|&id| id as usize) {
+                asleep[id] -= 1;
+                stack.extend(if asleep[id] == 0 { constraints.scope(id) } else { &[] });
+            }
+        } else if circuit.family(lit.var()).is_none_or(|family| families.insert((family, lit.is_positive()))) {
+            circuit.each_operand(lit.var(), |operand| stack.push(operand.is(lit.is_positive())));
+        }
+    }
+    let used = in_use(problem, constraints.lits());
+    let keeping = (1..circuit.inputs()).filter(|&var| used[var as usize]).map(|var| Lit::new(var, true));
+    keeping.filter(|&lit| problem.is_keeping(lit) && !unwanted[lit.0 as usize]).collect()
+}
+
+/// Marks the variables that these literals depend on.
+fn in_use(problem: &Problem, lits: impl Iterator<Item = Lit>) -> Vec<bool> {
+    let mut used = vec![false; problem.circuit.len()];
+    lits.for_each(|lit| used[lit.index()] = true);
+    problem.circuit.mark(&mut used, |_| true, |_, _| ());
+    used
+}
+
+/// How many conflicts each fact is in.
+pub(super) struct Degrees(Vec<u8>);
+
+impl Degrees {
+    /// Stands for a variable that is no plain fact, or that something other than a conflict depends on.
+    const TANGLED: u8 = u8::MAX;
+
+    pub fn new(problem: &Problem) -> Self {
+        let (constraints, mut degrees, mut tangled) =
+            (&problem.constraints, vec![0u8; problem.circuit.len()], Vec::new());
+        constraints.hard_lits().for_each(|lit| {
+            if problem.is_keeping(lit) {
+                degrees[lit.index()] = degrees[lit.index()].min(1) + 1
+            } else {
+                tangled.push(lit)
+            }
+        });
+        tangled.extend(constraints.softs.iter().map(|soft| soft.lit));
+        if tangled.iter().any(|lit| !matches!(problem.circuit.gate(lit.var()), Gate::Input)) {
+            let used = in_use(problem, tangled.iter().copied());
+            degrees.iter_mut().zip(used).filter(|(_, used)| *used).for_each(|(degree, _)| *degree = Self::TANGLED);
+        }
+        tangled.into_iter().for_each(|lit| degrees[lit.index()] = Self::TANGLED);
+        Self(degrees)
+    }
+
+    /// Whether a fact has one conflict and no other part in the problem.
+    #[inline]
+    pub fn is_private(&self, lit: Lit) -> bool {
+        self.0[lit.index()] == 1
+    }
+
+    /// Whether deleting any of these facts might do harm beyond its price.
+    fn any_tangled(&self, lits: &[Lit]) -> bool {
+        lits.iter().any(|lit| self.0[lit.index()] == Self::TANGLED)
+    }
+}
+
+/// A class is dropped if the private members of another class of its block outweigh it.
+///
+/// A repair that keeps some of it keeps nothing else of the block, and gains by swapping in those private members.
+/// With a tie it would not, and an optimum would be lost.
+fn outweighed(problem: &Problem) -> Vec<Lit> {
+    let constraints = &problem.constraints;
+    if problem.subset || constraints.blocks() == 0 {
+        return Vec::new();
+    }
+    let degrees = Degrees::new(problem);
+    let losers = |block: usize| {
+        let private = |class: &[Lit]| {
+            class.iter().filter(|&&lit| degrees.is_private(lit)).map(|lit| problem.price(lit.var())).sum()
+        };
+        let (best, degrees): (i128, _) = (constraints.block(block).map(private).max().unwrap_or(0), &degrees);
+        let weight = |class: &[Lit]| class.iter().map(|lit| problem.price(lit.var())).sum::<i128>();
+        constraints
+            .block(block)
+            .filter(move |class| weight(class) < best && !degrees.any_tangled(class))
+            .flatten()
+            .map(|&lit| !lit)
+    };
+    (0..constraints.blocks()).into_par_iter().with_min_len(16).flat_map_iter(losers).collect()
+}
+
+/// A member of a chain is dropped if every subsequence through it is lighter than one of private members.
+///
+/// A repair that keeps it gains by swapping its part of the chain for that one. If all members are private, this
+/// leaves exactly those that are in some repair.
+fn off_chain(problem: &Problem) -> Vec<Lit> {
+    let constraints = &problem.constraints;
+    if problem.subset || constraints.chains.is_empty() {
+        return Vec::new();
+    }
+    let degrees = Degrees::new(problem);
+    let losers = |number: usize| {
+        let (members, ranks) = (&constraints.chains[number], constraints.ranks(number));
+        let weights: Vec<i128> = members.iter().map(|lit| problem.price(lit.var())).collect();
+        let through = chain::heaviest_through(ranks, &weights);
+        let best = if members.iter().all(|&lit| degrees.is_private(lit)) {
+            through.iter().copied().max()
+        } else {
+            let private: Vec<i128> =
+                members.iter().zip(weights).map(|(&lit, w)| if degrees.is_private(lit) { w } else { 0 }).collect();
+            chain::heaviest_ending(ranks, &private).into_iter().max()
+        };
+        members.iter().zip(through).filter(move |(_, through)| Some(*through) < best).map(|(&lit, _)| !lit)
+    };
+    let plain = (0..constraints.chains.len())
+        .into_par_iter()
+        .filter(|&number| !degrees.any_tangled(&constraints.chains[number]));
+    plain.flat_map_iter(losers).collect()
+}

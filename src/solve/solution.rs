@@ -1,0 +1,231 @@
+//! The optimal models of a problem, as a product: decided variables, and parts that vary independently.
+//!
+//! A part that needs search stays pending until a question depends on it.
+
+use super::Effort;
+use super::component::{Component, Implicit, Models};
+use super::flatten::{Merged, expand_gates, merge_softs};
+use super::problem::{Amounts, Problem};
+use super::reduce::reduce;
+use super::split::split;
+use crate::diagnostic::Result;
+use crate::lists::Lists;
+use crate::logic::{Lit, Truth};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+pub(crate) struct Solution {
+    /// With its levels merged, and no constraints but the soft ones.
+    priced: Problem,
+    merged: Option<Merged>,
+    pub(super) values: Vec<Truth>,
+    /// For each open input, its place in `open`.
+    slots: Vec<u32>,
+    open: Vec<Open>,
+    pub(super) parts: Vec<Part>,
+    /// The variables of each part.
+    pub(super) vars: Lists<u32>,
+    random: fastrand::Rng,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Open {
+    pub part: u32,
+    /// Its position among the variables of the part.
+    pub position: u32,
+    /// In a listed part, the models in which it is true.
+    pub mask: u64,
+    /// Its value in 64 optimal models of the whole problem, unless the part is pending.
+    pub sample: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Part {
+    /// With the number of its models.
+    Listed(u32),
+    Implicit(Arc<Implicit>),
+    Pending(Arc<Component>),
+    /// It was pending, and other parts have taken its place.
+    Replaced,
+}
+
+/// The best model found.
+pub(crate) struct Best {
+    /// The value of each input, and its cost.
+    pub found: Option<(Vec<bool>, Amounts)>,
+    /// None if the model is proven optimal.
+    pub lower_bound: Option<Amounts>,
+}
+
+impl Solution {
+    /// None if the problem has no model.
+    pub fn new(mut problem: Problem, effort: &Effort) -> Result<Option<Self>> {
+        let merged = effort.fast.then(|| merge_softs(&mut problem)).flatten();
+        let mut priced = problem.with(Default::default());
+        priced.constraints.softs = problem.constraints.softs.clone();
+        let mut values = Truth::unknown(problem.circuit.len());
+        if effort.fast {
+            expand_gates(&mut problem);
+            problem = reduce(problem, &mut values, effort)?;
+        }
+        if problem.constraints.is_contradictory() {
+            return Ok(None);
+        }
+        let pieces = split(&problem, &mut values, effort.fast);
+        effort.budget.check()?;
+        let (slots, random) = (vec![0; values.len()], fastrand::Rng::with_seed(1));
+        let mut solution =
+            Self { priced, merged, values, slots, open: Vec::new(), parts: Vec::new(), vars: Lists::default(), random };
+        for &block in &pieces.ties {
+            let classes = problem.constraints.block(block);
+            let members =
+                classes.clone().zip(0..).flat_map(|(class, at)| class.iter().map(move |lit| (lit.var(), 1 << at)));
+            solution.add_listed(classes.len() as u32, members);
+        }
+        pieces.free.iter().for_each(|&var| solution.add_listed(2, [(var, 1)]));
+        effort.credit("closed forms", solution.open.len());
+        let components = pieces.components.into_par_iter().with_min_len(16).map(|(vars, problem)| {
+            let component = effort.component(problem);
+            Ok(component.is_feasible(effort)?.then_some((vars, component)))
+        });
+        let Some(components) = components.collect::<Result<Option<Vec<_>>>>()? else { return Ok(None) };
+        for (vars, component) in components {
+            solution.add(Part::Pending(component), vars.into_iter().map(|var| (var, 0, 0)));
+        }
+        Ok(Some(solution))
+    }
+
+    /// The number of variables of the problem.
+    pub fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    /// The constant that an input is known to be in every optimum, or the literal itself.
+    #[inline]
+    pub fn resolve(&self, lit: Lit) -> Lit {
+        lit.under(&self.values)
+    }
+
+    /// None if the input is decided.
+    #[inline]
+    pub(super) fn open(&self, var: u32) -> Option<&Open> {
+        (self.values[var as usize] == Truth::Open).then(|| &self.open[self.slots[var as usize] as usize])
+    }
+
+    fn add(&mut self, part: Part, members: impl IntoIterator<Item = (u32, u64, u64)>) {
+        let number = self.parts.len() as u32;
+        self.parts.push(part);
+        self.vars.push(members.into_iter().zip(0..).map(|((var, mask, sample), position)| {
+            self.slots[var as usize] = self.open.len() as u32;
+            self.open.push(Open { part: number, position, mask, sample });
+            var
+        }));
+    }
+
+    /// Deals the 64 samples out among the models at random.
+    fn add_listed(&mut self, count: u32, members: impl IntoIterator<Item = (u32, u64)>) {
+        let (mut dealt, mut left) = (smallvec::SmallVec::<[u64; 8]>::new(), !0u64);
+        for remaining in (1..=count).rev() {
+            let lanes = (0..remaining.ilog2()).fold(left, |lanes, _| lanes & self.random.u64(..));
+            dealt.push(lanes);
+            left &= !lanes;
+        }
+        let sample = |mask: u64| {
+            dealt
+                .iter()
+                .zip(0..)
+                .fold(0, |sample, (&lanes, at)| if mask >> at & 1 == 1 { sample | lanes } else { sample })
+        };
+        self.add(Part::Listed(count), members.into_iter().map(|(var, mask)| (var, mask, sample(mask))));
+    }
+
+    /// Solves the pending parts that have a variable which is `wanted`. Those solved before a stop stay solved.
+    pub fn settle(&mut self, wanted: impl Fn(u32) -> bool, effort: &Effort) -> Result<()> {
+        let mut pending: Vec<(usize, Arc<Component>)> = Vec::new();
+        for (number, part) in self.parts.iter().enumerate() {
+            if let Part::Pending(component) = part
+                && self.vars[number].iter().any(|&var| wanted(var))
+            {
+                pending.push((number, component.clone()));
+            }
+        }
+        // Small ones first, so that a stop leaves few undecided.
+        pending.sort_by_key(|(_, component)| component.problem.vars().ilog2());
+        let (small, large) = pending.split_at(pending.partition_point(|(_, component)| component.problem.vars() < 64));
+        let mut outcome = Ok(());
+        for batch in [small, large] {
+            let decided: Vec<_> = batch.par_iter().map(|(_, component)| component.decide(effort)).collect();
+            for (&(number, _), decided) in batch.iter().zip(decided) {
+                let Ok(decided) = decided.map_err(|error| outcome = Err(error)) else { continue };
+                let vars = self.vars[number].to_vec();
+                let outer = |&var: &u32| vars[var as usize - 1];
+                effort.credit(decided.method, vars.len());
+                self.parts[number] = Part::Replaced;
+                vars.iter().zip(&decided.values[1..]).for_each(|(&var, &value)| self.values[var as usize] = value);
+                for (members, models) in &decided.parts {
+                    let members = members.iter().map(outer);
+                    match models {
+                        Models::Listed(count, masks) => self.add_listed(*count, members.zip(masks.iter().copied())),
+                        Models::Implicit(part) => {
+                            self.add(
+                                Part::Implicit(part.clone()),
+                                members.zip(&part.samples).map(|(var, &sample)| (var, 0, sample)),
+                            );
+                        }
+                    }
+                }
+            }
+        }
+        outcome
+    }
+
+    /// Whether an input is known to be true in some optimum and false in another.
+    pub fn varies(&self, var: u32) -> bool {
+        self.open(var).is_some_and(
+            |open| !matches!(&self.parts[open.part as usize], Part::Pending(component) if !component.all_open),
+        )
+    }
+
+    /// Finds the fate of the `wanted` inputs, so that each is either decided or [`Solution::varies`].
+    pub fn settle_fates(&mut self, wanted: impl Fn(u32) -> bool, effort: &Effort) -> Result<()> {
+        let mut unknown = vec![false; self.len()];
+        for (_, vars) in
+            self.parts.iter().zip(self.vars.iter()).filter(|(part, _)| matches!(part, Part::Pending(c) if !c.all_open))
+        {
+            vars.iter().for_each(|&var| unknown[var as usize] = wanted(var));
+        }
+        self.settle(|var| unknown[var as usize], effort)
+    }
+
+    /// One optimum; when stopped, the best model found. It leaves pending parts pending.
+    pub fn best(&self, effort: &Effort) -> Result<Best> {
+        let mut model: Vec<bool> = self.values.iter().map(|&value| value != Truth::False).collect();
+        let mut pending = Vec::new();
+        for (part, vars) in self.parts.iter().zip(self.vars.iter()) {
+            match part {
+                Part::Pending(component) => pending.push((component, vars)),
+                Part::Replaced => {}
+                _ => vars.iter().filter_map(|&var| Some((var, self.open(var)?))).for_each(|(var, open)| {
+                    model[var as usize] = (if let Part::Listed(_) = part { open.mask } else { open.sample }) & 1 == 1;
+                }),
+            }
+        }
+        let optima = pending.par_iter().map(|(component, _)| component.optimum(effort)).collect::<Result<Vec<_>>>()?;
+        // What the unproven parts cost in the model beyond their bounds.
+        let (mut gap, mut proven, mut whole) = (Amounts::from_elem(0, self.priced.levels), true, true);
+        for ((component, vars), optimum) in pending.into_iter().zip(optima) {
+            whole &= optimum.model.is_some();
+            let local = optimum.model.unwrap_or_else(|| vec![true; vars.len() + 1]);
+            vars.iter().zip(&local[1..]).for_each(|(&var, &value)| model[var as usize] = value);
+            if let Some(bound) = optimum.lower_bound {
+                let cost = component.problem.cost(&component.problem.complete(&local));
+                gap.iter_mut().zip(cost.iter().zip(bound)).for_each(|(gap, (cost, bound))| *gap += cost - bound);
+                proven = false;
+            }
+        }
+        let cost = self.priced.cost(&self.priced.complete(&model));
+        let bound = cost.iter().zip(gap).map(|(cost, gap)| cost - gap).collect();
+        let separate = |cost: Amounts| self.merged.as_ref().map_or(cost.clone(), |merged| merged.separate(cost[0]));
+        Ok(Best { found: whole.then(|| (model, separate(cost))), lower_bound: (!proven).then(|| separate(bound)) })
+    }
+}

@@ -1,0 +1,122 @@
+//! Finds rows by their values in some columns.
+//!
+//! A single column of compact ids is addressed directly; everything else goes through a hash table of row numbers.
+
+use super::{Table, ValueId};
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+
+/// Ends a chain of rows.
+pub(crate) const NO_ROW: u32 = u32::MAX;
+
+#[inline]
+pub(super) fn hash_row(values: impl IntoIterator<Item = ValueId>) -> u64 {
+    values.into_iter().fold(0x243f_6a88_85a3_08d3, |hash: u64, value| {
+        let product = u128::from(hash ^ u64::from(value.0)) * 0x9e37_79b9_7f4a_7c15;
+        product as u64 ^ (product >> 64) as u64
+    })
+}
+
+/// One row for each key.
+#[derive(Clone, Debug)]
+struct Heads {
+    low: u32,
+    /// For the ids from `low` on: the row plus one, or zero.
+    dense: Vec<u32>,
+    sparse: HashTable<u32>,
+}
+
+impl Heads {
+    fn new(key: &[&[ValueId]], len: usize) -> Self {
+        if let [column] = key {
+            // Adding one turns null into zero, which leaves it out of the maximum.
+            let (low, end) =
+                column.iter().fold((u32::MAX, 0), |(low, end), v| (low.min(v.0), end.max(v.0.wrapping_add(1))));
+            let size = end.saturating_sub(low) as usize;
+            if size <= 8 * len + 64 {
+                return Self { low, dense: vec![0; size], sparse: HashTable::new() };
+            }
+        }
+        Self { low: 0, dense: Vec::new(), sparse: HashTable::with_capacity(len.min(1 << 20) / 2) }
+    }
+
+    /// The row that has the key of `row`, if any. `row` takes its place if there is none, or if `replace`.
+    #[inline(always)]
+    fn enter(&mut self, key: &[&[ValueId]], row: u32, replace: bool) -> u32 {
+        if let [column] = key
+            && let Some(slot) = self.dense.get_mut(column[row as usize].0.wrapping_sub(self.low) as usize)
+        {
+            let old = *slot;
+            *slot = if replace || old == 0 { row + 1 } else { old };
+            return old.wrapping_sub(1);
+        }
+        let hash = |&row: &u32| hash_row(key.iter().map(|column| column[row as usize]));
+        match self.sparse.entry(hash(&row), |&other| key.iter().all(|c| c[other as usize] == c[row as usize]), hash) {
+            Entry::Occupied(mut entry) if replace => std::mem::replace(entry.get_mut(), row),
+            Entry::Occupied(entry) => *entry.get(),
+            Entry::Vacant(entry) => {
+                entry.insert(row);
+                NO_ROW
+            }
+        }
+    }
+}
+
+/// For each of `len` rows, the first row that has the same values in all these columns.
+pub(crate) fn first_equal(key: &[&[ValueId]], len: usize) -> Vec<u32> {
+    let mut heads = Heads::new(key, len);
+    (0..len as u32).map(|row| heads.enter(key, row, false).min(row)).collect()
+}
+
+/// Chains the rows of a table that agree on some columns, dead rows included.
+#[derive(Clone, Debug)]
+pub(crate) struct Index {
+    columns: Vec<usize>,
+    heads: Heads,
+    next: Vec<u32>,
+}
+
+impl Index {
+    pub(super) fn new(cells: &[Vec<ValueId>], len: usize, columns: &[usize]) -> Self {
+        let key: Vec<&[ValueId]> = columns.iter().map(|&column| &cells[column][..]).collect();
+        let (mut heads, mut next) = (Heads::new(&key, len), vec![0; len]);
+        for row in (0..len).rev() {
+            next[row] = heads.enter(&key, row as u32, true);
+        }
+        Self { columns: columns.to_vec(), heads, next }
+    }
+
+    /// Enters the row that was just appended.
+    pub(super) fn push(&mut self, cells: &[Vec<ValueId>]) {
+        let key: smallvec::SmallVec<[&[ValueId]; 4]> = self.columns.iter().map(|&column| &cells[column][..]).collect();
+        self.next.push(self.heads.enter(&key, self.next.len() as u32, true));
+    }
+
+    pub fn columns(&self) -> &[usize] {
+        &self.columns
+    }
+
+    /// The start of the chain of rows with this key.
+    #[inline]
+    pub fn head(&self, table: &Table, key: &[ValueId]) -> u32 {
+        if let [value] = key
+            && let Some(slot) = self.heads.dense.get(value.0.wrapping_sub(self.heads.low) as usize)
+        {
+            return slot.wrapping_sub(1);
+        }
+        let equal =
+            |&row: &u32| self.columns.iter().zip(key).all(|(&c, &value)| table.column(c)[row as usize] == value);
+        self.heads.sparse.find(hash_row(key.iter().copied()), equal).copied().unwrap_or(NO_ROW)
+    }
+
+    #[inline]
+    pub fn next(&self, row: u32) -> u32 {
+        self.next.get(row as usize).copied().unwrap_or(NO_ROW)
+    }
+
+    /// A chain, from its start.
+    #[inline]
+    pub fn rows(&self, head: u32) -> impl Iterator<Item = u32> + Clone {
+        std::iter::successors(Some(head), |&row| Some(self.next(row))).take_while(|&row| row != NO_ROW)
+    }
+}
