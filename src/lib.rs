@@ -1,9 +1,11 @@
 //! Certain and possible answers over inconsistent data.
 
+mod answer;
 mod budget;
 mod diagnostic;
 mod engine;
 mod eval;
+mod ground;
 mod lists;
 mod logic;
 mod options;

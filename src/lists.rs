@@ -48,6 +48,10 @@ impl<T> Lists<T> {
         self.ends.extend((self.items.len() > before).then_some(self.items.len() as u32));
     }
 
+    pub fn map<U>(&self, item: impl FnMut(&T) -> U) -> Lists<U> {
+        Lists { items: self.items.iter().map(item).collect(), ends: self.ends.clone() }
+    }
+
     pub fn truncate(&mut self, lists: usize) {
         self.ends.truncate(lists);
         self.items.truncate(self.ends.last().map_or(0, |&end| end as usize));

@@ -1,119 +1,252 @@
 //! The public facade.
-#![allow(unused)]
 
-use crate::*;
-use std::path::{Path, PathBuf};
+mod files;
+mod journal;
+mod load;
+mod tables;
+mod text;
+mod update;
+
+pub use journal::Checkpoint;
+
+use crate::answer::{Clock, Knowledge, Places, Session};
+use crate::budget::Budget;
+use crate::diagnostic::{Diagnostic, Error, File};
+use crate::eval::{Context, Database, Warnings};
+use crate::options::{Options, Semantics, Solver, Target};
+use crate::program::{self, Program};
+use crate::results::{Answers, Explanation, Outcome, Overview, Relation, Repairs, Stats, Violations, Wanted};
+use crate::solve::Effort;
+use crate::store::Dictionary;
+use journal::Journal;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// A program, its data, and what is known of its repairs. A call that fails changes nothing.
-pub struct Engine {}
+pub struct Engine {
+    state: State,
+    known: Knowledge,
+    journal: Journal,
+    /// Pairs of a relation and what replaces the source of its `#load`.
+    sources: Vec<(String, String)>,
+}
+
+/// All that a question reads.
+struct State {
+    definitions: Definitions,
+    database: Database,
+    places: Places,
+    dictionary: Arc<Dictionary>,
+    effort: Effort,
+    warnings: Warnings,
+    clock: Clock,
+}
+
+/// What changes other than the facts.
+#[derive(Clone, Default)]
+struct Definitions {
+    program: Arc<Program>,
+    /// Overrides that of the program.
+    semantics: Option<Semantics>,
+    /// The program files that have been read.
+    files: Vec<PathBuf>,
+    /// A number for this program and each that it extends. No two programs share one.
+    versions: Vec<u64>,
+}
 
 /// A checked query or update, valid for the engine that returned it.
 #[derive(Clone, Debug)]
-pub struct Command {}
+pub struct Command {
+    command: program::Command,
+    /// The program that it was checked against.
+    version: u64,
+}
 
 impl Command {
     /// Whether it asks something, and so changes nothing.
     pub fn is_query(&self) -> bool {
-        unimplemented!()
+        matches!(self.command, program::Command::Query(_))
     }
+
     /// Makes a `?-`, `#show` or `#range` ask for one kind of answer only. Other commands stay as they are.
     pub fn narrow(&mut self, wanted: Wanted) {
-        unimplemented!()
+        if let program::Command::Query(query) = &mut self.command
+            && query.wanted == Wanted::Both
+        {
+            query.wanted = wanted;
+        }
     }
 }
 
-/// A state to which an engine can return.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Checkpoint(usize);
+impl Definitions {
+    fn extend(&mut self, program: Program) {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        self.program = Arc::new(program);
+        self.versions.push(NEXT.fetch_add(1, Ordering::Relaxed));
+    }
+}
+
+impl State {
+    fn cx(&self) -> Context<'_> {
+        let Self { definitions, database, dictionary, effort, warnings, .. } = self;
+        Context { program: &definitions.program, database, dictionary, budget: &effort.budget, warnings }
+    }
+
+    fn session(&self) -> Session<'_> {
+        let semantics = self.definitions.semantics.or(self.definitions.program.semantics).unwrap_or_default();
+        Session {
+            cx: self.cx(),
+            dictionary: &self.dictionary,
+            semantics,
+            effort: &self.effort,
+            clock: &self.clock,
+            places: &self.places,
+        }
+    }
+}
 
 impl Engine {
     /// An engine with an empty program.
     pub fn new(options: Options) -> Self {
-        unimplemented!()
+        let mut definitions = Definitions { semantics: options.semantics, ..Definitions::default() };
+        definitions.extend(Program::default());
+        let state = State {
+            definitions,
+            database: Database::default(),
+            places: Places::default(),
+            dictionary: Arc::default(),
+            effort: Effort::new(
+                Budget::new(options.control.clone(), options.max_facts),
+                options.solver == Solver::Auto,
+            ),
+            warnings: Warnings::default(),
+            clock: Clock::new(options.control),
+        };
+        Self { state, known: Knowledge::default(), journal: Journal::default(), sources: options.sources }
     }
-    /// Adds program files (`-` is standard input) and loads their data. Returns their commands, not yet run.
-    pub fn load_files(&mut self, paths: &[PathBuf]) -> Result<Vec<Command>, Error> {
-        unimplemented!()
-    }
-    /// Like [`Engine::load_files`] for a text. `name` stands in messages, and paths are relative to its folder.
-    /// A plain fact of a known relation is an insertion.
-    pub fn load_text(&mut self, name: &str, text: &str) -> Result<Vec<Command>, Error> {
-        unimplemented!()
-    }
+
     /// Checks a query body such as `emp(name: N)`. A leading `?-` and a final period are optional.
     pub fn prepare(&mut self, body: &str) -> Result<Command, Error> {
-        unimplemented!()
+        let state = &self.state;
+        let parsed = crate::syntax::parse(&File::new("query", body.to_owned()), false, true, &state.effort.budget)?;
+        let mut checked = program::check(&state.definitions.program, parsed, Vec::new(), &state.dictionary)?;
+        state.warnings.add(checked.warnings);
+        match checked.commands.pop() {
+            Some(query @ program::Command::Query(_)) if checked.commands.is_empty() => Ok(self.command(query)),
+            _ => Err(Diagnostic::error("expected one query")
+                .help("write a body such as `emp(name: N), N != ann`")
+                .into()),
+        }
     }
+
+    fn command(&self, command: program::Command) -> Command {
+        Command { command, version: self.state.definitions.versions.last().copied().unwrap_or(0) }
+    }
+
     /// Runs one command.
     pub fn execute(&mut self, command: &Command) -> Result<Outcome, Error> {
-        unimplemented!()
+        if !self.state.definitions.versions.contains(&command.version) {
+            return Err(Diagnostic::error(
+                "this command belongs to another engine, or to definitions that were undone",
+            )
+            .into());
+        }
+        match &command.command {
+            program::Command::Query(query) => {
+                self.state.session().answers(query, &mut self.known).map(Outcome::Answers)
+            }
+            update => self.update(update),
+        }
     }
+
     /// Prepares and runs a query.
     pub fn query(&mut self, body: &str) -> Result<Answers, Error> {
-        unimplemented!()
+        let query = self.prepare_query(body)?;
+        self.state.session().answers(&query, &mut self.known)
     }
+
+    fn prepare_query(&mut self, body: &str) -> Result<program::Query, Error> {
+        match self.prepare(body)?.command {
+            program::Command::Query(query) => Ok(query),
+            _ => Err(Diagnostic::error("expected a query").into()),
+        }
+    }
+
     /// Counts the violations of each hard constraint, with up to `examples` of them.
     pub fn check(&mut self, examples: usize) -> Result<Vec<Violations>, Error> {
-        unimplemented!()
+        self.state.session().check(examples)
     }
-    /// Decides whether the tables in a folder are a repair.
-    pub fn check_candidate(&mut self, folder: &Path) -> Result<Candidate, Error> {
-        unimplemented!()
-    }
+
     /// Finds the least cost, up to `limit` repairs and, if asked, their number.
     pub fn repairs(&mut self, limit: usize, count: bool) -> Result<Repairs, Error> {
-        unimplemented!()
+        self.state.session().repairs(limit, count, &mut self.known)
     }
-    /// Saves the database after a repair as tables in a folder. Returns the files written.
-    pub fn write(&mut self, repair: &Repair, folder: &Path) -> Result<Vec<PathBuf>, Error> {
-        unimplemented!()
-    }
+
     /// Explains a query that has no columns.
     pub fn why(&mut self, body: &str) -> Result<Explanation, Error> {
-        unimplemented!()
+        let query = self.prepare_query(body)?;
+        if query.range || !query.columns.is_empty() {
+            let error =
+                Diagnostic::error("only a yes/no question can be explained").at(&query.body.span, "this has columns");
+            return Err(error
+                .help("put the values of one answer in place of the variables, or write `_` for any value")
+                .into());
+        }
+        self.state.session().why(&query.body, &mut self.known)
     }
+
     /// Sums up the fate of all facts, with the `clusters` largest clusters cut to `facts` facts each.
     pub fn overview(&mut self, clusters: usize, facts: usize) -> Result<Overview, Error> {
-        unimplemented!()
+        self.state.session().overview(clusters, facts, &mut self.known)
     }
+
     /// The program and its data in another format.
     pub fn export(&mut self, target: Target) -> Result<String, Error> {
-        unimplemented!()
+        Err(Diagnostic::error(format!("{target:?} cannot be exported")).into())
     }
-    /// A program that recreates the current state from any folder.
-    pub fn to_program(&self) -> String {
-        unimplemented!()
-    }
-    /// The relations, in order of first mention.
+
+    /// The relations, in order of first definition.
     pub fn relations(&self) -> Vec<Relation> {
-        unimplemented!()
+        let program = &self.state.definitions.program;
+        let describe = |id| {
+            let relation = program.relation(id);
+            Relation {
+                name: relation.name.clone(),
+                columns: relation.columns.iter().map(|column| column.name.clone()).collect(),
+                facts: (!relation.derived).then(|| self.state.database.table(id).facts()),
+                fixed: !relation.derived && program.is_fixed(id),
+            }
+        };
+        program.ids().map(describe).collect()
     }
+
     /// Every file that was read: programs and tables.
     pub fn inputs(&self) -> Vec<PathBuf> {
-        unimplemented!()
+        let Definitions { program, files, .. } = &self.state.definitions;
+        let tables = program.ids().flat_map(|id| self.state.places.origins(id)).filter_map(|(_, origin)| origin.path());
+        files.iter().cloned().chain(tables.map(PathBuf::from)).collect()
     }
+
     /// The semantics in force.
     pub fn semantics(&self) -> Semantics {
-        unimplemented!()
+        self.state.session().semantics
     }
+
     /// Overrides the semantics from now on.
     pub fn set_semantics(&mut self, semantics: Semantics) {
-        unimplemented!()
+        if self.state.definitions.semantics != Some(semantics) {
+            self.redefine(Definitions { semantics: Some(semantics), ..self.state.definitions.clone() });
+        }
     }
-    /// Marks the current state. Two checkpoints are equal if nothing has changed between them.
-    pub fn checkpoint(&self) -> Checkpoint {
-        unimplemented!()
-    }
-    /// Undoes every update, definition and change of semantics since a checkpoint, and voids later checkpoints.
-    pub fn restore(&mut self, checkpoint: Checkpoint) {
-        unimplemented!()
-    }
+
     /// Takes the warnings and notes that have come up since the last call.
     pub fn take_warnings(&mut self) -> Vec<Diagnostic> {
-        unimplemented!()
+        self.state.warnings.take()
     }
+
     /// Where the time has gone so far.
     pub fn stats(&self) -> Stats {
-        unimplemented!()
+        Stats { phases: self.state.clock.phases(), settled: self.state.effort.settled() }
     }
 }

@@ -233,7 +233,7 @@ impl Fixpoint<'_> {
                 }
                 if self.joins_itself {
                     let all = Arc::make_mut(&mut views[at].table);
-                    recent.rows().for_each(|row| drop(all.push(&recent.row(row))));
+                    recent.rows().for_each(|row| _ = all.push(&recent.row(row)));
                 }
                 views[count + at] = View::sure(Arc::new(recent));
             }

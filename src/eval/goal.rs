@@ -2,7 +2,7 @@
 
 use super::Frame;
 use crate::diagnostic::Span;
-use crate::logic::Lit;
+use crate::logic::{Lit, Truth};
 use crate::program::{Aggregate, Expr, Term, Test, Var};
 use crate::store::Table;
 use std::sync::Arc;
@@ -20,8 +20,9 @@ pub(crate) enum Lits {
     /// Sure, and dead rows count too.
     Ever,
     Each(Arc<Vec<Lit>>),
-    /// That of row 0. Each later row has the next variable, with the same sign.
-    Counted(Lit),
+    /// That of row 0. Each later row has the next variable, with the same sign. Where the values of the variables are
+    /// given, those that are decided count as constants.
+    Counted(Lit, Option<Arc<Vec<Truth>>>),
 }
 
 impl View {
@@ -46,12 +47,23 @@ impl View {
             _ if !self.table.is_alive(row) => Lit::FALSE,
             Lits::Sure => Lit::TRUE,
             Lits::Each(lits) => lits[row as usize],
-            Lits::Counted(first) => Lit(first.0 + 2 * row),
+            Lits::Counted(first, None) => Lit(first.0 + 2 * row),
+            Lits::Counted(first, Some(values)) => Lit(first.0 + 2 * row).under(values),
         }
     }
 
     pub fn is_sure(&self) -> bool {
         matches!(self.lits, Lits::Sure | Lits::Ever)
+    }
+
+    /// The same view with the decided variables as constants.
+    pub fn under(&self, values: &Arc<Vec<Truth>>) -> Self {
+        match self.lits {
+            Lits::Counted(first, _) => {
+                Self { table: self.table.clone(), lits: Lits::Counted(first, Some(values.clone())) }
+            }
+            _ => self.map(|_, lit| lit.under(values)),
+        }
     }
 
     /// The same table with other conditions.

@@ -16,15 +16,21 @@ use std::sync::Arc;
 /// The facts that came or went in each relation; none if they are not known.
 type Changes = HashMap<RelationId, Option<Arc<Table>>>;
 
-/// Follows a change of `facts`, which the stored table of the relation already shows.
-pub(crate) fn maintain(cx: Context, id: RelationId, facts: Table) {
+/// Follows the coming or going of some rows, which the stored table of the relation already shows.
+pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u32>) {
     let mut numbers: Vec<usize> = cx.database.derived().keys().map(|&id| cx.program.relation(id).stratum).collect();
     numbers.sort_unstable();
     numbers.dedup();
-    let mut changes = Changes::from_iter([(id, Some(Arc::new(facts)))]);
+    if numbers.is_empty() {
+        return;
+    }
+    let (stored, derived) = (cx.database.table(id), cx.program.relation(id).derived);
+    let mut facts = Table::empty(stored.arity());
+    rows.for_each(|row| _ = facts.push(&stored.row(row)));
+    let mut changes = Changes::from_iter([(id, (!derived).then(|| Arc::new(facts)))]);
     for stratum in numbers.into_iter().map(|number| &cx.program.strata[number]) {
         let read = stratum.reads.iter().flat_map(|&number| &cx.program.strata[number].relations);
-        if !read.into_iter().any(|id| changes.contains_key(id)) {
+        if !read.chain(&stratum.relations).any(|id| changes.contains_key(id)) {
             continue;
         }
         // An error will come again, in its proper place, when the forgotten relation is read.
@@ -41,7 +47,7 @@ pub(crate) fn maintain(cx: Context, id: RelationId, facts: Table) {
         for (fact, holds) in checked {
             match (table.find(&fact), holds) {
                 (Some(row), false) => table.set_alive(row, false),
-                (None, true) => drop(table.push(&fact)),
+                (None, true) => _ = table.push(&fact),
                 _ => continue,
             }
             changed.push(&fact);
@@ -52,7 +58,7 @@ pub(crate) fn maintain(cx: Context, id: RelationId, facts: Table) {
 
 /// The facts that the changes can affect, each with whether it holds now.
 fn recheck(cx: Context, stratum: &Stratum, changes: &Changes) -> Result<Option<Vec<(Vec<ValueId>, bool)>>> {
-    if stratum.recursive {
+    if stratum.recursive || changes.contains_key(&stratum.relations[0]) {
         return Ok(None);
     }
     let (mut world, mut affected) = (World::plain(cx), Frame::default());

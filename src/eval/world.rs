@@ -26,6 +26,16 @@ pub(crate) enum State {
     Cells(Vec<Option<View>>),
 }
 
+impl State {
+    pub fn views(&self) -> impl Iterator<Item = &View> {
+        let (rows, cells) = match self {
+            Self::Rows(view) => (Some(view), &[][..]),
+            Self::Cells(cells) => (None, &cells[..]),
+        };
+        rows.into_iter().chain(cells.iter().flatten())
+    }
+}
+
 pub(crate) struct World<'a> {
     pub cx: Context<'a>,
     pub circuit: Circuit,
@@ -75,6 +85,12 @@ impl<'a> World<'a> {
         self.extend(body, Frame::unit(), outputs)
     }
 
+    /// When a body has any match.
+    pub fn condition(&mut self, body: &Body) -> Result<Lit> {
+        let lits = self.matches(body, &[])?.take_lits(&mut self.circuit);
+        Ok(self.circuit.or(lits))
+    }
+
     /// The matches of a body that extend those of `seed`.
     pub fn extend(&mut self, body: &Body, seed: Frame, outputs: &[Var]) -> Result<Frame> {
         let mut views = Vec::new();
@@ -96,7 +112,7 @@ impl<'a> World<'a> {
         for element in &aggregate.elements {
             let outputs: Vec<Var> =
                 element.terms.iter().filter_map(|term| term.var()).chain(key.iter().copied()).collect();
-            matches.push(self.matches(&Body { literals: element.condition.clone(), ..body.clone() }, &outputs)?);
+            matches.push(self.matches(&body.with(element.condition.clone()), &outputs)?);
         }
         Ok(Groups::new(self.cx, &mut self.circuit, aggregate, key, matches))
     }
@@ -248,10 +264,10 @@ impl<'a> World<'a> {
             (Some(State::Rows(view)), Tense::Current) => view,
             (None, Tense::Current) if program.relation(id).derived => return self.derived(id),
             (_, Tense::Original) | (None, Tense::Current) => View::sure(stored.clone()),
-            (Some(State::Rows(View { table, lits: Lits::Counted(first) })), Tense::Deleted)
+            (Some(State::Rows(View { table, lits: Lits::Counted(first, values) })), Tense::Deleted)
                 if table.len() == stored.len() =>
             {
-                View { table, lits: Lits::Counted(!first) }
+                View { table, lits: Lits::Counted(!first, values) }
             }
             (Some(State::Rows(view)), Tense::Deleted) => {
                 view.map(|row, lit| if original(row) { !lit } else { Lit::FALSE })

@@ -77,7 +77,7 @@ impl Checker<'_> {
                 }
                 Kind::Load(load) => match loads.next().flatten() {
                     Some(columns) => self.name_columns(&load.relation, columns, true),
-                    None => drop(self.unsure.insert(load.relation.text.clone())),
+                    None => _ = self.unsure.insert(load.relation.text.clone()),
                 },
                 Kind::Const(name, value) => {
                     drop(self.program.to_mut().constants.insert(name.text.clone(), value.clone()))
@@ -137,10 +137,7 @@ impl Checker<'_> {
         let program = self.program.to_mut();
         let id = RelationId(program.relations.len() as u32);
         program.by_name.entry_ref(name).or_default().push(id);
-        let (name, span) = (name.to_owned(), span.clone());
-        let relation =
-            Relation { name, columns, named: false, derived: false, fixed: false, has_facts: false, stratum: 0, span };
-        program.relations.push(relation);
+        program.relations.push(Relation::new(name.to_owned(), columns, span.clone()));
         self.exclude_opposite(id);
         Some(id)
     }

@@ -17,7 +17,7 @@ impl Checker<'_> {
         match &statement.kind {
             Kind::Relation(..) | Kind::Load(_) | Kind::Include(_) => return,
             Kind::Rule(heads, body) if heads.len() == 1 && body.is_empty() => {
-                return drop(self.fact(statement, &heads[0]));
+                return self.fact(statement, &heads[0]).unwrap_or(());
             }
             Kind::Const(..) => None,
             Kind::Rule(heads, body) => self.rule(statement, heads, body),

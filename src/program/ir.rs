@@ -192,6 +192,11 @@ impl Body {
         atoms
     }
 
+    /// The same statement with other literals.
+    pub fn with(&self, literals: Vec<Literal>) -> Self {
+        Self { literals, names: self.names.clone(), asp: self.asp, span: self.span.clone() }
+    }
+
     /// Adds a variable without a name.
     pub fn fresh(&mut self) -> Var {
         self.names.push(String::new());
@@ -225,6 +230,16 @@ pub(crate) struct Constraint {
     /// What must be false; for a dependency or an order, the facts that it is about.
     pub body: Body,
     pub shape: Shape,
+}
+
+impl Constraint {
+    /// The one atom of a dependency or an order. Its variables are numbered as its columns.
+    pub fn atom(&self) -> Option<&Atom> {
+        match (&self.shape, self.body.literals.first()) {
+            (Shape::Dependency { .. } | Shape::Order { .. }, Some(Literal::Atom(atom))) => Some(atom),
+            _ => None,
+        }
+    }
 }
 
 /// What a constraint asks of the matches of its body. Shapes other than a denial are never listed pair by pair.

@@ -68,6 +68,10 @@ pub(crate) struct Column {
 }
 
 impl Relation {
+    fn new(name: String, columns: Vec<Column>, span: Span) -> Self {
+        Self { name, columns, named: false, derived: false, fixed: false, has_facts: false, stratum: 0, span }
+    }
+
     pub fn arity(&self) -> usize {
         self.columns.len()
     }
@@ -96,6 +100,18 @@ impl Program {
 
     pub fn stratum(&self, id: RelationId) -> &Stratum {
         &self.strata[self.relation(id).stratum]
+    }
+
+    /// The same program with one more constraint: that a body holds. It has one more relation, without columns.
+    pub fn requiring(&self, body: &Body) -> Self {
+        let (mut program, id, span) = (self.clone(), RelationId(self.relations.len() as u32), body.span.clone());
+        let goal = Atom::new(id, Vec::new(), &span);
+        program.relations.push(Relation { derived: true, ..Relation::new(String::new(), Vec::new(), span) });
+        program.rules.push(Rule { heads: vec![goal.clone()], choice: false, body: body.clone() });
+        let body = Body { literals: vec![Literal::Not(goal)], ..body.clone() };
+        program.constraints.push(Constraint { body, shape: Shape::Denial });
+        strata::arrange(&mut program, &mut Vec::new());
+        program
     }
 
     /// The bodies of hard and weak constraints.

@@ -123,7 +123,7 @@ impl Component {
         let mut found = Optimum { model: None, lower_bound: Some(Amounts::from_elem(0, self.problem.levels)) };
         match self.find_optimum(&mut found, effort) {
             Err(error) if !error.is_stopped() => return Err(error),
-            _ if found.lower_bound.is_none() => drop(self.optimum.set(found.clone())),
+            _ if found.lower_bound.is_none() => _ = self.optimum.set(found.clone()),
             _ if self.problem.is_monotone() => {
                 let cost = |model: &Vec<bool>| self.problem.cost(&self.problem.complete(model));
                 found.model = found.model.take().into_iter().chain([self.greedy()]).min_by_key(cost);

@@ -145,9 +145,7 @@ pub(super) fn maximal_sets(problem: &Problem, varied: bool) -> Vec<u64> {
                 kept[var] |= free;
                 blocks().for_each(|block| in_block[block] |= free);
                 classes[var].iter().for_each(|&class| in_class[class as usize] |= free);
-                places[var]
-                    .iter()
-                    .for_each(|&(chain, at)| drop(chosen[chain].insert(at, constraints.ranks(chain)[at])));
+                places[var].iter().for_each(|&(chain, at)| _ = chosen[chain].insert(at, constraints.ranks(chain)[at]));
             }
         }
     }

@@ -77,7 +77,7 @@ impl Effort {
         entry.get().1.clone()
     }
 
-    fn credit(&self, method: &'static str, count: usize) {
+    pub fn credit(&self, method: &'static str, count: usize) {
         let mut settled = self.memory.settled.lock().unwrap_or_else(PoisonError::into_inner);
         match settled.iter_mut().find(|entry| entry.0 == method) {
             Some(entry) => entry.1 += count as u64,

@@ -18,7 +18,8 @@ pub(crate) struct Solution {
     /// With its levels merged, and no constraints but the soft ones.
     priced: Problem,
     merged: Option<Merged>,
-    pub(super) values: Vec<Truth>,
+    /// What each input is in every optimum, as far as that is known.
+    pub values: Arc<Vec<Truth>>,
     /// For each open input, its place in `open`.
     slots: Vec<u32>,
     open: Vec<Open>,
@@ -74,8 +75,16 @@ impl Solution {
         let pieces = split(&problem, &mut values, effort.fast);
         effort.budget.check()?;
         let (slots, random) = (vec![0; values.len()], fastrand::Rng::with_seed(1));
-        let mut solution =
-            Self { priced, merged, values, slots, open: Vec::new(), parts: Vec::new(), vars: Lists::default(), random };
+        let mut solution = Self {
+            priced,
+            merged,
+            values: Arc::new(values),
+            slots,
+            open: Vec::new(),
+            parts: Vec::new(),
+            vars: Lists::default(),
+            random,
+        };
         for &block in &pieces.ties {
             let classes = problem.constraints.block(block);
             let members =
@@ -161,7 +170,8 @@ impl Solution {
                 let outer = |&var: &u32| vars[var as usize - 1];
                 effort.credit(decided.method, vars.len());
                 self.parts[number] = Part::Replaced;
-                vars.iter().zip(&decided.values[1..]).for_each(|(&var, &value)| self.values[var as usize] = value);
+                let values = Arc::make_mut(&mut self.values);
+                vars.iter().zip(&decided.values[1..]).for_each(|(&var, &value)| values[var as usize] = value);
                 for (members, models) in &decided.parts {
                     let members = members.iter().map(outer);
                     match models {
@@ -184,17 +194,6 @@ impl Solution {
         self.open(var).is_some_and(
             |open| !matches!(&self.parts[open.part as usize], Part::Pending(component) if !component.all_open),
         )
-    }
-
-    /// Finds the fate of the `wanted` inputs, so that each is either decided or [`Solution::varies`].
-    pub fn settle_fates(&mut self, wanted: impl Fn(u32) -> bool, effort: &Effort) -> Result<()> {
-        let mut unknown = vec![false; self.len()];
-        for (_, vars) in
-            self.parts.iter().zip(self.vars.iter()).filter(|(part, _)| matches!(part, Part::Pending(c) if !c.all_open))
-        {
-            vars.iter().for_each(|&var| unknown[var as usize] = wanted(var));
-        }
-        self.settle(|var| unknown[var as usize], effort)
     }
 
     /// One optimum; when stopped, the best model found. It leaves pending parts pending.

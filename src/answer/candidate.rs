@@ -1,0 +1,62 @@
+//! Decides whether some tables are a repair: they are if, in some repair, exactly their facts hold.
+
+use super::{Knowledge, Session};
+use crate::diagnostic::Result;
+use crate::eval::{Database, World};
+use crate::logic::Lit;
+use crate::program::Tense;
+use crate::results::Candidate;
+use std::sync::Arc;
+
+impl Session<'_> {
+    /// `other` is this session on the tables in question.
+    pub fn candidate(&self, other: Session, known: &mut Knowledge) -> Result<Candidate> {
+        let (program, tables): (_, &Database) = (self.cx.program, other.cx.database);
+        let mut broken = other.check(3)?;
+        // Constraints on what a repair did are about two databases, so the solver below has the word on them.
+        let is_on_actions = |text: &crate::results::Statement| {
+            let mut same =
+                program.constraints.iter().filter(|constraint| super::statement(&constraint.body.span) == *text);
+            same.any(|constraint| program.depends_on_actions(&constraint.body))
+        };
+        broken.retain(|violations| violations.count > 0 && !is_on_actions(&violations.constraint));
+        if !broken.is_empty() {
+            return Ok(Candidate::Inconsistent(broken));
+        }
+        let solved = match self.solved(known, self.reading_of_all(program.base_ids()), None)? {
+            Ok(solved) => solved,
+            Err(blame) => return Ok(Candidate::NoRepair(blame.clone())),
+        };
+        let conditions = |world: &mut World| {
+            // That the facts are exactly these, and that no other action is taken than the tables show.
+            let (mut same, mut no_more) = (Vec::new(), Vec::new());
+            for id in program.base_ids() {
+                let (view, stored, table) =
+                    (world.view(id, Tense::Current)?, self.cx.database.table(id), tables.table(id));
+                let mut matched = 0;
+                for row in view.table.rows() {
+                    self.cx.budget.check()?;
+                    let shared =
+                        |other: &Arc<_>| Arc::ptr_eq(other, &view.table) || other.find(&view.table.row(row)).is_some();
+                    let is_there = shared(table);
+                    matched += usize::from(is_there);
+                    same.push(view.lit(row).is(is_there));
+                    no_more.extend((shared(stored) == is_there).then_some(view.lit(row).is(is_there)));
+                }
+                same.push(Lit::constant(matched == table.facts()));
+            }
+            Ok([world.circuit.and(same), world.circuit.and(no_more)])
+        };
+        let ([same, no_more], circuit) = solved.evaluate(*self, conditions)?;
+        self.clock.time("solving", || {
+            if solved.solution.find(&circuit, same, self.effort)?.is_some() {
+                return Ok(Candidate::Repair);
+            }
+            let model = match solved.solution.find(&circuit, no_more, self.effort)? {
+                None => solved.solution.find(&circuit, Lit::TRUE, self.effort)?,
+                smaller => smaller,
+            };
+            Ok(Candidate::NotMinimal(model.map(|model| self.model_repair(&solved.ground, &model)).unwrap_or_default()))
+        })
+    }
+}

@@ -1,0 +1,72 @@
+//! Certain and possible answers, ranges, repairs and explanations. Knows nothing of printing.
+
+mod blame;
+mod breaches;
+mod candidate;
+mod check;
+mod clock;
+mod overview;
+mod places;
+mod query;
+mod repairs;
+mod solved;
+mod support;
+mod why;
+
+pub(crate) use clock::Clock;
+pub(crate) use places::{Places, Provenance};
+pub(crate) use solved::{Knowledge, Solved};
+
+use crate::diagnostic::Span;
+use crate::eval::{Context, Database};
+use crate::options::Semantics;
+use crate::program::{Program, RelationId};
+use crate::results::{Fact, Statement};
+use crate::solve::Effort;
+use crate::store::{Dictionary, ValueId};
+use crate::syntax::one_line;
+use std::sync::Arc;
+
+/// A program, its facts and a semantics, to which questions are put.
+#[derive(Clone, Copy)]
+pub(crate) struct Session<'a> {
+    pub cx: Context<'a>,
+    pub dictionary: &'a Arc<Dictionary>,
+    pub semantics: Semantics,
+    pub effort: &'a Effort,
+    pub clock: &'a Clock,
+    pub places: &'a Places,
+}
+
+impl<'a> Session<'a> {
+    /// The same session on another program or other facts.
+    fn on<'b>(self, program: &'b Program, database: &'b Database) -> Session<'b>
+    where
+        'a: 'b,
+    {
+        Session { cx: Context { program, database, ..self.cx }, ..self }
+    }
+
+    /// A fact that has no place.
+    pub fn new_fact(&self, id: RelationId, values: &[ValueId]) -> Fact {
+        let values = values.iter().map(|&value| self.dictionary.value(value).into_owned()).collect();
+        Fact { relation: self.cx.program.relation(id).name.clone(), values, place: None }
+    }
+
+    pub fn stored_fact(&self, id: RelationId, row: u32) -> Fact {
+        Fact { place: self.places.of(id, row), ..self.new_fact(id, &self.cx.database.table(id).row(row)) }
+    }
+
+    /// A fact, with its place if it is stored.
+    fn fact(&self, id: RelationId, values: &[ValueId]) -> Fact {
+        self.cx
+            .database
+            .table(id)
+            .find(values)
+            .map_or_else(|| self.new_fact(id, values), |row| self.stored_fact(id, row))
+    }
+}
+
+pub(crate) fn statement(span: &Span) -> Statement {
+    Statement { text: one_line(span), place: span.place() }
+}

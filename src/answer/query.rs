@@ -1,0 +1,220 @@
+//! Answers a query: each candidate row has a condition, and the solver says in which repairs that holds.
+
+use super::{Knowledge, Session};
+use crate::budget::Budget;
+use crate::diagnostic::Result;
+use crate::eval::{Context, Frame, World};
+use crate::ground::{Reading, Region, is_always_feasible, is_local};
+use crate::lists::Lists;
+use crate::logic::{Circuit, Lit};
+use crate::options::Semantics;
+use crate::program::{Aggregate, Function, Literal, Query, Term, Use};
+use crate::results::{Answers, Status, Verdict, Wanted};
+use crate::solve::{Fold, Outcomes, Solution};
+use crate::store::{ValueId, ranks, sorted_rows};
+use rayon::prelude::*;
+
+/// A region may reach this many facts, or one in so many, before solving everything is the better way.
+const REGION_FACTS: usize = 5000;
+const REGION_SHARE: usize = 32;
+
+/// The rows that may be answers.
+struct Candidates {
+    rows: Frame,
+    /// The condition of each row; for a range, that of each tuple.
+    lits: Vec<Lit>,
+    /// For a range, the first term of each tuple, by row.
+    terms: Lists<ValueId>,
+}
+
+fn aggregate(query: &Query) -> Option<&Aggregate> {
+    if let (true, [Literal::Aggregate(aggregate)]) = (query.range, &query.body.literals[..]) {
+        Some(aggregate)
+    } else {
+        None
+    }
+}
+
+fn candidates(world: &mut World, query: &Query) -> Result<Candidates> {
+    let columns: Vec<Term> = query.columns.iter().copied().map(Term::Var).collect();
+    let Some(aggregate) = aggregate(query) else {
+        let mut rows = world.matches(&query.body, &query.columns)?.arranged(&columns).distinct(&mut world.circuit);
+        return Ok(Candidates { lits: rows.take_lits(&mut world.circuit), rows, terms: Lists::default() });
+    };
+    let mut groups = world.groups(&query.body, aggregate, &query.columns)?;
+    if query.columns.is_empty() && groups.tuples.is_empty() {
+        groups.keys = Frame::unit();
+        groups.tuples.push([]);
+    }
+    let lits = groups.tuples.items().iter().map(|tuple| tuple.1).collect();
+    Ok(Candidates { rows: groups.keys.arranged(&columns), lits, terms: groups.tuples.map(|tuple| tuple.0) })
+}
+
+impl Session<'_> {
+    pub fn answers(&self, query: &Query, known: &mut Knowledge) -> Result<Answers> {
+        let mut columns: Vec<String> = query.columns.iter().map(|&var| query.body.names[var].clone()).collect();
+        columns.extend(["low", "high"].into_iter().filter(|_| query.range).map(str::to_owned));
+        let mut answers = Answers {
+            query: query.text.clone(),
+            cells: vec![Vec::new(); columns.len()],
+            columns,
+            wanted: query.wanted,
+            status: Status::Stopped,
+            complete: false,
+            verdicts: Vec::new(),
+            dictionary: self.dictionary.clone(),
+        };
+        match self.fill(query, known, &mut answers) {
+            Err(error) if !error.is_stopped() => Err(error),
+            _ => Ok(answers),
+        }
+    }
+
+    fn fill(&self, query: &Query, known: &mut Knowledge, answers: &mut Answers) -> Result<()> {
+        self.cx.budget.check()?;
+        if let Some((found, circuit, mut solution)) = self.nearby(query, known) {
+            return self.judge(query, found, &circuit, &mut solution, answers);
+        }
+        let program = self.cx.program;
+        let solved = match self.solved(known, Reading::of(program, [(&query.body, &query.columns[..])]), None)? {
+            Ok(solved) => solved,
+            Err(blame) => {
+                (answers.status, answers.complete) = (Status::NoRepair(blame.clone()), true);
+                return Ok(());
+            }
+        };
+        // Recursion and aggregates grow with what is open, so it pays to settle their facts first.
+        let aggregates = |body: &crate::program::Body| body.atoms().iter().any(|(_, usage)| *usage == Use::Aggregated);
+        let strata = || program.strata_under(&query.body);
+        if (aggregates(&query.body) && !query.range)
+            || strata().any(|s| s.recursive || s.rules.iter().any(|&r| aggregates(&program.rules[r].body)))
+        {
+            let mut wanted = vec![false; solved.solution.len()];
+            for state in strata().flat_map(|stratum| &stratum.relations).filter_map(|id| solved.ground.states.get(id)) {
+                state.views().for_each(|view| view.table.rows().for_each(|row| wanted[view.lit(row).index()] = true));
+            }
+            self.clock.time("solving", || solved.solution.settle(|var| wanted[var as usize], self.effort))?;
+        }
+        let (found, circuit) = solved.evaluate(*self, |world| candidates(world, query))?;
+        self.judge(query, found, &circuit, &mut solved.solution, answers)
+    }
+
+    /// After an update, solves only around the facts that the query reads. None if that cannot be done, or not cheaply.
+    fn nearby(&self, query: &Query, known: &mut Knowledge) -> Option<(Candidates, Circuit, Solution)> {
+        let program = self.cx.program;
+        if !known.updated || known.solved.is_some() || self.semantics == Semantics::Attribute || !self.effort.fast {
+            return None;
+        }
+        let region = Region::new(self.cx);
+        let needs_check = !program.markings.is_empty() || !is_always_feasible(program);
+        if !is_local(program, &region.doubtful) || (needs_check && known.unchecked.is_none()) {
+            return None;
+        }
+        let unchecked = known
+            .unchecked
+            .iter()
+            .flatten()
+            .filter(|&&(id, row)| needs_check && self.cx.database.table(id).is_alive(row));
+        let seeds: Vec<u32> = unchecked.map(|&(id, row)| region.var(id, row)).collect::<Option<_>>()?;
+        let mut budget: Budget = self.cx.budget.clone();
+        budget.max_facts = budget.max_facts.min(REGION_FACTS.max(region.inputs as usize / REGION_SHARE));
+        let state = |id| region.state(id);
+        let mut world =
+            World::new(Context { budget: &budget, ..self.cx }, Circuit::new(region.inputs), &region.doubtful, &state);
+        // Whatever goes wrong here goes wrong again in the full solution, if it is more than the small budget.
+        let mut found = self.clock.time("evaluating", || candidates(&mut world, query)).ok()?;
+        let close =
+            || region.close(world, &mut found.lits, &seeds, self.semantics == Semantics::Subset, &mut known.contested);
+        let (problem, circuit) = self.clock.time("finding conflicts", close).ok()?;
+        let solution = self.clock.time("solving", || Solution::new(problem, self.effort)).ok()??;
+        known.unchecked.iter_mut().for_each(Vec::clear);
+        self.effort.credit("local region", solution.len() - 1);
+        Some((found, circuit, solution))
+    }
+
+    fn judge(
+        &self,
+        query: &Query,
+        mut found: Candidates,
+        circuit: &Circuit,
+        solution: &mut Solution,
+        answers: &mut Answers,
+    ) -> Result<()> {
+        let wanted = [query.wanted != Wanted::Possible, query.wanted != Wanted::Certain];
+        let outcomes = self.clock.time("solving", || match aggregate(query) {
+            Some(aggregate) => self.ranges(query, aggregate, &mut found, circuit, solution),
+            None => solution.outcomes(circuit, &found.lits, wanted, self.effort),
+        })?;
+        let verdict = |[fails, holds]: Outcomes| match (query.wanted, fails, holds) {
+            (Wanted::Possible, _, Some(true)) | (Wanted::Both, Some(true), Some(true)) => Some(Verdict::Possible),
+            (Wanted::Certain, Some(true), _) | (_, _, Some(false)) => None,
+            (_, Some(false), _) => Some(Verdict::Certain),
+            (_, _, Some(true)) => Some(Verdict::AtLeastPossible),
+            _ => Some(Verdict::Undecided),
+        };
+        self.clock.time("sorting", || {
+            let rows: Vec<u32> =
+                (0..found.rows.len as u32).filter(|&row| verdict(outcomes[row as usize]).is_some()).collect();
+            let shown = if rows.len() == found.rows.len { found.rows } else { found.rows.select(&rows) };
+            let order = sorted_rows(&shown.columns, shown.len, self.dictionary);
+            answers.verdicts = order.iter().filter_map(|&at| verdict(outcomes[rows[at as usize] as usize])).collect();
+            answers.cells = shown.select(&order).columns;
+        });
+        answers.complete = true;
+        if answers.verdicts.iter().all(|verdict| matches!(verdict, Verdict::Certain | Verdict::Possible)) {
+            answers.status = Status::Solved;
+        }
+        Ok(())
+    }
+
+    /// Adds the lowest and highest value to each row, and says whether its group is ever empty, and ever not.
+    fn ranges(
+        &self,
+        query: &Query,
+        aggregate: &Aggregate,
+        found: &mut Candidates,
+        circuit: &Circuit,
+        solution: &mut Solution,
+    ) -> Result<Vec<Outcomes>> {
+        let (cx, span, terms) = (self.cx, &aggregate.span, found.terms.items());
+        let sums = matches!(aggregate.function, Function::Count | Function::Sum);
+        let sign = if aggregate.function == Function::Max { -1 } else { 1 };
+        let (values, scale) = if sums {
+            cx.scaled(terms.iter().copied(), span)?
+        } else {
+            (ranks(terms, cx.dictionary).into_iter().map(|rank| sign * i128::from(rank)).collect(), 0)
+        };
+        if let Err(error) = solution.settle_under(circuit, found.lits.iter().copied(), self.effort)
+            && !error.is_stopped()
+        {
+            return Err(error);
+        }
+        let row = |row: usize| {
+            let tuples = found.terms.range(row);
+            let weighed: smallvec::SmallVec<[(Lit, i128); 8]> =
+                tuples.clone().map(|at| (found.lits[at], values[at])).collect();
+            let extremes =
+                match solution.extremes(circuit, &weighed, if sums { Fold::Sum } else { Fold::Min }, self.effort) {
+                    Err(error) if error.is_stopped() => return Ok(([None; 2], [ValueId::NULL; 2])),
+                    extremes => extremes?,
+                };
+            let (mut may_be_empty, mut range) = (extremes.may_be_empty, extremes.range);
+            if sums && query.columns.is_empty() && std::mem::take(&mut may_be_empty) {
+                range = Some(range.map_or((0, 0), |(low, high)| (low.min(0), high.max(0))));
+            }
+            let Some((low, high)) = range else { return Ok(([Some(true), Some(false)], [ValueId::NULL; 2])) };
+            let value = |whole| {
+                let term = || tuples.clone().find(|&at| values[at] == whole).map_or(ValueId::NULL, |at| terms[at]);
+                if sums { cx.unscaled(whole, scale, span) } else { Ok(term()) }
+            };
+            Ok((
+                [Some(may_be_empty), Some(true)],
+                if sign < 0 { [value(high)?, value(low)?] } else { [value(low)?, value(high)?] },
+            ))
+        };
+        let rows: Vec<(Outcomes, [ValueId; 2])> =
+            (0..found.rows.len).into_par_iter().with_min_len(16).map(row).collect::<Result<_>>()?;
+        (0..2).for_each(|end| found.rows.add(query.columns.len() + end, rows.iter().map(|row| row.1[end]).collect()));
+        Ok(rows.into_iter().map(|row| row.0).collect())
+    }
+}

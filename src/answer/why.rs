@@ -1,0 +1,175 @@
+//! Explains why a query without columns is certain, only possible, or impossible.
+
+use super::breaches::{Breaches, Row};
+use super::repairs::excess;
+use super::support::{Lineage, aligned, sources};
+use super::{Knowledge, Session, Solved, statement};
+use crate::budget::Stopped;
+use crate::diagnostic::Result;
+use crate::eval::{Database, View, World};
+use crate::ground::{Action, Reading};
+use crate::logic::{Circuit, Lit, Truth};
+use crate::options::Semantics;
+use crate::program::{Body, Program, RelationId, Tense};
+use crate::results::{Conflict, Cost, Explanation, Support, Witness};
+use crate::store::Table;
+use std::sync::Arc;
+
+const MAX_ALTERNATIVES: usize = 32;
+const MAX_CONFLICTS: usize = 12;
+
+/// A query over the repairs, with the condition of every fact that it depends on.
+struct Question {
+    circuit: Circuit,
+    root: Lit,
+    views: Vec<(RelationId, View)>,
+    lineage: Lineage,
+}
+
+impl Session<'_> {
+    pub fn why(&self, body: &Body, known: &mut Knowledge) -> Result<Explanation> {
+        let sources = sources(self, body);
+        let solved = match self.solved(known, self.reading_of_all(sources.iter().copied()), None)? {
+            Ok(solved) => solved,
+            Err(blame) => return Ok(Explanation::NoRepair(blame.clone())),
+        };
+        let ((root, views), circuit) = solved.evaluate(*self, |world| {
+            let root = world.condition(body)?;
+            let view =
+                |&id: &RelationId| Ok((id, aligned(world.view(id, Tense::Current)?, self.cx.database.table(id))));
+            Ok((root, sources.iter().map(view).collect::<Result<Vec<_>>>()?))
+        })?;
+        let mut find = |lit| self.clock.time("solving", || solved.solution.find(&circuit, lit, self.effort));
+        let Some(holds) = find(root)? else { return self.impossible(body, solved) };
+        let fails = find(!root)?;
+        let tables: Vec<_> = views.iter().map(|(id, view)| (*id, view.table.clone())).collect();
+        let question = Question {
+            circuit,
+            root,
+            views,
+            lineage: self.clock.time("evaluating", || Lineage::new(self, body, &tables))?,
+        };
+        let Some(fails) = fails else { return self.certain(question, holds, solved) };
+        let witness = |model: &[bool], other: &[bool]| {
+            // An action matters if the other repair does not take it, or if it is on a fact that decides the query.
+            let deciding: Vec<Row> =
+                question.support(model, solved).into_iter().map(|(at, row, _)| (question.views[at].0, row)).collect();
+            let matters = |(var, action): &&(u32, Action)| match action {
+                _ if other[*var as usize] => true,
+                Action::Delete(id, row) | Action::Change { relation: id, row, .. } => deciding.contains(&(*id, *row)),
+                Action::Insert(id, values) => question
+                    .views
+                    .iter()
+                    .any(|v| v.0 == *id && v.1.table.find(values).is_some_and(|row| deciding.contains(&(*id, row)))),
+            };
+            let (repair, taken) =
+                (self.model_repair(&solved.ground, model), solved.ground.actions.taken(self.cx, model));
+            let mut relevant = self.repair(taken.iter().filter(matters).map(|taken| &taken.1));
+            let others =
+                if repair.guess.is_empty() { Vec::new() } else { self.model_repair(&solved.ground, other).guess };
+            relevant.guess = repair.guess.iter().filter(|fact| !others.contains(fact)).cloned().collect();
+            Box::new(Witness { repair, relevant })
+        };
+        Ok(Explanation::Possible { holds: witness(&holds, &fails), fails: witness(&fails, &holds) })
+    }
+
+    /// Collects supports until no repair is without one.
+    fn certain(&self, mut question: Question, first: Vec<bool>, solved: &mut Solved) -> Result<Explanation> {
+        let (mut alternatives, mut covered, mut model) = (Vec::new(), Vec::new(), Some(first));
+        let facts = question.lineage.facts.iter().map(|&(at, row)| question.views[at].1.lit(row));
+        self.clock.time("solving", || {
+            solved.solution.settle_under(&question.circuit, facts.chain([question.root]), self.effort)
+        })?;
+        while let Some(uncovered) = model.as_ref().filter(|_| alternatives.len() < MAX_ALTERNATIVES) {
+            let (mut support, mut lits) = (Support::default(), Vec::new());
+            for (at, row, there) in question.support(uncovered, solved) {
+                let (id, view) = &question.views[at];
+                lits.push(view.lit(row).is(there));
+                if there { &mut support.present } else { &mut support.absent }
+                    .push(self.fact(*id, &view.table.row(row)));
+            }
+            alternatives.push(support);
+            covered.push(question.circuit.and(lits));
+            let none = !question.circuit.or(covered.iter().copied());
+            model = self.clock.time("solving", || solved.solution.find(&question.circuit, none, self.effort))?;
+        }
+        Ok(Explanation::Certain { alternatives, complete: model.is_none() })
+    }
+
+    /// Solves the program again with the query as a constraint: once without the others, and once with them.
+    fn impossible(&self, body: &Body, solved: &Solved) -> Result<Explanation> {
+        let database =
+            Database::new(self.cx.database.stored.iter().cloned().chain([Arc::new(Table::empty(0))]).collect());
+        let semantics = if self.semantics == Semantics::Subset { Semantics::Cardinality } else { self.semantics };
+        let cheapest = |program: &Program| {
+            let session = Session { semantics, ..self.on(program, &database) };
+            session.solve(Reading::default(), None)?.map(|solved| session.cheapest(&solved)).transpose()
+        };
+        let mut free = Program::clone(self.cx.program);
+        (free.constraints, free.weak) = (Vec::new(), Vec::new());
+        let Some((actions, _)) = cheapest(&free.requiring(body))? else { return Ok(Explanation::DoesNotFollow) };
+        let forced = cheapest(&self.cx.program.requiring(body))?;
+        let extra_cost = match &forced {
+            Some((_, cost)) if self.semantics != Semantics::Subset => Some(excess(cost, &self.cheapest(solved)?.1)),
+            _ => None,
+        };
+        let changed = Action::apply(&actions, self.cx.database);
+        let conflicts = self.on(self.cx.program, &changed).conflicts_of(body, self)?;
+        Ok(Explanation::Impossible { conflicts, reachable: forced.is_some(), extra_cost })
+    }
+
+    fn cheapest(&self, solved: &Solved) -> Result<(Vec<Action>, Cost)> {
+        let best = self.clock.time("solving", || solved.solution.best(self.effort))?;
+        let (model, cost) = best.found.filter(|_| best.lower_bound.is_none()).ok_or(Stopped)?;
+        Ok((
+            solved.ground.actions.taken(self.cx, &model).into_iter().map(|taken| taken.1).collect(),
+            solved.ground.scale.cost(&cost)?,
+        ))
+    }
+
+    /// The violations in which the facts that a true body reads take part, and those that `original` does not have.
+    fn conflicts_of(&self, body: &Body, original: &Session) -> Result<Vec<Conflict>> {
+        let (program, mut focus) = (self.cx.program, hashbrown::HashSet::new());
+        if program.strata_under(body).all(|stratum| !stratum.guesses) {
+            let tables: Vec<_> =
+                sources(self, body).into_iter().map(|id| (id, self.cx.database.table(id).clone())).collect();
+            focus.extend(Lineage::new(self, body, &tables)?.facts.into_iter().map(|(at, row)| (tables[at].0, row)));
+        }
+        let (mut world, mut before, mut conflicts) = (World::plain(self.cx), World::plain(original.cx), Vec::new());
+        for constraint in program.constraints.iter().filter(|constraint| self.is_plain(constraint)) {
+            let breaches = Breaches::new(&mut world, constraint)?;
+            let mut examples = breaches.examples(MAX_CONFLICTS - conflicts.len(), |row| {
+                focus.contains(&row) || program.relation(row.0).derived
+            });
+            if examples.is_empty() {
+                let old: hashbrown::HashSet<Row> =
+                    Breaches::new(&mut before, constraint)?.sets.items().iter().copied().collect();
+                examples = breaches.examples(MAX_CONFLICTS - conflicts.len(), |row| !old.contains(&row));
+            }
+            for rows in examples {
+                conflicts.push(Conflict {
+                    constraint: statement(&constraint.body.span),
+                    facts: self.facts(&mut world, &rows)?,
+                });
+            }
+        }
+        Ok(conflicts)
+    }
+}
+
+impl Question {
+    fn support(&self, model: &[bool], solved: &Solved) -> Vec<(usize, u32, bool)> {
+        let complete = |mut values: Vec<Truth>| {
+            values.resize(self.circuit.len(), Truth::Open);
+            self.circuit.propagate(&mut values);
+            values
+        };
+        let (values, sure) =
+            (complete(model.iter().map(|&value| value.into()).collect()), complete(solved.solution.values.to_vec()));
+        let lit = |at: usize, row| self.views[at].1.lit(row);
+        self.lineage.support(
+            |at, row| lit(at, row).truth(&values) == Truth::True,
+            |at, row| lit(at, row).truth(&sure) != Truth::Open,
+        )
+    }
+}

@@ -1,0 +1,243 @@
+//! The problem of changing cells.
+//!
+//! A cell starts *closed*: it keeps its value, or for the least possible cost takes some value that matches nothing.
+//! That can only make repairs cheaper. A cell is *opened*, and gets its real choices, when a violation reaches it. Once
+//! no optimum changes a closed cell, the optima are exactly the repairs.
+//!
+//! Where a value that matches nothing could do harm, as under `not`, the cells are open from the start.
+
+mod classes;
+mod improvise;
+mod majority;
+mod offers;
+mod reading;
+
+pub(crate) use improvise::improvise;
+pub(crate) use reading::Reading;
+
+use super::costs::Pricing;
+use super::marks::marks;
+use super::{Actions, Dependency, Ground, doubtful, rules};
+use crate::diagnostic::Result;
+use crate::eval::{Context, State, View};
+use crate::logic::Lit;
+use crate::program::{RelationId, Shape, Term};
+use crate::solve::{Constraints, Problem};
+use crate::store::{Number, Table, ValueId};
+use classes::{Class, Domain};
+use hashbrown::HashMap;
+use offers::{Offers, default_statement};
+use rayon::prelude::*;
+use reading::Column;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// A cell with choices. Variable `first` says that it keeps its value. With several classes, one for each follows.
+pub(crate) struct OpenCell {
+    pub relation: RelationId,
+    pub row: u32,
+    pub column: usize,
+    pub first: u32,
+    classes: Arc<[Class]>,
+}
+
+impl OpenCell {
+    /// The class that is chosen when a variable is false.
+    pub fn class(&self, var: u32) -> Option<&Class> {
+        self.classes.get((var - self.first).checked_sub(u32::from(self.classes.len() > 1))? as usize)
+    }
+}
+
+/// A column that constraints read and that can change.
+struct Changing<'a> {
+    relation: RelationId,
+    column: usize,
+    domain: Domain<'a>,
+    /// The classes of the open cells, by row.
+    open: BTreeMap<u32, Arc<[Class]>>,
+    /// For each row, whether its cell is closed. One that is neither open nor closed cannot change.
+    closed: Vec<bool>,
+}
+
+pub(crate) struct Cells<'a> {
+    cx: Context<'a>,
+    columns: Vec<Changing<'a>>,
+    /// For each variable of the last problem that is a closed cell: its column and row.
+    closed: Vec<Option<(u32, u32)>>,
+}
+
+impl<'a> Cells<'a> {
+    /// `queries` says which values must be told apart beyond what the constraints can.
+    pub fn new(cx: Context<'a>, queries: &Reading) -> Result<Self> {
+        let (program, mut read) = (cx.program, Reading::of_constraints(cx.program, cx.dictionary).0);
+        let mut columns = Vec::new();
+        for id in program.base_ids().filter(|&id| !program.is_fixed(id)) {
+            let (marks, table) = (marks(cx, id, false)?, cx.database.table(id));
+            let wanted: Vec<_> = (0..table.arity()).map(|column| (column, read.remove(&(id, column)))).collect();
+            let changing = |(column, constraints): (usize, Option<Column>)| {
+                let default = (program.changeables.is_empty() && constraints.is_some())
+                    .then(|| default_statement(cx, id, column));
+                let statements =
+                    program.changeables.iter().chain(&default).filter(|s| s.relation == id && s.column == column);
+                let offers: Vec<Offers> = statements
+                    .filter_map(|statement| Offers::new(cx, statement, &marks).transpose())
+                    .collect::<Result<_>>()?;
+                let Some(constraints) = constraints.filter(|_| offers.iter().any(|offers| offers.cheapest.is_some()))
+                else {
+                    return Ok(None);
+                };
+                let queries = queries.0.get(&(id, column)).cloned().unwrap_or(Column::UNREAD);
+                let domain = Domain { offers, olds: table.column(column), constraints, queries };
+                let closed = (0..table.len() as u32).map(|row| domain.applies(row)).collect();
+                Ok(Some(Changing { relation: id, column, domain, open: BTreeMap::new(), closed }))
+            };
+            columns.extend(wanted.into_par_iter().map(changing).collect::<Result<Vec<_>>>()?.into_iter().flatten());
+        }
+        Ok(Self { cx, columns, closed: Vec::new() })
+    }
+
+    /// Lets no cell change, which is right for a database that breaks no constraint, hard or weak.
+    pub fn freeze(&mut self) {
+        self.columns.clear();
+    }
+
+    /// Opens the cells that cannot be closed, and those that have a closed form.
+    pub fn prepare(&mut self) -> Result<()> {
+        for at in 0..self.columns.len() {
+            if self.columns[at].domain.constraints.monotone {
+                self.settle_majorities(at)?;
+            } else {
+                self.open(at, (0..self.columns[at].closed.len() as u32).collect())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn settle_majorities(&mut self, at: usize) -> Result<()> {
+        let (cx, Changing { relation, column, domain, .. }) = (self.cx, &self.columns[at]);
+        let can_change =
+            |left: &usize| self.columns.iter().any(|other| (other.relation, other.column) == (*relation, *left));
+        let left = cx.program.constraints.iter().find_map(|constraint| match (&constraint.shape, constraint.atom()?) {
+            (Shape::Dependency { left, right, key: false }, atom)
+                if atom.relation == *relation && right.contains(column) =>
+            {
+                (!left.iter().any(can_change) && !atom.terms.iter().any(|term| matches!(term, Term::Const(_))))
+                    .then_some(left)
+            }
+            _ => None,
+        });
+        let Some(left) = left.filter(|_| domain.constraints.readers == 1) else { return Ok(()) };
+        let table = cx.database.table(*relation);
+        let left: Vec<&[ValueId]> = left.iter().map(|&column| table.column(column)).collect();
+        let groups = Dependency { right: vec![domain.olds], key: false }.groups(&left, table.len());
+        let settle = |group: usize| {
+            let rows: Vec<u32> = groups[group].iter().copied().filter(|&row| table.is_alive(row)).collect();
+            Ok((majority::best_changes(cx, domain, &rows)?, rows))
+        };
+        let settled = (0..groups.len()).into_par_iter().map(settle).collect::<Result<Vec<_>>>()?;
+        let changing = &mut self.columns[at];
+        let was_closed = std::mem::replace(&mut changing.closed, vec![false; table.len()]);
+        for (changes, rows) in settled {
+            match changes {
+                Some(changes) => changing
+                    .open
+                    .extend(rows.into_iter().zip(changes).filter(|c| !c.1.is_empty()).map(|(row, c)| (row, c.into()))),
+                None => rows.into_iter().for_each(|row| changing.closed[row as usize] = was_closed[row as usize]),
+            }
+        }
+        Ok(())
+    }
+
+    fn open(&mut self, at: usize, mut rows: Vec<u32>) -> Result<()> {
+        let (cx, Changing { domain, open, closed, .. }) = (self.cx, &mut self.columns[at]);
+        rows.retain(|&row| std::mem::take(&mut closed[row as usize]));
+        let total = std::sync::atomic::AtomicUsize::new(0);
+        let classes = |&row: &u32| {
+            let classes = domain.classes(cx, row)?;
+            cx.allow(total.fetch_add(classes.len(), std::sync::atomic::Ordering::Relaxed))?;
+            Ok((row, Arc::from(classes)))
+        };
+        let opened: Vec<(u32, Arc<[Class]>)> = rows.par_iter().with_min_len(64).map(classes).collect::<Result<_>>()?;
+        open.extend(opened.into_iter().filter(|(_, classes)| !classes.is_empty()));
+        Ok(())
+    }
+
+    /// Whether a variable of the last problem is a closed cell.
+    pub fn is_closed(&self, var: u32) -> bool {
+        self.closed.get(var as usize).is_some_and(Option::is_some)
+    }
+
+    /// Opens the closed cells among these variables; with `cheap`, only those with few classes. False if there is none.
+    ///
+    /// Such cells of the same row are opened along with them, as one change often calls for another.
+    pub fn reach(&mut self, vars: impl Iterator<Item = u32>, cheap: bool) -> Result<bool> {
+        let few: Vec<bool> = self.columns.iter().map(|changing| changing.domain.constraints.tests.is_some()).collect();
+        let cells: Vec<(u32, u32)> = vars
+            .filter_map(|var| *self.closed.get(var as usize)?)
+            .filter(|cell| !cheap || few[cell.0 as usize])
+            .collect();
+        for at in 0..self.columns.len() {
+            let along = |other: u32| {
+                other as usize == at || (few[at] && self.columns[other as usize].relation == self.columns[at].relation)
+            };
+            let rows = cells.iter().filter(|cell| along(cell.0)).map(|cell| cell.1).collect();
+            self.open(at, rows)?;
+        }
+        Ok(!cells.is_empty())
+    }
+
+    pub fn ground(&mut self) -> Result<(Ground, Problem)> {
+        let cx = self.cx;
+        let (mut pricing, mut actions, mut exclusive) =
+            (Pricing::default(), Actions::default(), Constraints::default());
+        let mut states: HashMap<RelationId, State> = HashMap::new();
+        self.closed = vec![None];
+        for (changing, at) in self.columns.iter().zip(0..) {
+            let Changing { relation, column, ref domain, .. } = *changing;
+            let table = cx.database.table(relation);
+            let (mut rows, mut values): (Vec<ValueId>, Vec<ValueId>) =
+                table.rows().map(|row| (ValueId::from_row(row), domain.olds[row as usize])).unzip();
+            let (mut lits, mut prices, mut others) = (Vec::with_capacity(rows.len()), Vec::new(), Vec::new());
+            let (cheapest, mut open) = (domain.cheapest().unwrap_or(Number::ONE), changing.open.iter().peekable());
+            for row in table.rows() {
+                let first = pricing.len() + prices.len() as u32;
+                let keeps = Lit::new(first, true);
+                let classes = open.next_if(|entry| *entry.0 == row).map(|entry| entry.1);
+                lits.push(if classes.is_some() || changing.closed[row as usize] { keeps } else { Lit::TRUE });
+                let Some(classes) = classes else {
+                    prices.extend(changing.closed[row as usize].then_some(cheapest));
+                    self.closed.extend(changing.closed[row as usize].then_some(Some((at, row))));
+                    continue;
+                };
+                // The least cost is paid for changing at all, and a class adds only the rest.
+                let least = classes.iter().map(|class| class.cost).min().unwrap_or(cheapest);
+                let chosen = (0..classes.len() as u32)
+                    .map(|class| Lit::new(first + class + u32::from(classes.len() > 1), false));
+                prices.push(least);
+                if classes.len() > 1 {
+                    prices.extend(classes.iter().map(|class| class.cost.minus(least).unwrap_or(class.cost)));
+                    exclusive.exclude(chosen.clone().chain([keeps]).map(std::iter::once));
+                    exclusive.forbid(chosen.clone().chain([keeps]).map(|lit| !lit));
+                }
+                others.extend(classes.iter().zip(chosen).map(|(class, lit)| (row, class.member(cx, 0), lit)));
+                self.closed.resize((pricing.len() as usize) + prices.len(), None);
+                actions.cells.push(OpenCell { relation, row, column, first, classes: classes.clone() });
+            }
+            for (row, value, lit) in others {
+                rows.push(ValueId::from_row(row));
+                values.push(value);
+                lits.push(lit);
+            }
+            pricing.extend(prices.len(), prices);
+            cx.allow(pricing.len() as usize)?;
+            let view = View::new(Arc::new(Table::new(vec![rows, values], lits.len())), lits);
+            if let State::Cells(cells) =
+                states.entry(relation).or_insert_with(|| State::Cells(vec![None; table.arity()]))
+            {
+                cells[column] = Some(view);
+            }
+        }
+        let doubtful = doubtful(cx.program, |id| states.contains_key(&id));
+        rules::ground(cx, doubtful, states, actions, &pricing, &exclusive)
+    }
+}

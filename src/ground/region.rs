@@ -1,0 +1,388 @@
+//! Grounds only the conflicts around a few facts, found through indexes, for queries after an update.
+//!
+//! The region grows until no conflict leaves it, so its optima are those of the whole database on its facts. Two things
+//! keep it small. A class that its block outweighs is dropped on the spot, and its other conflicts are never followed.
+//! Under subset semantics with conflicts alone, only a fact's neighbours matter.
+
+use super::costs::{Penalty, Pricing, penalties, priced};
+use super::groups::{Dependency, classes};
+use super::marks::{Mark, each_mark};
+use super::rules::{Matches, families, tuple_vars};
+use super::tuples::may_change;
+use crate::diagnostic::Result;
+use crate::eval::{Context, Frame, Lits, State, View, World};
+use crate::logic::{Circuit, Lit};
+use crate::program::{Atom, Body, Constraint, Program, RelationId, Shape, Tense, Term, Use};
+use crate::solve::{Constraints, Problem, extract};
+use crate::store::{Number, Table, ValueId};
+use hashbrown::{HashMap, HashSet};
+use std::sync::Arc;
+
+/// Whether every conflict of a fact can be found by looking it up: no constraint reads a derived relation that is in
+/// doubt or aggregates over facts in doubt, and nothing is inserted or guessed.
+pub(crate) fn is_local(program: &Program, doubtful: &[bool]) -> bool {
+    let direct = |(atom, usage): (&Atom, Use)| {
+        !doubtful[atom.relation.index()] || (usage != Use::Aggregated && !program.relation(atom.relation).derived)
+    };
+    program.insertables.is_empty()
+        && program.strata.iter().all(|s| !s.guesses)
+        && program.constraint_bodies().flat_map(Body::atoms).all(direct)
+}
+
+/// Whether deleting everything that may be deleted satisfies the constraints, whatever the facts are.
+pub(crate) fn is_always_feasible(program: &Program) -> bool {
+    let deletable = |id| {
+        !program.relation(id).derived
+            && !program.is_fixed(id)
+            && program.markings.iter().all(|m| m.relation != id || m.weight.is_some())
+    };
+    let needs_one = |body: &Body| {
+        body.atoms()
+            .iter()
+            .any(|(atom, usage)| *usage == Use::Positive && atom.tense == Tense::Current && deletable(atom.relation))
+    };
+    program.constraints.iter().all(|constraint| needs_one(&constraint.body))
+}
+
+/// For each dependency, a bit for each row that may be in a conflict of it. A bit too many does no harm.
+#[derive(Debug, Default)]
+pub(crate) struct Contested(HashMap<usize, Vec<u64>>);
+
+/// A dependency on a stored table.
+struct Stored<'a> {
+    table: &'a Table,
+    atom: &'a Atom,
+    left: &'a [usize],
+    dependency: Dependency<'a>,
+}
+
+impl<'a> Stored<'a> {
+    fn new(cx: Context<'a>, constraint: &'a Constraint) -> Option<Self> {
+        let (Shape::Dependency { left, right, key }, Some(atom)) = (&constraint.shape, constraint.atom()) else {
+            return None;
+        };
+        let table = &**cx.database.table(atom.relation);
+        let columns = right.iter().filter(|_| !key).map(|&column| table.column(column)).collect();
+        (!right.is_empty()).then_some(Self { table, atom, left, dependency: Dependency { right: columns, key: *key } })
+    }
+
+    fn fits(&self, row: u32) -> bool {
+        let cell = |column: usize| self.table.column(column)[row as usize];
+        self.table.is_alive(row)
+            && self
+                .atom
+                .terms
+                .iter()
+                .enumerate()
+                .all(|(at, &term)| !matches!(term, Term::Const(value) if value != cell(at)))
+    }
+
+    /// The rows that agree with this one on the left.
+    fn group(&self, row: u32) -> Vec<u32> {
+        let key: Vec<ValueId> = self.left.iter().map(|&column| self.table.column(column)[row as usize]).collect();
+        if key.contains(&ValueId::NULL) || !self.fits(row) {
+            return Vec::new();
+        }
+        let index = self.table.index(self.left);
+        index.rows(index.head(self.table, &key)).filter(|&row| self.fits(row)).collect()
+    }
+}
+
+impl Contested {
+    /// Takes note of a row that has come alive.
+    pub fn add(&mut self, cx: Context, id: RelationId, row: u32) {
+        for (&number, bits) in &mut self.0 {
+            if let Some(stored) =
+                Stored::new(cx, &cx.program.constraints[number]).filter(|stored| stored.atom.relation == id)
+            {
+                let group = stored.group(row);
+                bits.resize(stored.table.len() / 64 + 1, 0);
+                if group.iter().any(|&other| stored.dependency.clash(row, other)) {
+                    group.into_iter().for_each(|row| bits[row as usize / 64] |= 1 << (row % 64));
+                }
+            }
+        }
+    }
+
+    fn learn(&mut self, number: usize, stored: &Stored) {
+        self.0.entry(number).or_insert_with(|| {
+            let left: Vec<&[ValueId]> = stored.left.iter().map(|&column| stored.table.column(column)).collect();
+            let mut bits = vec![0u64; stored.table.len() / 64 + 1];
+            stored
+                .dependency
+                .groups(&left, stored.table.len())
+                .items()
+                .iter()
+                .for_each(|&row| bits[row as usize / 64] |= 1 << (row % 64));
+            bits
+        });
+    }
+
+    fn has(&self, number: usize, row: u32) -> bool {
+        self.0
+            .get(&number)
+            .is_some_and(|bits| bits.get(row as usize / 64).is_none_or(|word| word >> (row % 64) & 1 == 1))
+    }
+}
+
+/// A numbering of all stored rows, and what is known of those that have been reached.
+pub(crate) struct Region<'a> {
+    cx: Context<'a>,
+    pub doubtful: Vec<bool>,
+    /// Each doubtful base relation with the variable of its row 0.
+    firsts: Vec<(RelationId, u32)>,
+    pub inputs: u32,
+}
+
+/// The state of a region while it grows.
+struct Growth<'g, 'a> {
+    region: &'g Region<'a>,
+    contested: &'g mut Contested,
+    subset: bool,
+    marks: HashMap<u32, Mark>,
+    dropped: HashSet<u32>,
+    /// The groups and the tuples of weak constraints that are ground.
+    done: HashSet<(usize, Vec<ValueId>)>,
+    constraints: Constraints,
+    penalties: Vec<Penalty>,
+}
+
+impl<'a> Region<'a> {
+    pub fn new(cx: Context<'a>) -> Self {
+        let (doubtful, mut inputs) = (super::doubtful(cx.program, |id| may_change(cx.program, id)), 1);
+        let number = |id| (id, inputs, inputs += cx.database.table(id).len() as u32);
+        let firsts = cx
+            .program
+            .base_ids()
+            .filter(|id| doubtful[id.index()])
+            .map(number)
+            .map(|(id, first, ())| (id, first))
+            .collect();
+        Self { cx, doubtful, firsts, inputs }
+    }
+
+    pub fn var(&self, id: RelationId, row: u32) -> Option<u32> {
+        self.firsts.iter().find(|first| first.0 == id).map(|first| first.1 + row)
+    }
+
+    pub fn state(&self, id: RelationId) -> Option<State> {
+        Some(State::Rows(View {
+            table: self.cx.database.table(id).clone(),
+            lits: Lits::Counted(Lit::new(self.var(id, 0)?, true), None),
+        }))
+    }
+
+    /// Splits ascending variables into the rows of each relation.
+    fn rows(&self, mut vars: &[u32]) -> Vec<(RelationId, u32, Vec<u32>)> {
+        let mut all = Vec::new();
+        for &(id, first) in self.firsts.iter().rev() {
+            let rows;
+            (vars, rows) = vars.split_at(vars.partition_point(|&var| var < first));
+            all.extend((!rows.is_empty()).then(|| (id, first, rows.iter().map(|var| var - first).collect())));
+        }
+        all
+    }
+
+    /// The problem around the facts that `roots` read, and `seeds`; with the roots as a circuit over its variables.
+    pub fn close(
+        &self,
+        mut world: World,
+        roots: &mut [Lit],
+        seeds: &[u32],
+        subset: bool,
+        contested: &mut Contested,
+    ) -> Result<(Problem, Circuit)> {
+        let (cx, program) = (world.cx, self.cx.program);
+        let (marks, dropped, done, constraints, penalties) = Default::default();
+        let mut growth = Growth { region: self, contested, subset, marks, dropped, done, constraints, penalties };
+        let positive = |(atom, usage): (&Atom, Use)| {
+            !self.doubtful[atom.relation.index()] || (usage == Use::Positive && atom.tense == Tense::Current)
+        };
+        let neighbours_only = subset
+            && seeds.is_empty()
+            && program.weak.is_empty()
+            && program.constraint_bodies().flat_map(Body::atoms).all(positive);
+        let (mut reached, mut vars) = (HashSet::new(), Vec::new());
+        let mut found: Vec<Lit> = roots.iter().copied().chain(seeds.iter().map(|&var| Lit::new(var, true))).collect();
+        for wave in 0.. {
+            let mut new =
+                world.circuit.cone_within(found, usize::MAX, |gate| !reached.contains(&gate)).unwrap_or_default();
+            new.retain(|&var| reached.insert(var) && var < self.inputs);
+            growth.price(&new)?;
+            new.retain(|var| growth.mark(*var) != Mark::Fixed || seeds.contains(var));
+            if new.is_empty() || (neighbours_only && wave == 2) {
+                break;
+            }
+            vars.extend(new.iter().filter(|&&var| growth.mark(var) != Mark::Fixed));
+            cx.allow(reached.len())?;
+            found = growth.expand(&mut world, &new)?;
+        }
+
+        vars.retain(|var| !growth.dropped.contains(var));
+        vars.sort_unstable();
+        let given = |var: u32| {
+            let outside = Lit::constant(var == 0 || growth.mark(var) == Mark::Fixed);
+            (var < self.inputs).then(|| vars.binary_search(&var).map_or(outside, |at| Lit::new(at as u32 + 1, true)))
+        };
+        let cone = world.circuit.cone(roots.iter().copied());
+        let mut pricing = Pricing::default();
+        pricing
+            .extend(vars.len(), vars.iter().filter(|_| !growth.marks.is_empty()).map(|&var| growth.mark(var).price()));
+        let (_, wide) = priced(world.circuit, growth.constraints.clone(), &pricing, &growth.penalties)?;
+        let ids: Vec<u32> = (0..wide.constraints.len() as u32).collect();
+        let problem = Problem { prices: wide.prices.clone(), subset, ..extract(&wide, &vars, &ids, given) };
+        let mut circuit = Circuit::new(problem.circuit.len() as u32);
+        let imported = circuit.import(&wide.circuit, &cone, |_, var| given(var));
+        roots.iter_mut().for_each(|root| *root = imported.get(*root));
+        Ok((problem, circuit))
+    }
+}
+
+impl Growth<'_, '_> {
+    fn mark(&self, var: u32) -> Mark {
+        self.marks.get(&var).copied().unwrap_or_default()
+    }
+
+    /// Looks up the marks of ascending variables.
+    fn price(&mut self, vars: &[u32]) -> Result<()> {
+        for (id, first, rows) in
+            if self.region.cx.program.markings.is_empty() { Vec::new() } else { self.region.rows(vars) }
+        {
+            each_mark(self.region.cx, id, Some(&rows), true, |row, mark| {
+                let old = self.marks.entry(first + row).or_default();
+                *old = mark.max(*old);
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Grounds every constraint on some facts, and returns the literals of what it adds.
+    fn expand(&mut self, world: &mut World, vars: &[u32]) -> Result<Vec<Lit>> {
+        let (cx, mut new, old_penalties) = (self.region.cx, Constraints::default(), self.penalties.len());
+        for (id, first, rows) in self.region.rows(vars) {
+            let on_relation =
+                |constraint: &Constraint| constraint.body.atoms().iter().any(|(atom, _)| atom.relation == id);
+            let (mut dependencies, mut others) = (Vec::new(), Vec::new());
+            for (number, constraint) in
+                cx.program.constraints.iter().enumerate().filter(|(_, constraint)| on_relation(constraint))
+            {
+                match Stored::new(cx, constraint) {
+                    Some(stored) => dependencies.push((number, stored)),
+                    None if matches!(constraint.shape, Shape::Dependency { .. }) => {}
+                    None => others.push((number, constraint)),
+                }
+            }
+            let weak = cx.program.weak.iter().any(|weak| weak.body.atoms().iter().any(|(atom, _)| atom.relation == id));
+            dependencies.iter().for_each(|(number, stored)| self.contested.learn(*number, stored));
+            for &row in &rows {
+                self.blocks(&dependencies, first, row, others.is_empty() && !weak && !self.subset, &mut new)?;
+            }
+            if others.is_empty() && !weak {
+                continue;
+            }
+            let table = cx.database.table(id);
+            let facts =
+                (0..table.arity()).map(|column| rows.iter().map(|&row| table.column(column)[row as usize]).collect());
+            let facts = Arc::new(Table::new(facts.collect(), rows.len()));
+            for (number, constraint) in others {
+                if let (Shape::Order { group, .. }, Some(atom)) = (&constraint.shape, constraint.atom()) {
+                    let mut keys = Table::empty(group.len());
+                    for key in rows
+                        .iter()
+                        .map(|&row| group.iter().map(|&column| table.column(column)[row as usize]).collect::<Vec<_>>())
+                    {
+                        self.done.insert((number, key.clone())).then(|| keys.push(&key));
+                    }
+                    let terms: Vec<Term> = group.iter().copied().map(Term::Var).collect();
+                    let frame = world.matches_within(
+                        &constraint.body,
+                        &terms,
+                        Arc::new(keys),
+                        &atom.vars().collect::<Vec<_>>(),
+                    )?;
+                    new.append(&Matches { constraint, frame, right: Vec::new(), plain: true }.ground(cx)?);
+                    continue;
+                }
+                for (atom, _) in constraint.body.atoms().into_iter().filter(|(atom, _)| atom.relation == id) {
+                    let frame = world.matches_within(&constraint.body, &atom.terms, facts.clone(), &[])?;
+                    (0..frame.len).for_each(|row| new.forbid(frame.lits(row)));
+                }
+            }
+            self.weak(world, id, &facts)?;
+        }
+        self.constraints.append(&new);
+        Ok(new.lits().chain(self.penalties[old_penalties..].iter().map(|penalty| penalty.lit)).collect())
+    }
+
+    /// Grounds the blocks of one row. With `alone`, these dependencies are all that constrain its relation.
+    fn blocks(
+        &mut self,
+        dependencies: &[(usize, Stored)],
+        first: u32,
+        row: u32,
+        alone: bool,
+        new: &mut Constraints,
+    ) -> Result<()> {
+        let mut open = Vec::new();
+        for (number, stored) in dependencies {
+            if self.dropped.contains(&(first + row)) {
+                break;
+            }
+            let key = || stored.left.iter().map(|&column| stored.table.column(column)[row as usize]).collect();
+            if !self.contested.has(*number, row) || !stored.fits(row) || !self.done.insert((*number, key())) {
+                continue;
+            }
+            let mut group = stored.group(row);
+            group.sort_unstable();
+            self.price(&group.iter().map(|row| first + row).collect::<Vec<_>>())?;
+            let mut blocks = Vec::new();
+            stored.dependency.each_block(&group, |block| blocks.push(block.to_vec()));
+            if let ([block], true) = (&blocks[..], alone) {
+                let private = |row: u32| {
+                    dependencies.iter().all(|(other, _)| other == number || !self.contested.has(*other, row))
+                };
+                let weigh = |class: &[(u32, u32)], counts: &dyn Fn(u32) -> bool| {
+                    let mut marks =
+                        class.iter().filter(|member| counts(member.1)).map(|member| self.mark(first + member.1));
+                    marks.try_fold(Number::ZERO, |total, mark| total.plus(mark.price()).filter(|_| mark != Mark::Fixed))
+                };
+                let by_class = || block.chunk_by(|a, b| a.0 == b.0);
+                // As in the solver's rule for outweighed classes. A fixed fact leaves the block to the solver.
+                let weights: Option<Vec<Number>> = by_class().map(|class| weigh(class, &|_| true)).collect();
+                let best = by_class().filter_map(|class| weigh(class, &private)).max();
+                let losers = by_class().zip(weights.into_iter().flatten()).filter(|(_, weight)| Some(*weight) < best);
+                self.dropped.extend(losers.flat_map(|(class, _)| class).map(|member| first + member.1));
+            }
+            open.extend(blocks);
+        }
+        let lit = |row| if self.dropped.contains(&(first + row)) { Lit::FALSE } else { Lit::new(first + row, true) };
+        open.iter().for_each(|block| new.exclude(classes(block, lit)));
+        Ok(())
+    }
+
+    /// Grounds the tuples of weak constraints that some facts take part in, each with all its matches.
+    fn weak(&mut self, world: &mut World, id: RelationId, facts: &Arc<Table>) -> Result<()> {
+        let cx = self.region.cx;
+        for (family, number) in families(cx.program).into_iter().zip(cx.program.constraints.len()..) {
+            let mut touched = Table::empty(family[0].tuple.len());
+            for weak in &family {
+                for (atom, _) in weak.body.atoms().into_iter().filter(|(atom, _)| atom.relation == id) {
+                    let frame = world.matches_within(&weak.body, &atom.terms, facts.clone(), &tuple_vars(weak))?;
+                    for tuple in (0..frame.len).map(|row| frame.tuple(&weak.tuple, row)) {
+                        self.done.insert((number, tuple.clone())).then(|| touched.push(&tuple));
+                    }
+                }
+            }
+            let (touched, mut tuples) = (Arc::new(touched), Frame::default());
+            for weak in family.iter().filter(|_| touched.len() > 0) {
+                tuples.append(
+                    world
+                        .matches_within(&weak.body, &weak.tuple, touched.clone(), &tuple_vars(weak))?
+                        .arranged(&weak.tuple),
+                );
+            }
+            penalties(cx, &mut world.circuit, family[0], tuples, &mut self.penalties)?;
+        }
+        Ok(())
+    }
+}

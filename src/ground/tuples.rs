@@ -1,0 +1,62 @@
+//! The problem of deleting and inserting facts. The rows of a relation are consecutive variables.
+
+use super::costs::Pricing;
+use super::marks::{Mark, insertions, marks};
+use super::rules::ground;
+use super::{Actions, Ground, doubtful};
+use crate::diagnostic::Result;
+use crate::eval::{Context, Lits, State, View};
+use crate::logic::Lit;
+use crate::program::{Program, RelationId};
+use crate::solve::{Constraints, Problem};
+use hashbrown::HashMap;
+use std::sync::Arc;
+
+pub(super) fn may_change(program: &Program, id: RelationId) -> bool {
+    !program.is_fixed(id) || program.insertables.iter().any(|insertable| insertable.head.relation == id)
+}
+
+pub(crate) fn ground_tuples(cx: Context, subset: bool) -> Result<(Ground, Problem)> {
+    let (ground, problem, _) = build(cx, doubtful(cx.program, |id| may_change(cx.program, id)), false)?;
+    Ok((ground, Problem { subset, ..problem }))
+}
+
+/// The problem in which fixed facts may be deleted too, and for each variable whether it is such a fact.
+pub(crate) fn ground_all_facts(cx: Context) -> Result<(Ground, Problem, Vec<bool>)> {
+    build(cx, doubtful(cx.program, |_| true), true)
+}
+
+fn build(cx: Context, doubtful: Vec<bool>, unfix: bool) -> Result<(Ground, Problem, Vec<bool>)> {
+    let (mut pricing, mut actions, mut states, mut pinned) =
+        (Pricing::default(), Actions::default(), HashMap::new(), Vec::new());
+    for id in cx.program.base_ids() {
+        let (marks, (new, costs)) = (marks(cx, id, true)?, insertions(cx, id)?);
+        if !doubtful[id.index()] {
+            continue;
+        }
+        let (mut table, first) = (cx.database.table(id).clone(), pricing.len());
+        let stored = table.len() as u32;
+        pricing.extend(stored as usize, marks.iter().map(|mark| mark.price()));
+        pricing.extend(costs.len(), costs);
+        cx.allow(pricing.len() as usize - 1)?;
+        if new.len() > 0 {
+            Arc::make_mut(&mut table)
+                .append((0..new.arity()).map(|column| new.column(column).to_vec()).collect(), new.len());
+        }
+        let is_fixed =
+            |row: u32| row < stored && (cx.program.is_fixed(id) || marks.get(row as usize) == Some(&Mark::Fixed));
+        let mut view = View { table: table.clone(), lits: Lits::Counted(Lit::new(first, true), None) };
+        if new.len() > 0 || (!unfix && (cx.program.is_fixed(id) || marks.contains(&Mark::Fixed))) {
+            view = view.map(|row, lit| if is_fixed(row) && !unfix { Lit::TRUE } else { lit.is(row < stored) });
+        }
+        if unfix {
+            pinned.resize(first as usize, false);
+            pinned.extend((0..stored).map(is_fixed));
+        }
+        actions.rows.push((id, first, table));
+        states.insert(id, State::Rows(view));
+    }
+    let (ground, problem) = ground(cx, doubtful, states, actions, &pricing, &Constraints::default())?;
+    pinned.resize(if unfix { problem.circuit.len() } else { 0 }, false);
+    Ok((ground, problem, pinned))
+}
