@@ -146,7 +146,7 @@ pub(super) struct Builder {
 }
 
 impl Builder {
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, cell: Cell) {
         let id = match cell {
             Cell::Null => ValueId::NULL,
@@ -166,20 +166,24 @@ impl Builder {
         self.segment.text.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn spell(&mut self, tag: Tag, text: &str) -> ValueId {
         let count = self.segment.ends.len();
         // Looking for repeats does not pay in a tiny segment, nor once it is clear that there are few.
         if count < 16 || count > RECENT + 4 * self.repeats {
             return self.segment.add(tag, text);
         }
+        self.repeat_or_add(tag, text)
+    }
+
+    fn repeat_or_add(&mut self, tag: Tag, text: &str) -> ValueId {
         self.recent.resize(RECENT, 0);
         let last = &mut self.recent[self.hasher.hash_one(text.as_bytes()) as usize % RECENT];
         if self.segment.spelling(*last as usize) == (tag, text) {
             self.repeats += 1;
             return ValueId(FIRST_SPELLING + *last);
         }
-        *last = count as u32;
+        *last = self.segment.ends.len() as u32;
         self.segment.add(tag, text)
     }
 }

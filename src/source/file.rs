@@ -8,8 +8,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-const GZIP: &[u8] = &[0x1f, 0x8b];
-
 pub(super) type Reader = Box<dyn Read + Send>;
 
 #[derive(Clone, Debug)]
@@ -53,12 +51,16 @@ impl DataFile {
         name.trim_end_matches(".gz").rsplit_once('.').map_or(String::new(), |(_, ending)| ending.to_owned())
     }
 
+    pub fn is_packed(&self) -> bool {
+        self.magic.starts_with(&[0x1f, 0x8b])
+    }
+
     pub fn open(&self) -> Result<Reader> {
         let reader: Reader = match &self.held {
             Some(bytes) => Box::new(Cursor::new(bytes.clone())),
             None => Box::new(File::open(&self.path).map_err(|error| self.failure(&error))?),
         };
-        Ok(if self.magic.starts_with(GZIP) { Box::new(MultiGzDecoder::new(reader)) } else { reader })
+        Ok(if self.is_packed() { Box::new(MultiGzDecoder::new(reader)) } else { reader })
     }
 
     pub fn bytes(&self) -> Result<Vec<u8>> {
@@ -70,7 +72,7 @@ impl DataFile {
     /// The content as a file, for the formats that are not read from front to back.
     #[cfg(any(feature = "parquet", feature = "xlsx"))]
     pub fn seekable(&self) -> Result<File> {
-        if self.held.is_none() && !self.magic.starts_with(GZIP) {
+        if self.held.is_none() && !self.is_packed() {
             return File::open(&self.path).map_err(|error| self.failure(&error));
         }
         let mut content = self.open()?;

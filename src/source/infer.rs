@@ -85,6 +85,10 @@ impl Judge<'_> {
         let surveys = column.segments.par_iter().map(|segment| {
             let mut survey = start;
             for (tag, text) in segment.spellings() {
+                // Once only a decimal point is left, a plain number tells nothing new.
+                if survey.fits() == POINT && tag == Tag::Typed && numbers::short(text.as_bytes(), b'.').is_some() {
+                    continue;
+                }
                 survey = self.cell(Cell::Spelled(tag, text), survey);
                 if survey.fits() == 0 {
                     break;
@@ -139,6 +143,9 @@ impl Judge<'_> {
     }
 
     fn as_date(&self, text: &str) -> (u8, u8) {
+        if dates::starts_as_iso(text) {
+            return (self.style(Order::DayFirst).read(text).map_or(0, |_| DATE), 0);
+        }
         match (self.style(Order::DayFirst).read(text), self.style(Order::MonthFirst).read(text)) {
             (Some(a), Some(b)) if a != b => (DATE, DATE),
             (day, month) => (day.map_or(0, |_| DAY_FIRST) | month.map_or(0, |_| MONTH_FIRST), 0),

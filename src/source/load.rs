@@ -1,7 +1,8 @@
 //! Hands each `#load` to its reader.
 //!
 //! Sources are read in parallel, but their values get ids one table after another, so that ids are the same on
-//! every run.
+//! every run. A large text file keeps all threads busy by itself; those are taken one at a time, so that the
+//! spellings of only one are in memory.
 
 use super::columns::{self, Pick};
 use super::database::{self, Selection, Snapshot};
@@ -41,22 +42,28 @@ pub(crate) fn load(requests: &[Request], dictionary: &Dictionary, budget: &Budge
             }
         }
     }
-    tables.par_extend(groups.par_iter().flat_map_iter(|group| {
-        group
-            .iter()
-            .zip(read(group, budget))
-            .map(|(source, table)| (source.position, table.and_then(|table| source.infer(table))))
-    }));
-    tables.sort_by_key(|&(position, _)| position);
-    let finish = |(request, (_, table)): (&Request, (usize, Result<TypedTable>))| {
-        let loaded = table.and_then(|table| table.intern(dictionary, budget));
-        let mut loaded = loaded.map_err(|error| error.or_at(&request.span, "loaded here"))?;
-        for note in loaded.notes.iter_mut().filter(|note| note.span().is_none()) {
-            *note = note.clone().at(&request.span, "loaded here");
-        }
-        Ok(loaded)
+    let (large, others): (Vec<_>, Vec<_>) = groups.iter().partition(|group| group[0].location.is_large_text());
+    let typed = |group: &[Source]| -> Vec<(usize, Result<TypedTable>)> {
+        let tables = group.iter().zip(read(group, budget));
+        tables.map(|(source, table)| (source.position, table.and_then(|table| source.infer(table)))).collect()
     };
-    requests.iter().zip(tables).map(finish).collect()
+    tables.par_extend(others.into_par_iter().flat_map_iter(|group| typed(group)));
+    let finish = |(position, table): (usize, Result<TypedTable>)| {
+        (position, pointing_at(&requests[position], table.and_then(|table| table.intern(dictionary, budget))))
+    };
+    let mut loaded: Vec<_> =
+        tables.into_iter().chain(large.into_iter().flat_map(|group| typed(group))).map(finish).collect();
+    loaded.sort_by_key(|&(position, _)| position);
+    loaded.into_iter().map(|(_, table)| table).collect()
+}
+
+/// Gives a place in the program to each report that has none.
+fn pointing_at(request: &Request, table: Result<Loaded>) -> Result<Loaded> {
+    let mut table = table.map_err(|error| error.or_at(&request.span, "loaded here"))?;
+    for note in table.notes.iter_mut().filter(|note| note.span().is_none()) {
+        *note = note.clone().at(&request.span, "loaded here");
+    }
+    Ok(table)
 }
 
 /// Reads one file, or the tables of one database.

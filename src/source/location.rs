@@ -65,6 +65,11 @@ impl Location {
         Ok(Self::File(file, format))
     }
 
+    /// Whether this is many chunks of text that need no unpacking.
+    pub fn is_large_text(&self) -> bool {
+        matches!(self, Self::File(file, Format::Text) if file.size > 1 << 22 && !file.is_packed())
+    }
+
     pub fn is_same_database(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::File(a, Format::Sqlite), Self::File(b, Format::Sqlite)) => is_same_file(&a.path, &b.path),

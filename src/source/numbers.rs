@@ -18,7 +18,7 @@ impl Mark {
 
 /// Reads `-12.5`, `1e-3` or `1,234.5`. Leading zeros and groups parted by plain spaces are more often a code or a
 /// telephone number, and count only if the column is `declared` to hold numbers.
-#[inline]
+#[inline(always)]
 pub(super) fn parse(text: &str, mark: Mark, declared: bool) -> Option<Number> {
     match short(text.as_bytes(), mark.symbol() as u8) {
         Some((mantissa, scale)) => Number::new(mantissa.into(), scale),

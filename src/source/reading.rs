@@ -30,17 +30,16 @@ pub(super) fn says_missing(text: &str) -> bool {
 
 impl Reading {
     /// The value of a cell, or none if it does not fit the type.
-    #[inline]
     pub fn value<'a>(&self, cell: Cell<'a>) -> Option<Value<'a>> {
-        let (tag, text) = match cell {
-            Cell::Null => return Some(Value::Null),
-            Cell::Whole(whole) => {
-                return self
-                    .value(Cell::Spelled(Tag::Number, itoa::Buffer::new().format(whole)))
-                    .map(Value::into_owned);
-            }
-            Cell::Spelled(tag, text) => (tag, text),
-        };
+        match cell {
+            Cell::Null => Some(Value::Null),
+            Cell::Whole(whole) => self.read(Tag::Number, itoa::Buffer::new().format(whole)).map(Value::into_owned),
+            Cell::Spelled(tag, text) => self.read(tag, text),
+        }
+    }
+
+    #[inline(always)]
+    fn read<'a>(&self, tag: Tag, text: &'a str) -> Option<Value<'a>> {
         if self.nulls.iter().any(|null| null == text) {
             return Some(Value::Null);
         }
@@ -122,7 +121,7 @@ impl Reading {
         let spellings = segment.spellings();
         let mut values = Vec::with_capacity(spellings.size_hint().0);
         for (index, (tag, text)) in spellings.enumerate() {
-            let Some(value) = self.value(Cell::Spelled(tag, text)) else {
+            let Some(value) = self.read(tag, text) else {
                 let row = ids.iter().position(|&id| spelling_index(id) == Some(index)).unwrap_or(0);
                 return Err((segment.rows.start + row, text.to_owned()));
             };

@@ -87,7 +87,7 @@ impl<'a> Scanner<'a> {
         ValueId::small(value as i64)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn field(&mut self) -> Result<Field<'a>, Flaw> {
         let (bytes, start) = (self.text.as_bytes(), self.at);
         let first = self.after_spaces(start);
@@ -105,7 +105,7 @@ impl<'a> Scanner<'a> {
                 self.line += line_breaks(inner.as_bytes());
             }
         } else {
-            end = self.cell_end(first);
+            end = find(bytes, first, [self.delimiter, b'\n', b'\r']);
             let cell = &self.text[first..end];
             let is_trim = matches!(cell.as_bytes(), [b'!'..=b'~', .., b'!'..=b'~']);
             (inner, has_doubled_quotes) = (if is_trim { cell } else { cell.trim() }, false);
@@ -174,23 +174,22 @@ impl<'a> Scanner<'a> {
     fn after_spaces(&self, at: usize) -> usize {
         at + self.text.as_bytes()[at..].iter().take_while(|&&byte| is_space(byte, self.delimiter)).count()
     }
+}
 
-    /// Most cells are too short for a call of `memchr` to pay, so this tests eight bytes at a time in place.
-    #[inline]
-    fn cell_end(&self, mut at: usize) -> usize {
-        let bytes = self.text.as_bytes();
-        while let Some(word) = bytes[at..].first_chunk().map(|word| u64::from_le_bytes(*word)) {
-            let equal = |byte: u8| {
-                let difference = word ^ (EACH_BYTE * u64::from(byte));
-                difference.wrapping_sub(EACH_BYTE) & !difference
-            };
-            match (equal(self.delimiter) | equal(b'\n') | equal(b'\r')) & (EACH_BYTE * 0x80) {
-                0 => at += 8,
-                found => return at + found.trailing_zeros() as usize / 8,
-            }
+/// The position of the first of these bytes from `at` on, or else the end. Most cells are too short for a call of
+/// `memchr` to pay, so this tests eight bytes at a time in place.
+#[inline]
+fn find<const N: usize>(bytes: &[u8], mut at: usize, sought: [u8; N]) -> usize {
+    while let Some(word) = bytes[at..].first_chunk().map(|word| u64::from_le_bytes(*word)) {
+        let differences = sought.map(|byte| word ^ (EACH_BYTE * u64::from(byte)));
+        match differences.iter().fold(0, |zeros, &bits| zeros | (bits.wrapping_sub(EACH_BYTE) & !bits))
+            & (EACH_BYTE * 0x80)
+        {
+            0 => at += 8,
+            found => return at + found.trailing_zeros() as usize / 8,
         }
-        at + bytes[at..].iter().take_while(|byte| ![self.delimiter, b'\n', b'\r'].contains(byte)).count()
     }
+    at + bytes[at..].iter().take_while(|byte| !sought.contains(byte)).count()
 }
 
 #[inline]
@@ -203,7 +202,8 @@ fn is_space(byte: u8, delimiter: u8) -> bool {
 fn closing_quote(bytes: &[u8], mut at: usize) -> Option<(usize, bool)> {
     let mut doubled = false;
     loop {
-        at += memchr(b'"', &bytes[at..])?;
+        at = find(bytes, at, [b'"']);
+        bytes.get(at)?;
         if bytes.get(at + 1) != Some(&b'"') {
             return Some((at, doubled));
         }
@@ -217,11 +217,19 @@ pub(super) fn whole_rows(bytes: &[u8], delimiter: u8) -> usize {
     let bytes = bytes.strip_suffix(b"\r").unwrap_or(bytes);
     let (mut at, mut end) = (0, 0);
     loop {
-        let quote = memchr(b'"', &bytes[at..]).map_or(bytes.len(), |found| at + found);
-        // Between two quoted cells there is often just the separator.
-        if bytes[at..quote] != [delimiter] {
-            end = memrchr2(b'\n', b'\r', &bytes[at..quote]).map_or(end, |found| at + found + 1);
-        }
+        let quote = match bytes[at..] {
+            // Between two quoted cells there is often just one byte.
+            [b'\n', b'"', ..] => {
+                end = at + 1;
+                end
+            }
+            [between, b'"', ..] if between == delimiter => at + 1,
+            _ => {
+                let quote = memchr(b'"', &bytes[at..]).map_or(bytes.len(), |found| at + found);
+                end = memrchr2(b'\n', b'\r', &bytes[at..quote]).map_or(end, |found| at + found + 1);
+                quote
+            }
+        };
         if quote == bytes.len() {
             return end;
         }

@@ -1,0 +1,66 @@
+//! The dictionary's texts, by number. One thread at a time may add to them while any number read.
+
+use smallvec::SmallVec;
+use std::hint::black_box;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
+const BLOCK: u32 = 1024;
+
+/// The page of a text, and its start and end there. It is set before its number is known to anyone, so whatever
+/// hands that number to another thread also orders these accesses.
+type Extent = [AtomicU32; 3];
+
+#[derive(Debug, Default)]
+pub(super) struct Texts {
+    /// The texts that arrived together, end to end.
+    pages: boxcar::Vec<Box<str>>,
+    extents: boxcar::Vec<Box<[Extent]>>,
+    count: AtomicU32,
+}
+
+impl Texts {
+    pub fn count(&self) -> u32 {
+        self.count.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn get(&self, number: u32) -> &str {
+        let [page, start, end] = self.extent(number).each_ref().map(|part| part.load(Relaxed) as usize);
+        &self.pages[page][start..end]
+    }
+
+    #[inline]
+    fn extent(&self, number: u32) -> &Extent {
+        &self.extents[(number / BLOCK) as usize][(number % BLOCK) as usize]
+    }
+
+    pub fn extend(&self, texts: &[&str]) {
+        if texts.is_empty() {
+            return;
+        }
+        let (page, mut start) = (self.pages.push(texts.concat().into()) as u32, 0);
+        for (number, text) in (self.count.fetch_add(texts.len() as u32, Relaxed)..).zip(texts) {
+            if number % BLOCK == 0 {
+                self.extents.push((0..BLOCK).map(|_| Extent::default()).collect());
+            }
+            let end = start + text.len() as u32;
+            self.extent(number).iter().zip([page, start, end]).for_each(|(part, value)| part.store(value, Relaxed));
+            start = end;
+        }
+    }
+
+    /// Brings texts into the cache. Each kind of miss has a loop that does nothing else, so that they overlap.
+    pub fn prefetch(&self, numbers: impl Iterator<Item = u32>) {
+        let extents: SmallVec<[&Extent; super::GROUP]> = numbers.map(|number| self.extent(number)).collect();
+        black_box(extents.iter().fold(0, |all, [page, _, end]| all ^ page.load(Relaxed) ^ end.load(Relaxed)));
+        // A comparison may read a little past the end of a text.
+        let surroundings = |extent: &&Extent| {
+            let [page, start, end] = extent.each_ref().map(|part| part.load(Relaxed) as usize);
+            let page = self.pages[page].as_bytes();
+            [start, end.max(start + 32)].map(|at| page.get(at).unwrap_or(&0))
+        };
+        let bytes: SmallVec<[[&u8; 2]; super::GROUP]> = extents.iter().map(surroundings).collect();
+        black_box(bytes.iter().fold(0, |all, &[first, last]| all ^ first ^ last));
+    }
+}
