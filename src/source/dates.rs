@@ -92,6 +92,10 @@ pub(super) fn is_format(format: &str) -> bool {
     text.and_then(|text| by_format(&text, format)).is_some_and(|iso| iso.starts_with("2024-11-23"))
 }
 
+pub(super) fn is_time_of_day(text: &str) -> bool {
+    clock(text).is_some()
+}
+
 /// Whether a person would take this for a date, or for a time of day that does not sort as text.
 pub(super) fn resembles(text: &str) -> bool {
     let text = text.trim();
@@ -101,7 +105,7 @@ pub(super) fn resembles(text: &str) -> bool {
             && [first, second].iter().all(|field| is_number(field) || month_number(field).is_some())
     };
     fields(text).is_some_and(is_date)
-        || (clock(text).is_some() && (text.contains(['m', 'M']) || text.find(':') == Some(1)))
+        || (is_time_of_day(text) && (text.contains(['m', 'M']) || text.find(':') == Some(1)))
 }
 
 fn by_format(text: &str, format: &str) -> Option<String> {

@@ -48,12 +48,19 @@ pub(super) fn position(rows: &[Shape]) -> usize {
     let is_header = |row: &Shape| {
         row.filled >= 2 && row.used >= used && row.cells.abs_diff(width) <= 1 && row.filled + 1 >= row.used
     };
-    let Some(found) = rows.iter().take(MAX_TITLES + 1).position(is_header) else { return 0 };
+    // An empty line sets a row apart only if the rows below it are not all set apart too.
+    let starts_table = |at: usize| rows[at].follows_gap && rows.get(at + 1).is_none_or(|next| !next.follows_gap);
+    let has_better = |at: usize| match rows.get(at + 1..at + 3) {
+        Some([next, data]) => starts_table(at + 1) && is_header(next) && next.numbers == 0 && data.numbers > 0,
+        _ => false,
+    };
+    let found = (0..rows.len().min(MAX_TITLES + 1)).find(|&at| is_header(&rows[at]) && !has_better(at));
+    let Some(found) = found else { return 0 };
     let (titles, header) = (&rows[..found], rows[found]);
     let is_title = |row: &Shape| {
-        row.is_comment || header.follows_gap || (row.filled <= 1 && row.used <= 1) || 2 * row.filled < header.filled
+        row.is_comment || starts_table(found) || (row.filled <= 1 && row.used <= 1) || 2 * row.filled < header.filled
     };
-    let has_names = header.numbers == 0 || (header.follows_gap && header.numbers < header.filled);
+    let has_names = header.numbers == 0 || (starts_table(found) && header.numbers < header.filled);
     if has_names && titles.iter().all(is_title) { found } else { 0 }
 }
 

@@ -22,6 +22,8 @@ const DATE: u8 = DAY_FIRST | MONTH_FIRST;
 pub(super) struct Judge<'a> {
     pub options: &'a Options,
     pub declared: Option<ColumnType>,
+    /// The type in the source's schema.
+    pub stored: Option<ColumnType>,
     /// Whether the table is of a kind that has decimal commas as a rule.
     pub commas_are_usual: bool,
 }
@@ -75,8 +77,7 @@ pub(super) struct Obstacle {
 
 impl Judge<'_> {
     pub fn survey(&self, column: &RawColumn) -> Survey {
-        let stored = column.kind.filter(|_| self.options.date_format.is_none());
-        if self.declared.or(stored) == Some(ColumnType::Text) {
+        if self.declared == Some(ColumnType::Text) || self.stays_text() {
             return Survey { ruled_out: NUMBER | DATE, has_values: true, ..Survey::default() };
         }
         let nulls: Vec<_> = self.options.nulls.iter().filter_map(|null| plain_whole(null)).collect();
@@ -99,6 +100,11 @@ impl Judge<'_> {
         surveys.reduce(|| start, Survey::and)
     }
 
+    /// Whether the schema says text, and the program says nothing else.
+    fn stays_text(&self) -> bool {
+        self.stored == Some(ColumnType::Text) && self.declared.is_none() && self.options.date_format.is_none()
+    }
+
     /// Adds a cell to a survey.
     #[inline]
     fn cell(&self, cell: Cell, so_far: Survey) -> Survey {
@@ -112,12 +118,8 @@ impl Judge<'_> {
             Cell::Spelled(_, text) if says_missing(text) => return Survey { has_missing: true, ..so_far },
             Cell::Spelled(Tag::Date, _) => (DATE, 0),
             Cell::Spelled(Tag::Number, text) => (numbers::parse(text, Mark::Point, true).map_or(0, |_| NUMBER), 0),
-            // JSON and SQLite have no type for dates, and keep them as ISO text.
-            Cell::Spelled(Tag::Text | Tag::Bytes, text)
-                if self.declared.is_none() && self.options.date_format.is_none() && !dates::starts_as_iso(text) =>
-            {
-                (0, 0)
-            }
+            // ISO text sorts by time even where a schema keeps it from being a date.
+            Cell::Spelled(_, text) if self.stays_text() && !dates::starts_as_iso(text) => (0, 0),
             Cell::Spelled(tag, text) => {
                 let may_be_number = so_far.fits() & NUMBER != 0
                     && self.declared.map_or(tag == Tag::Typed, |kind| kind == ColumnType::Number);
@@ -171,7 +173,7 @@ impl Judge<'_> {
             return (reading, None);
         }
         if !survey.has_values {
-            reading.kind = self.declared.or(column.kind).or(survey.has_missing.then_some(ColumnType::Text));
+            reading.kind = self.declared.or(self.stored).or(survey.has_missing.then_some(ColumnType::Text));
             return (reading, None);
         }
         let first =
@@ -233,6 +235,9 @@ impl Judge<'_> {
             }
             (true, false) if self.as_date(&spelling).0 != 0 => {
                 ("is written as text", "declare the column as `date` to read it as one")
+            }
+            (true, false) if dates::is_time_of_day(&spelling) => {
+                ("is a time of day without a date", "times sort as text only if they are written like 07:05 and 19:05")
             }
             (true, false) => ("is no date", "set `date_format`, correct the cell, or list it with `null = \"...\"`"),
             (false, true) => ("has another decimal mark than the cells above", "correct it, or set `decimal`"),

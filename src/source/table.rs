@@ -1,9 +1,10 @@
 //! Turns the cells that any reader found into a loaded table.
 
-use super::cells::RawColumn;
+use super::cells::{Cell, RawColumn};
 use super::columns::Pick;
 use super::infer::{Judge, Obstacle};
-use super::origin::Origin;
+use super::location::Format;
+use super::origin::{Content, Origin};
 use super::reading::{Reading, says_missing};
 use super::{Column, Loaded};
 use crate::budget::Budget;
@@ -30,13 +31,18 @@ impl RawTable {
     /// Finds the type of each column.
     pub fn infer(mut self) -> Result<TypedTable> {
         let (origin, commas_are_usual) = (&self.origin, self.commas_are_usual);
-        let judge = |pick: &Pick| Judge { options: &origin.options, declared: pick.declared, commas_are_usual };
-        let surveys: Vec<_> = self.columns.iter().map(|(pick, cells)| judge(pick).survey(cells)).collect();
+        let judge = |pick: &Pick, cells: &RawColumn| Judge {
+            options: &origin.options,
+            declared: pick.declared,
+            stored: cells.kind,
+            commas_are_usual,
+        };
+        let surveys: Vec<_> = self.columns.iter().map(|(pick, cells)| judge(pick, cells).survey(cells)).collect();
         let mut marks = surveys.iter().filter_map(|survey| survey.mark());
         let table_mark = marks.next().filter(|&first| marks.all(|mark| mark == first));
         let (mut readings, mut errors) = (Vec::new(), Vec::new());
         for ((pick, cells), survey) in self.columns.iter().zip(surveys) {
-            let (reading, obstacle) = judge(pick).decide(cells, survey, table_mark);
+            let (reading, obstacle) = judge(pick, cells).decide(cells, survey, table_mark);
             if survey.has_missing && reading.kind != Some(ColumnType::Text) {
                 self.notes.extend(missing_note(origin, pick, cells));
             }
@@ -53,7 +59,25 @@ impl RawTable {
             }
             readings.push((reading, stray));
         }
+        self.notes.extend(self.total_warning());
         Error::unless_empty(errors).map(|()| TypedTable { table: self, readings })
+    }
+
+    /// Spreadsheets often end in a row of sums, which would count as one more fact.
+    fn total_warning(&self) -> Option<Diagnostic> {
+        let is_typed_by_hand = matches!(self.origin.content, Content::Text(_) | Content::File(Format::Xlsx));
+        let ((_, cells), last) = self.columns.first().zip(self.rows.checked_sub(1)).filter(|_| is_typed_by_hand)?;
+        let word = cells.cell(last).spelling();
+        let is_total = ["total", "totals", "grand total", "sum"]
+            .iter()
+            .any(|total| total.eq_ignore_ascii_case(word.trim_end_matches(':')));
+        is_total.then(|| {
+            Diagnostic::warning(format!(
+                "{}: the last row says {word:?}, and is loaded as a fact",
+                self.origin.place(last)
+            ))
+            .help("if it sums up the other rows, remove it from the file")
+        })
     }
 
     /// Takes the readings as given.
@@ -104,8 +128,7 @@ fn at(pick: &Pick, report: Diagnostic) -> Diagnostic {
 
 fn missing_note(origin: &Origin, pick: &Pick, cells: &RawColumn) -> Option<Diagnostic> {
     let is_missing = |text: &str| says_missing(text) && !origin.options.nulls.iter().any(|null| null == text);
-    let row =
-        cells.cells().position(|cell| matches!(cell, super::cells::Cell::Spelled(_, text) if is_missing(text)))?;
+    let row = cells.cells().position(|cell| matches!(cell, Cell::Spelled(_, text) if is_missing(text)))?;
     let spelling = cells.cell(row).spelling();
     let note =
         Diagnostic::note(format!("{} is read as null, like all such cells", describe(origin, pick, row, &spelling)));

@@ -20,6 +20,7 @@ fn json_is_an_array_or_lines_of_objects() {
         r#"a d / "12" "2024-03-01T10:00:00" / stray: …as text…"#,
     );
     check_file("t.json", r#"[{"a": "12"}]"#, "a:number", "a / 12");
+    check_file("t.json", r#"[{"d": "15.03.2024"}]"#, "", r#"d / "2024-03-15""#);
     check_file("t.json", "[]", "a b", "a b");
 }
 

@@ -48,6 +48,9 @@ fn titles_are_passed_over_with_a_note() {
     }
     check("a \" b\nc,d\nid,name\n1,ann\n22,bob\n", "skip=2", PLAIN);
     check("a,b\nx,y,z\nu,v,w\n", "", "…t.csv:2: the row has 3 cells where 2 are expected…");
+    check("Staff, May\n\nid,name\n1,ann\n22,bob\n", "", &format!("{PLAIN} / note: t.csv:3 is read as the header…"));
+    check("a,b\n\nx,y,z\n\nu,v,w\n", "", "…t.csv:3: the row has 3 cells…");
+    check("a,b\nx,1\nTotal,1\n", "", "a b / x 1 / \"Total\" 1 / note: t.csv:3: the last row says \"Total\"…");
     check("1,2\n3,4\n", "", "1 2 / 3 4 / note: t.csv:1 is read as the header, but holds only numbers");
     check("1,ann\n22,bob\n", "id name header=no", PLAIN);
     check("1,ann\n", "id ... header=no", "id column2 / 1 ann");

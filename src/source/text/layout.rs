@@ -6,7 +6,7 @@
 use super::scan::{Field, Scanner};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::columns::{self, MAX_COLUMNS};
-use crate::source::encoding::BOM;
+use crate::source::encoding::{BOM, line_breaks};
 use crate::source::file::DataFile;
 use crate::source::header::{self, SAMPLE, Shape};
 use crate::source::numbers::Mark;
@@ -46,9 +46,11 @@ impl Layout {
     /// `head` is the start of the file, in whole lines.
     pub fn find(head: &str, file: &DataFile, options: &Options, notes: &mut Vec<Diagnostic>) -> Result<Self> {
         let name = &file.name;
-        if head.as_bytes()[..head.len().min(1024)].contains(&0) {
-            let help = "if it is text, name its encoding, as in `with encoding = \"utf-16le\"`";
-            return Err(Diagnostic::error(format!("{name} is no text table: it holds zero bytes")).help(help).into());
+        if let Some(zero) = memchr::memchr(0, &head.as_bytes()[..head.len().min(1024)]) {
+            let message =
+                format!("{name}:{}: a zero byte, which no text table has", 1 + line_breaks(&head.as_bytes()[..zero]));
+            let help = "remove it, or name the encoding, as in `with encoding = \"utf-16le\"`";
+            return Err(Diagnostic::error(message).help(help).into());
         }
         let mut start = Scanner::new(head, b',');
         start.at = head.len() - head.trim_start_matches(BOM).len();
