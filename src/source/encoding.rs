@@ -25,6 +25,12 @@ pub(super) fn evident(head: &[u8]) -> Option<&'static Encoding> {
     })
 }
 
+/// Whether an edited copy of a file in this encoding, which is not UTF-8, seems to be in it still.
+pub(super) fn may_be(bytes: &[u8], original: &'static Encoding) -> bool {
+    let is_wide = original == UTF_16LE || original == UTF_16BE;
+    if is_wide { bytes.contains(&0) } else { evident(bytes).is_none() && str::from_utf8(bytes).is_err() }
+}
+
 /// Decodes by the byte-order mark, else as `stated`, else as UTF-8, else by the likeliest code page.
 pub(super) fn decode(bytes: Vec<u8>, stated: Option<&'static Encoding>, name: &str) -> Result<Decoded> {
     if bytes.starts_with(&[0xff, 0xfe, 0, 0]) || bytes.starts_with(&[0, 0, 0xfe, 0xff]) {
@@ -84,7 +90,7 @@ fn guessed(text: &str, encoding: &'static Encoding, name: &str) -> Diagnostic {
         .help("if that is wrong, name the code page, as in `with encoding = \"windows-1250\"`")
 }
 
-/// The text in an encoding, or as UTF-8 with a byte-order mark if that encoding lacks one of its characters.
+/// The text in an encoding, or as UTF-8 with a byte-order mark if it would be read back as another text.
 pub(super) fn encode(text: String, encoding: &'static Encoding) -> Vec<u8> {
     if encoding == UTF_8 {
         text.into_bytes()
@@ -94,7 +100,12 @@ pub(super) fn encode(text: String, encoding: &'static Encoding) -> Vec<u8> {
         text.encode_utf16().flat_map(u16::to_be_bytes).collect()
     } else {
         match encoding.encode(&text) {
-            (bytes, _, false) if encoding.decode_without_bom_handling(&bytes).0 == text => bytes.into_owned(),
+            (bytes, _, false)
+                if (text.is_ascii() || may_be(&bytes, encoding))
+                    && encoding.decode_without_bom_handling(&bytes).0 == text =>
+            {
+                bytes.into_owned()
+            }
             _ => [BOM, &text].concat().into_bytes(),
         }
     }

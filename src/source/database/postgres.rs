@@ -42,8 +42,8 @@ struct Entry {
 
 pub(super) fn read(url: &str, selections: Vec<Selection>, budget: &Budget) -> Result<Vec<Result<Snapshot>>> {
     let settings = Settings::new(url, |name| std::env::var(name).ok())?;
-    let (config, tls, database) = (settings.config()?, tls::connector(&settings)?, settings.label());
     worker::run(budget, move |interrupt, budget| {
+        let (config, tls, database) = (settings.config()?, tls::connector(&settings)?, settings.label());
         let mut client = config.connect(tls.clone()).map_err(|error| refusal(&database, &error))?;
         let token = client.cancel_token();
         interrupt.get_or_init(|| Box::new(move || drop(token.cancel_query(tls.clone()))));

@@ -13,6 +13,21 @@ use crate::source::records::hex;
 use crate::source::{Edit, Repaired};
 use crate::store::{ColumnType, Value};
 
+const SQLITE_OPENING: &str = "\
+-- A repair found by cqalog. To apply it: sqlite3 -bail DATABASE < FILE
+BEGIN;
+PRAGMA defer_foreign_keys = ON;
+";
+
+const POSTGRES_OPENING: &str = "\
+-- A repair found by cqalog. To apply it: psql -v ON_ERROR_STOP=1 -f FILE DATABASE
+BEGIN;
+SET LOCAL client_encoding = 'UTF8';
+SET LOCAL DateStyle = ISO;
+SET LOCAL TimeZone = UTC;
+SET CONSTRAINTS ALL DEFERRED;
+";
+
 /// One transaction for the tables of one database: deletions, then changes, then insertions.
 pub(in crate::source) fn script(
     tables: &[(&Repaired, &Origin, &Snapshot)],
@@ -59,16 +74,8 @@ pub(in crate::source) fn script(
                 &format!("INSERT INTO {} ({}) VALUES ({});\n", table.name, names.join(", "), values.join(", "));
         }
     }
-    let (command, setup) = match format {
-        Format::Sqlite => ("sqlite3 -bail DATABASE < FILE", "PRAGMA defer_foreign_keys = ON;"),
-        _ => (
-            "psql -v ON_ERROR_STOP=1 -f FILE DATABASE",
-            "SET LOCAL client_encoding = 'UTF8';\nSET LOCAL DateStyle = ISO;\nSET LOCAL TimeZone = UTC;\nSET CONSTRAINTS ALL DEFERRED;",
-        ),
-    };
-    Ok(format!(
-        "-- A repair found by cqalog. To apply it: {command}\n{remarks}BEGIN;\n{setup}\n{deletions}{changes}{insertions}COMMIT;\n"
-    ))
+    let opening = if format == Format::Sqlite { SQLITE_OPENING } else { POSTGRES_OPENING };
+    Ok(format!("{remarks}{opening}{deletions}{changes}{insertions}COMMIT;\n"))
 }
 
 struct Target<'a> {

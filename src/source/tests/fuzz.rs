@@ -133,7 +133,14 @@ fn junk_is_refused_or_written_back(random: &mut Rng) {
     };
     let steps: Vec<Step> = (0..rows.len()).map(step).collect();
     let outcome = bench.repair(&table, &steps, &rows[..random.usize(..=rows.len().min(2))]);
-    outcome.unwrap_or_else(|error| panic!("{error}for {with} and {}", bytes.escape_ascii()));
+    if let Err(error) = outcome {
+        // The number in a cell `1.0` cannot be written to another where `1` is null.
+        assert!(
+            with.contains("null=1") && error.to_string().contains("cannot write 1 "),
+            "{error}for {}",
+            bytes.escape_ascii()
+        );
+    }
 }
 
 /// With a plain header, and quotes where the standard asks for them, every cell is read as it was meant.

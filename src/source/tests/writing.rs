@@ -24,10 +24,20 @@ fn only_touched_cells_change() {
 }
 
 #[test]
+fn marks_at_either_end_of_a_file_are_told_from_cells() {
+    check("a,b\n\x1a,x\n", "", &[Set(1, Value::Null)], &[], "a,b\n\x1a,\n");
+    check("a,b\n1,2\n\x1a", "", &[], &[vec![number("3"), number("4")]], "a,b\n1,2\n3,4\n");
+    check("x\n\u{feff}", "header=no", &[Delete], &[vec![text("y")]], "\n\u{feff}\ny\n");
+    check("x\n\u{feff}y\n", "header=no", &[Delete], &[], "\n\u{feff}y\n");
+}
+
+#[test]
 fn the_encoding_is_kept_where_it_can_be() {
     check(b"a\ncaf\xe9\nx\n", "", &[Keep, Set(0, text("ø"))], &[], b"a\ncaf\xe9\n\xf8\n");
     check(b"a\ncaf\xe9\nx\n", "encoding=cp1252", &[Keep, Set(0, text("ł"))], &[], "\u{feff}a\ncafé\nł\n");
+    check(b"a\n\xc3\xa9\n\xe9\n", "encoding=cp1252", &[Keep, Delete], &[], "\u{feff}a\nÃ©\n");
     let wide = |text: &str| encoding::encode(text.to_owned(), encoding_rs::UTF_16LE);
+    check(wide("e"), "", &[], &[], wide("e"));
     check(wide("\u{feff}a\tb\n1\té\n2\tx\n"), "", &[Keep, Delete], &[], wide("\u{feff}a\tb\n1\té\n"));
 }
 

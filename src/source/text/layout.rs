@@ -110,13 +110,13 @@ impl Layout {
         })
     }
 
-    /// Whether a text starts the way the one with this layout did.
-    pub fn opens(&self, head: &str) -> bool {
-        let preamble = self.preamble.trim_end_matches(['\r', '\n']);
-        let is_line_end = |rest: &str| rest.is_empty() || rest.starts_with(['\r', '\n']);
-        head.starts_with(&self.preamble)
-            && head.starts_with(BOM) == self.preamble.starts_with(BOM)
-            && (preamble.trim_start_matches(BOM).is_empty() || is_line_end(&head[preamble.len()..]))
+    /// This layout for a text that starts with the same lines, whether or not it has a byte-order mark.
+    pub fn carried_to(&self, head: &str) -> Option<Self> {
+        let lines = self.preamble.trim_start_matches(BOM);
+        let rest = head.trim_start_matches(BOM).strip_prefix(lines)?;
+        let breaks = ['\r', '\n'];
+        let is_whole = lines.is_empty() || lines.ends_with(breaks) || rest.is_empty() || rest.starts_with(breaks);
+        is_whole.then(|| Self { preamble: head[..head.len() - rest.len()].to_owned(), ..self.clone() })
     }
 }
 

@@ -14,7 +14,7 @@ pub(super) use rows::Quotes;
 
 use super::cells::RawColumn;
 use super::columns::{self, Pick};
-use super::encoding::{self, line_breaks};
+use super::encoding::{self, BOM, line_breaks};
 use super::file::{DataFile, Reader, Window};
 use super::header::SAMPLE;
 use super::options::Options;
@@ -100,9 +100,8 @@ struct Body {
 
 impl Job<'_> {
     pub fn read(&self) -> Result<RawTable> {
-        // A copy that is not UTF-8 has the code page of its original.
-        let inherited = self.like.map(|like| like.encoding).filter(|encoding| encoding.is_ascii_compatible());
-        if self.options.encoding.is_none_or(|encoding| encoding == UTF_8) {
+        let inherited = self.like.map(|like| like.encoding).filter(|&encoding| encoding != UTF_8);
+        if self.options.encoding.or(inherited).is_none_or(|encoding| encoding == UTF_8) {
             match self.stream(self.file.open()?, None, Vec::new()) {
                 Ok(table) => return Ok(table),
                 Err(Failure::Other(error)) => return Err(error),
@@ -110,7 +109,7 @@ impl Job<'_> {
             }
         }
         let bytes = self.file.bytes()?;
-        let stated = self.options.encoding.or(inherited.filter(|&encoding| encoding != UTF_8));
+        let stated = self.options.encoding.or(inherited.filter(|&original| encoding::may_be(&bytes, original)));
         let decoded = encoding::decode(bytes, stated, &self.file.name)?;
         let reader = Box::new(Cursor::new(decoded.text));
         self.stream(reader, Some(decoded.encoding), Vec::from_iter(decoded.note)).map_err(|failure| match failure {
@@ -128,8 +127,8 @@ impl Job<'_> {
     ) -> Result<RawTable, Failure> {
         let mut window = Window::new(reader);
         let head = self.head(&mut window, decoded.is_some())?;
-        let mut layout = match self.like.filter(|like| like.layout.opens(head)) {
-            Some(like) => like.layout.clone(),
+        let mut layout = match self.like.and_then(|like| like.layout.carried_to(head)) {
+            Some(layout) => layout,
             None => Layout::find(head, self.file, self.options, &mut notes)?,
         };
         if layout.headings.is_empty() {
@@ -173,7 +172,7 @@ impl Job<'_> {
         let known = self.like.map_or(0, |like| like.layout.preamble.len());
         while !window.is_at_end
             && window.buffer.len() < MAX_ROW
-            && (line_breaks(&window.buffer) <= lines || window.buffer.len() <= known + 1)
+            && (line_breaks(&window.buffer) <= lines || window.buffer.len() <= known + BOM.len() + 1)
         {
             window.fill(window.buffer.len().max(1 << 14)).map_err(|error| self.file.failure(&error))?;
         }

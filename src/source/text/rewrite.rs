@@ -1,12 +1,13 @@
 //! Applies a repair to a text table. Everything but the touched cells is copied as it stands.
 
-use super::scan::Scanner;
+use super::scan::{END_OF_FILE, Scanner};
 use super::{Quotes, TextFile, spell};
 use crate::budget::Budget;
 use crate::diagnostic::Result;
 use crate::source::cells::{Cell, Tag};
+use crate::source::encoding::{self, BOM};
 use crate::source::origin::Origin;
-use crate::source::{Edit, Repaired, encoding};
+use crate::source::{Edit, Repaired};
 use crate::store::Value;
 use std::borrow::Cow;
 
@@ -57,17 +58,24 @@ impl TextFile {
                 copied = fields.last().map_or(copied, |field| field.range.end);
             }
         }
-        out.push_str(&text[copied..]);
+        let tail = &text[copied..];
+        let last_line = tail.rsplit(['\n', '\r']).next().filter(|_| !table.added.is_empty());
+        out.push_str(&tail[..tail.len() - usize::from(last_line == Some(END_OF_FILE))]);
         let line_break = line_break(&text, self.layout.preamble.len());
+        let start = text.len() - text.trim_start_matches(BOM).len();
         for values in &table.added {
             budget.check()?;
-            if !out.trim_start_matches(encoding::BOM).is_empty() && !out.ends_with(['\n', '\r']) {
+            if out.len() > start && !out.ends_with(['\n', '\r']) {
                 out.push_str(line_break);
             }
             let mut spelled = vec![Cow::from(""); width];
             self.fill(&mut spelled, values.iter().enumerate(), origin)?;
             spell::row(&spelled, delimiter, Quotes::Text, &mut out);
             out.push_str(line_break);
+        }
+        // A cell that has moved to the very start must not pass for a byte-order mark.
+        if out[start..].starts_with(BOM) {
+            out.insert_str(start, line_break);
         }
         Ok(encoding::encode(out, self.encoding))
     }

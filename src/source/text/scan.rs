@@ -10,6 +10,8 @@ use memchr::{memchr, memrchr2};
 use std::borrow::Cow;
 use std::ops::Range;
 
+/// Control-Z, which DOS programs put after the last line.
+pub(super) const END_OF_FILE: &str = "\x1a";
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 
 #[derive(Clone)]
@@ -145,8 +147,8 @@ impl<'a> Scanner<'a> {
             match byte {
                 _ if byte == self.delimiter => cells += 1,
                 b'\n' | b'\r' => break,
-                // DOS programs end a file with control-Z.
-                b' ' | b'\t' | 0x1a => {}
+                b' ' | b'\t' => {}
+                _ if self.text[self.at..] == *END_OF_FILE => {}
                 _ => return None,
             }
             end += 1;

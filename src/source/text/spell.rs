@@ -31,7 +31,7 @@ pub(in crate::source) fn cell(value: &Value, reading: &Reading, delimiter: u8, q
 
 /// Joins cells into a row, without a line break. A row of nulls must not pass for an empty line.
 pub(in crate::source) fn row(cells: &[impl AsRef<str>], delimiter: u8, quotes: Quotes, out: &mut String) {
-    let is_blank = cells.iter().all(|cell| cell.as_ref().trim_matches([' ', '\t', '\x1a']).is_empty());
+    let is_blank = cells.iter().all(|cell| cell.as_ref().trim_matches([' ', '\t']).is_empty());
     if is_blank && (quotes != Quotes::Exact || cells.len() <= 1) {
         out.push_str("\"\"");
     }
