@@ -24,7 +24,8 @@ pub(super) fn reduce(mut problem: Problem, values: &mut [Truth], effort: &Effort
         let size = problem.constraints.size();
         for (name, rule) in rules {
             effort.budget.check()?;
-            let decided = rule(&problem);
+            let mut decided = rule(&problem);
+            decided.retain(|lit| values[lit.index()] == Truth::Open);
             if decided.is_empty() {
                 continue;
             }
