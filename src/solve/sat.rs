@@ -7,6 +7,7 @@ use cadical_sys::{CaDiCal, Status, Terminator};
 
 use super::Lit;
 use crate::budget::{Budget, Stopped};
+use crate::lists::Lists;
 
 /// How a search ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,13 +25,10 @@ pub(crate) struct Sat {
     model: Vec<bool>,
     /// The failed assumptions of the last refutation, sorted.
     core: Vec<Lit>,
-    /// For each literal, where its chain in `implications` starts.
-    first_implication: Vec<u32>,
-    /// The binary clauses, as an implied literal and the next link of its chain.
-    implications: Vec<(Lit, u32)>,
+    vars: u32,
+    /// The clauses as they were added, less constants, for those who look for structure in them.
+    clauses: Lists<Lit>,
 }
-
-const END_OF_CHAIN: u32 = u32::MAX;
 
 impl Sat {
     pub fn new(budget: &Budget) -> Self {
@@ -40,21 +38,13 @@ impl Sat {
         solver.set("profile", 0);
         solver.connect_terminator(budget.clone());
         solver.clause1(dimacs(Lit::TRUE));
-        Self {
-            solver,
-            budget: budget.clone(),
-            model: vec![true],
-            core: Vec::new(),
-            first_implication: vec![END_OF_CHAIN; 2],
-            implications: Vec::new(),
-        }
+        Self { solver, budget: budget.clone(), model: vec![true], core: Vec::new(), vars: 1, clauses: Lists::default() }
     }
 
     /// The positive literal of a new variable. Variables are numbered from 1 in order of creation.
     pub fn fresh(&mut self) -> Lit {
-        let lit = Lit::new(self.vars(), true);
-        self.first_implication.extend([END_OF_CHAIN; 2]);
-        lit
+        self.vars += 1;
+        Lit::new(self.vars - 1, true)
     }
 
     /// Requires one of the literals to hold. They may be constant or repeated, and there may be none.
@@ -63,13 +53,12 @@ impl Sat {
             return;
         }
         let open = clause.iter().copied().filter(|&lit| lit != Lit::FALSE);
-        open.clone().for_each(|lit| self.solver.add(dimacs(lit)));
-        self.solver.add(0);
-        let mut open = open.fuse();
-        if let (Some(a), Some(b), None) = (open.next(), open.next(), open.next()) {
-            self.note_implication(!a, b);
-            self.note_implication(!b, a);
+        for lit in open.clone() {
+            self.declare(lit);
+            self.solver.add(dimacs(lit));
         }
+        self.solver.add(0);
+        self.clauses.push(open);
     }
 
     /// Requires that at most one of the listed literals holds; one that is listed twice counts twice.
@@ -89,6 +78,7 @@ impl Sat {
 
     /// Makes the search try this value first whenever it decides the variable.
     pub fn prefer(&mut self, lit: Lit) {
+        self.declare(lit);
         self.solver.phase(dimacs(lit));
     }
 
@@ -126,10 +116,16 @@ impl Sat {
         (sign != 0).then_some(sign > 0)
     }
 
-    /// What follows from a literal by one binary clause.
-    pub fn implied_by(&self, lit: Lit) -> impl Iterator<Item = Lit> {
-        let first = self.first_implication.get(lit.0 as usize).and_then(|&link| self.implications.get(link as usize));
-        std::iter::successors(first, |link| self.implications.get(link.1 as usize)).map(|link| link.0)
+    pub fn clauses(&self) -> &Lists<Lit> {
+        &self.clauses
+    }
+
+    pub fn vars(&self) -> usize {
+        self.vars as usize
+    }
+
+    pub fn budget(&self) -> &Budget {
+        &self.budget
     }
 
     /// The number of conflicts in all searches so far.
@@ -142,20 +138,17 @@ impl Sat {
         self.solver.get_statistic_value("propagations").unsigned_abs()
     }
 
-    fn vars(&self) -> u32 {
-        (self.first_implication.len() / 2) as u32
-    }
-
-    fn note_implication(&mut self, from: Lit, to: Lit) {
-        if let Some(first) = self.first_implication.get_mut(from.0 as usize) {
-            let next = std::mem::replace(first, self.implications.len() as u32);
-            self.implications.push((to, next));
-        }
+    /// Counts a variable as made once it is used, whether or not it came from [`Sat::fresh`].
+    fn declare(&mut self, lit: Lit) {
+        self.vars = self.vars.max(lit.var() + 1);
     }
 
     fn search(&mut self, assumptions: &[Lit], measure: &str, limit: Option<u32>) -> Result<Outcome, Stopped> {
         self.budget.check()?;
-        assumptions.iter().for_each(|&lit| self.solver.assume(dimacs(lit)));
+        for &lit in assumptions {
+            self.declare(lit);
+            self.solver.assume(dimacs(lit));
+        }
         if let Some(limit) = limit {
             self.solver.limit(measure, i32::try_from(limit).unwrap_or(i32::MAX));
         }

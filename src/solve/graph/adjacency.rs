@@ -70,6 +70,12 @@ impl Graph {
         self.neighbours.iter().zip(0..).flat_map(|(all, a)| all.iter().filter(move |&&b| a < b).map(move |&b| [a, b]))
     }
 
+    pub fn edges(&self) -> Lists<u32> {
+        let mut edges = self.wide.clone();
+        self.pairs().for_each(|pair| edges.push(pair));
+        edges
+    }
+
     pub fn wide_edges_of(&self, vertex: usize) -> impl Iterator<Item = &[u32]> {
         self.incident[vertex].iter().map(|&edge| &self.wide[edge as usize])
     }

@@ -2,7 +2,7 @@
 //!
 //! Strict reductions decide what they can, and the rest falls into components. In each, a vertex either has a
 //! *witness*, an optimum that disagrees with the given one about it, or is the same in all optima. Swaps give
-//! most witnesses. For the other vertices two exact methods race, and share all they find.
+//! most witnesses. For the other vertices exact methods race, and share all they find.
 
 use std::cmp::Reverse;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -11,30 +11,25 @@ use fastrand::Rng;
 use rayon::prelude::*;
 
 use super::adjacency::{Graph, Part, Splitter};
-use super::branch::{self, Goal};
+use super::diagram::Diagram;
 use super::effort::Effort;
 use super::formula::Formula;
 use super::kernel::Kernel;
-use super::optimum::Contest;
-use super::race::race;
-use super::{Membership, plateau};
+use super::race::{Method, race};
+use super::{Membership, branch, dispensable, plateau};
 use crate::budget::{Budget, Stopped};
 
 const MOST_OPTIMA: usize = 64;
+const SAMPLED_OPTIMA: usize = 8;
+/// In larger components, reductions are shared between the searches for witnesses.
+const LARGEST_ASKED_SINGLY: usize = 512;
 /// Smaller graphs are not worth spreading over threads.
 const SMALLEST_PARALLEL: usize = 200;
 
 pub(super) fn solve(graph: &Graph, optimal: &[bool], budget: &Budget) -> (Vec<Membership>, Vec<Vec<bool>>) {
     let decided = Kernel::new(graph, budget).persistent();
     let parts = graph.components(|vertex| decided[vertex]);
-    let survey = |part: &Part| {
-        let optimal = part.gather(optimal);
-        let survey = Survey::new(&part.graph, &optimal, budget);
-        if survey.findings().membership.contains(&Membership::Unknown) {
-            race(&[&|effort| survey.ask_each(effort), &|effort| survey.ask_formula(effort)], part.graph.size(), budget);
-        }
-        survey.into_findings()
-    };
+    let survey = |part: &Part| solve_component(&part.graph, &part.gather(optimal), budget);
     let findings: Vec<Findings> = if parts.len() > 1 && graph.len() >= SMALLEST_PARALLEL {
         parts.par_iter().map(survey).collect()
     } else {
@@ -43,6 +38,21 @@ pub(super) fn solve(graph: &Graph, optimal: &[bool], budget: &Budget) -> (Vec<Me
     let mut membership: Vec<_> = optimal.iter().map(|&kept| Membership::unanimous(kept)).collect();
     parts.iter().zip(&findings).for_each(|(part, found)| part.scatter(&found.membership, &mut membership));
     (membership, combine(optimal, &parts, &findings))
+}
+
+fn solve_component(graph: &Graph, optimal: &[bool], budget: &Budget) -> Findings {
+    let survey = Survey::new(graph, optimal, budget);
+    if !survey.findings().membership.contains(&Membership::Unknown) {
+        return survey.into_findings();
+    }
+    if let Some(diagram) = Diagram::if_suited(graph, budget) {
+        survey.read(&diagram);
+    } else {
+        let is_small = graph.len() <= LARGEST_ASKED_SINGLY && branch::takes(graph);
+        let by_search: Method = &|effort| if is_small { survey.ask_each(effort) } else { survey.ask_halves(effort) };
+        race(&[by_search, &|effort| survey.ask_formula(effort)], graph.size(), budget);
+    }
+    survey.into_findings()
 }
 
 /// Optima of the whole graph that between them use every optimum kept for a component, then random mixtures.
@@ -75,6 +85,14 @@ pub(super) struct Findings {
     rng: Rng,
 }
 
+impl Findings {
+    fn remember(&mut self, kept: &[bool]) {
+        if self.optima.len() < MOST_OPTIMA && self.optima.iter().all(|known| known != kept) {
+            self.optima.push(kept.to_vec());
+        }
+    }
+}
+
 impl<'a> Survey<'a> {
     pub fn new(graph: &'a Graph, optimal: &'a [bool], budget: &'a Budget) -> Self {
         let membership = vec![Membership::Unknown; graph.len()];
@@ -97,6 +115,8 @@ impl<'a> Survey<'a> {
     }
 
     /// Searches for each witness by itself, in the component that the decisions so far leave around its vertex.
+    ///
+    /// The graph must be one that [`branch::takes`].
     pub fn ask_each(&self, effort: &mut Effort) -> bool {
         // Keeping a vertex of high degree is the quickest to refute, and removing it helps the others most.
         let mut order: Vec<usize> = (0..self.graph.len()).collect();
@@ -111,7 +131,7 @@ impl<'a> Survey<'a> {
             drop(findings);
             let name = part.vertices.partition_point(|&other| (other as usize) < vertex);
             let weight = part.graph.weight_of(&part.gather(self.optimal));
-            match witness(&part.graph, (name, !self.optimal[vertex]), weight, effort) {
+            match branch::witness(&part.graph, (name, !self.optimal[vertex]), weight, effort) {
                 Ok(Some(found)) => {
                     let mut kept = self.optimal.to_vec();
                     part.scatter(&found, &mut kept);
@@ -124,9 +144,27 @@ impl<'a> Survey<'a> {
         true
     }
 
+    /// Finds out which vertices have a witness, by reducing around ever fewer of them.
+    pub fn ask_halves(&self, effort: &mut Effort) -> bool {
+        let answer = |vertex: usize, has_witness| match has_witness {
+            true => self.findings().membership[vertex] = Membership::Some,
+            false => self.add_unanimous(vertex),
+        };
+        dispensable::survey(self.graph, self.optimal, |vertex| self.is_unknown(vertex), &answer, effort).is_ok()
+    }
+
+    fn read(&self, diagram: &Diagram) {
+        let mut findings = self.findings();
+        findings.membership = diagram.membership();
+        for _ in 0..SAMPLED_OPTIMA {
+            let kept = diagram.optimum(&mut findings.rng);
+            findings.remember(&kept);
+        }
+    }
+
     /// Builds a formula whose models are the optima, and asks it for witnesses.
     pub fn ask_formula(&self, effort: &mut Effort) -> bool {
-        self.query(&mut Formula::new(self.graph, effort)).is_ok()
+        Formula::new(self.graph, effort).and_then(|mut formula| self.query(&mut formula)).is_ok()
     }
 
     fn query(&self, formula: &mut Formula) -> Result<(), Stopped> {
@@ -157,22 +195,23 @@ impl<'a> Survey<'a> {
         }
     }
 
-    /// Learns from an optimum, and from those that swaps lead to for as long as they teach something.
+    /// Learns from an optimum, and from those that swaps lead to for as long as they teach enough.
     fn add_witness(&self, mut kept: Vec<bool>) {
-        let Findings { membership, optima, rng } = &mut *self.findings();
-        (0..kept.len()).filter(|&v| kept[v] != self.optimal[v]).for_each(|v| membership[v] = Membership::Some);
-        let mut remember = |kept: &Vec<bool>| {
-            if optima.len() < MOST_OPTIMA && !optima.contains(kept) {
-                optima.push(kept.clone());
+        let findings = &mut *self.findings();
+        (0..kept.len()).filter(|&v| kept[v] != self.optimal[v]).for_each(|v| findings.membership[v] = Membership::Some);
+        findings.remember(&kept);
+        while !self.budget.is_stopped() {
+            let learnt = plateau::walk(self.graph, &mut kept, &mut findings.membership, &mut findings.rng);
+            if learnt > 0 {
+                findings.remember(&kept);
             }
-        };
-        remember(&kept);
-        while !self.budget.is_stopped() && plateau::walk(self.graph, &mut kept, membership, rng) > 0 {
-            remember(&kept);
+            if learnt <= kept.len() / 1000 {
+                break;
+            }
         }
     }
 
-    /// Learns that a vertex has no witness. If it is always kept, so is no vertex that would complete an edge.
+    /// Learns that a vertex has no witness. If it is always kept, no optimum has a vertex that completes an edge.
     fn add_unanimous(&self, vertex: usize) {
         let membership = &mut self.findings().membership;
         membership[vertex] = Membership::unanimous(self.optimal[vertex]);
@@ -186,44 +225,4 @@ impl<'a> Survey<'a> {
             }
         }
     }
-}
-
-/// An independent set of this weight, the greatest there is, in which one vertex is kept or deleted.
-fn witness(
-    graph: &Graph,
-    (vertex, is_kept): (usize, bool),
-    weight: u64,
-    effort: &mut Effort,
-) -> Result<Option<Vec<bool>>, Stopped> {
-    let search = |graph: &Graph, forced, goal, effort: &mut Effort| {
-        let found = branch::search(graph, forced, goal, effort);
-        if effort.spend(graph.size()) { Ok(found) } else { Err(Stopped) }
-    };
-    if branch::takes(graph) {
-        return search(graph, Some((vertex, is_kept)), Goal::reach(weight as i64), effort);
-    }
-    let mut kernel = Kernel::new(graph, effort.budget);
-    kernel.decide(vertex, is_kept);
-    kernel.reduce();
-    if !effort.spend(10 * graph.size()) {
-        return Err(Stopped);
-    }
-    let parts = kernel.components();
-    let (mut kept, mut missing) = (vec![false; graph.len()], weight as i64 - kernel.gained() as i64);
-    for (index, part) in parts.iter().enumerate() {
-        let found = if branch::takes(&part.graph) {
-            search(&part.graph, None, if index + 1 < parts.len() { Goal::BEST } else { Goal::reach(missing) }, effort)?
-        } else {
-            let contest = Contest::new(&part.graph);
-            if !contest.count_cores(effort) {
-                return Err(Stopped);
-            }
-            Some(contest.into_solution().kept)
-        };
-        let Some(found) = found else { return Ok(None) };
-        missing -= part.graph.weight_of(&found) as i64;
-        part.scatter(&found, &mut kept);
-    }
-    kernel.lift(&mut kept);
-    Ok((missing <= 0).then_some(kept))
 }

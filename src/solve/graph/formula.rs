@@ -32,14 +32,16 @@ const STEPS_PER_CONFLICT: u64 = 500;
 const STEPS_PER_PROPAGATION: u64 = 2;
 
 impl<'a, 'b> Formula<'a, 'b> {
-    pub fn new(graph: &'a Graph, effort: &'a mut Effort<'b>) -> Self {
-        let mut sat = Sat::new(effort.budget);
+    pub fn new(graph: &'a Graph, effort: &'a mut Effort<'b>) -> Result<Self, Stopped> {
+        let (mut sat, mut clause) = (Sat::new(effort.budget), Vec::new());
         (0..graph.len()).for_each(|_| _ = sat.fresh());
-        graph.pairs().for_each(|pair| sat.add(&pair.map(|vertex| !keeps(vertex as usize))));
-        for edge in graph.wide.iter() {
-            sat.add(&edge.iter().map(|&vertex| !keeps(vertex as usize)).collect::<Vec<_>>());
+        for edge in graph.edges().iter() {
+            effort.charge(edge.len() as u64)?;
+            clause.clear();
+            clause.extend(edge.iter().map(|&vertex| !keeps(vertex as usize)));
+            sat.add(&clause);
         }
-        Self { graph, sat, effort, charged: 0 }
+        Ok(Self { graph, sat, effort, charged: 0 })
     }
 
     /// Leaves only the optima as models. `known` is an independent set to start from.
@@ -81,7 +83,7 @@ impl<'a, 'b> Formula<'a, 'b> {
     fn charge(&mut self) -> Result<(), Stopped> {
         let work = self.sat.conflicts() * STEPS_PER_CONFLICT + self.sat.propagations() * STEPS_PER_PROPAGATION;
         let new = work - std::mem::replace(&mut self.charged, work);
-        if self.effort.spend(new) { Ok(()) } else { Err(Stopped) }
+        self.effort.charge(new)
     }
 }
 

@@ -55,8 +55,7 @@ const SAMPLE: usize = 64;
 impl<'a> LocalSearch<'a> {
     /// Starts from an independent set.
     pub fn new(graph: &'a Graph, kept: &[bool]) -> Self {
-        let mut members = graph.wide.clone();
-        graph.pairs().for_each(|pair| members.push(pair));
+        let members = graph.edges();
         let places = members.iter().zip(0..).flat_map(|(edge, index)| edge.iter().map(move |&v| (v, index)));
         let edges_of = Lists::grouped(graph.len(), places);
         let vertex = |vertex| Vertex {

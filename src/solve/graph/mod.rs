@@ -1,8 +1,13 @@
 //! Maximum-weight independent sets of hypergraphs, whose complements are the minimum hitting sets.
+//!
+//! An *optimum* is an independent set of the greatest weight. Most reductions keep only one of them, so they serve
+//! to find a weight or a witness, and only the strict ones decide vertices. `docs/solver.md` has a map.
 
 mod adjacency;
 mod backbone;
 mod branch;
+mod diagram;
+mod dispensable;
 mod effort;
 mod formula;
 mod kernel;

@@ -2,16 +2,18 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use fastrand::Rng;
 use rayon::prelude::*;
 
 use super::adjacency::Graph;
-use super::branch::{self, Goal};
+use super::branch;
+use super::diagram::Diagram;
 use super::effort::Effort;
 use super::formula::{Formula, Listener};
 use super::kernel::Kernel;
 use super::local::LocalSearch;
-use super::race::{Method, race};
-use crate::budget::Budget;
+use super::race::{Method, race, take_turns};
+use crate::budget::{Budget, Control, Stopped};
 
 /// An independent set, and by how much it may fall short of an optimum.
 pub(super) struct Solution {
@@ -38,24 +40,51 @@ pub(super) fn solve(graph: &Graph, budget: &Budget) -> Solution {
     let mut kept = vec![false; graph.len()];
     parts.iter().zip(&solutions).for_each(|(part, solution)| part.scatter(&solution.kept, &mut kept));
     kernel.lift(&mut kept);
-    // Lifting a set that is not optimal can gain more than the reductions promise, and can leave room.
-    let promised =
-        kernel.gained() + parts.iter().zip(&solutions).map(|(p, s)| p.graph.weight_of(&s.kept) + s.gap).sum::<u64>();
-    if graph.weight_of(&kept) < promised {
+    let ceilings = parts.iter().zip(&solutions).map(|(part, found)| part.graph.weight_of(&found.kept) + found.gap);
+    let ceiling = kernel.gained() + ceilings.sum::<u64>();
+    // A set that is not optimal may have room for more once it is lifted.
+    if graph.weight_of(&kept) < ceiling {
         graph.fill(&mut kept);
     }
-    Solution { gap: promised - graph.weight_of(&kept), kept }
+    Solution { gap: ceiling - graph.weight_of(&kept), kept }
+}
+
+/// An optimum of the graph, perhaps without one vertex, found on this thread within the effort.
+pub(super) fn attempt(graph: &Graph, without: Option<u32>, effort: &mut Effort) -> Result<Vec<bool>, Stopped> {
+    effort.charge(4 * graph.size())?;
+    let mut kernel = Kernel::new(graph, effort.budget);
+    without.inspect(|&vertex| kernel.remove(vertex));
+    kernel.reduce();
+    let mut kept = vec![false; graph.len()];
+    for part in kernel.components() {
+        let solution = contest(&part.graph, effort.budget, |methods| take_turns(methods, part.graph.size(), effort));
+        if solution.gap > 0 {
+            return Err(Stopped);
+        }
+        part.scatter(&solution.kept, &mut kept);
+    }
+    kernel.lift(&mut kept);
+    Ok(kept)
 }
 
 fn solve_component(graph: &Graph, budget: &Budget) -> Solution {
+    contest(graph, budget, |methods| race(methods, graph.size(), budget))
+}
+
+/// Hands the methods that suit a graph to `run`, the likeliest first, and returns what they found.
+/// A thin graph needs none of them.
+fn contest(graph: &Graph, budget: &Budget, run: impl FnOnce(&[Method])) -> Solution {
+    if let Some(diagram) = Diagram::if_suited(graph, budget) {
+        return Solution { kept: diagram.optimum(&mut Rng::with_seed(1)), gap: 0 };
+    }
     let contest = Contest::new(graph);
     let by_branching: Method = &|effort| contest.branch(effort);
     let by_local_search: Method = &|effort| contest.search_locally(effort);
     let by_cores: Method = &|effort| contest.count_cores(effort);
     if branch::takes(graph) {
-        race(&[by_branching, by_local_search, by_cores], graph.size(), budget);
+        run(&[by_branching, by_local_search, by_cores]);
     } else {
-        race(&[by_cores, by_local_search], graph.size(), budget);
+        run(&[by_cores, by_local_search]);
     }
     contest.into_solution()
 }
@@ -73,18 +102,21 @@ struct Standing {
     weight: u64,
     /// No independent set is heavier.
     ceiling: u64,
+    /// Stopped when the weight rises.
+    on_improvement: Option<Control>,
 }
 
 impl<'a> Contest<'a> {
     pub fn new(graph: &'a Graph) -> Self {
         let mut kept = vec![false; graph.len()];
         graph.fill(&mut kept);
-        let standing = Standing { weight: graph.weight_of(&kept), kept, ceiling: graph.weights.iter().sum() };
+        let standing =
+            Standing { weight: graph.weight_of(&kept), kept, ceiling: ceiling_by_packing(graph), on_improvement: None };
         Self { graph, standing: Mutex::new(standing), local_search: Mutex::new(None) }
     }
 
     pub fn into_solution(self) -> Solution {
-        let Standing { kept, weight, ceiling } = self.standing.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let Standing { kept, weight, ceiling, .. } = self.standing.into_inner().unwrap_or_else(PoisonError::into_inner);
         Solution { kept, gap: ceiling - weight }
     }
 
@@ -97,13 +129,21 @@ impl<'a> Contest<'a> {
         standing.weight == standing.ceiling
     }
 
+    /// Starts again whenever another method finds a better set, since a higher floor shrinks the whole search.
     pub fn branch(&self, effort: &mut Effort) -> bool {
-        let Standing { weight, ceiling, .. } = *self.standing();
-        let found = branch::search(self.graph, None, Goal { floor: weight as i64, ceiling: ceiling as i64 }, effort);
-        found.inspect(|kept| self.found(kept));
-        if !effort.is_spent() {
+        while !self.is_proven() && effort.spend(1) {
+            let (budget, outdated) = effort.budget.child();
             let mut standing = self.standing();
-            standing.ceiling = standing.weight;
+            standing.on_improvement = Some(outdated);
+            let (floor, ceiling) = (standing.weight, standing.ceiling);
+            drop(standing);
+            effort.slice(Effort::UNLIMITED, &budget, |slice| {
+                let found = branch::heaviest(self.graph, floor, ceiling, slice);
+                let weight = found.inspect(|kept| self.found(kept)).map_or(floor, |kept| self.graph.weight_of(&kept));
+                if !slice.is_spent() {
+                    self.bounded(weight);
+                }
+            });
         }
         self.is_proven()
     }
@@ -118,7 +158,7 @@ impl<'a> Contest<'a> {
         while !self.is_proven() && !effort.is_spent() {
             let Standing { weight: before, ceiling, .. } = *self.standing();
             let mut weight = before;
-            effort.slice(10 * self.graph.size(), |slice| {
+            effort.slice(10 * self.graph.size(), effort.budget, |slice| {
                 while let Some(better) = (weight < ceiling).then(|| search.reach(weight + 1, slice)).flatten() {
                     weight = better;
                 }
@@ -133,7 +173,7 @@ impl<'a> Contest<'a> {
     pub fn count_cores(&self, effort: &mut Effort) -> bool {
         let known = self.standing().kept.clone();
         // All that it finds, even if stopped, reaches the standing through the listener.
-        let _ = Formula::new(self.graph, effort).optimise(&known, self);
+        let _ = Formula::new(self.graph, effort).and_then(|mut formula| formula.optimise(&known, self));
         self.is_proven()
     }
 }
@@ -144,6 +184,7 @@ impl Listener for Contest<'_> {
         if weight > standing.weight {
             standing.weight = weight;
             standing.kept.copy_from_slice(kept);
+            standing.on_improvement.iter().for_each(Control::stop);
         }
     }
 
@@ -152,4 +193,16 @@ impl Listener for Contest<'_> {
         standing.ceiling = standing.ceiling.min(weight);
         standing.weight < standing.ceiling
     }
+}
+
+/// A first bound: each pair in turn takes the same weight from both its ends, of which a set keeps at most one.
+fn ceiling_by_packing(graph: &Graph) -> u64 {
+    let (mut left, mut packed) = (graph.weights.clone(), 0);
+    for [a, b] in graph.pairs().map(|pair| pair.map(|vertex| vertex as usize)) {
+        let share = left[a].min(left[b]);
+        left[a] -= share;
+        left[b] -= share;
+        packed += share;
+    }
+    packed + left.iter().sum::<u64>()
 }

@@ -15,22 +15,23 @@ pub(super) type Method<'a> = &'a (dyn Fn(&mut Effort) -> bool + Sync);
 const FIRST_TURN: u64 = 50_000;
 /// The effort of a first turn for each vertex and place in an edge.
 const STEPS_PER_ITEM: u64 = 10;
-const OPENING_TURNS: u32 = 2;
+/// The turns that each method has before a second thread starts.
+const OPENING_TURNS: usize = 2;
 
 /// Returns when the task, on a graph of this size, is finished or the budget is stopped.
 pub(super) fn race(methods: &[Method], size: u64, budget: &Budget) {
-    let turns = (0..).map(|turn| (FIRST_TURN + STEPS_PER_ITEM * size).saturating_mul(4u64.saturating_pow(turn)));
-    let (opening, later) = (turns.clone().take(OPENING_TURNS as usize), turns.skip(OPENING_TURNS as usize));
-    if take_turns(methods, opening, budget) {
+    let run = |methods, budget: &Budget| {
+        play(methods, turns(size).skip(OPENING_TURNS), &mut Effort::new(budget, Effort::UNLIMITED));
+    };
+    if play(methods, turns(size).take(OPENING_TURNS), &mut Effort::new(budget, Effort::UNLIMITED)) {
         return;
     }
-    if methods.len() == 1 || rayon::current_num_threads() == 1 {
-        take_turns(methods, later, budget);
-        return;
+    if rayon::current_num_threads() == 1 {
+        return run(methods, budget);
     }
     let (budget, finish) = budget.child();
     let run = |methods| {
-        take_turns(methods, later.clone(), &budget);
+        run(methods, &budget);
         finish.stop();
     };
     // A rayon job might wait behind others for as long as the rival runs, so this needs a real thread.
@@ -40,10 +41,19 @@ pub(super) fn race(methods: &[Method], size: u64, budget: &Budget) {
     });
 }
 
+/// Like [`race`], but on this thread alone and within an effort.
+pub(super) fn take_turns(methods: &[Method], size: u64, effort: &mut Effort) {
+    play(methods, turns(size), effort);
+}
+
+fn turns(size: u64) -> impl Iterator<Item = u64> {
+    std::iter::successors(Some(FIRST_TURN + STEPS_PER_ITEM * size), |steps| Some(steps.saturating_mul(4)))
+}
+
 /// Returns whether there is no more to do. A method without rivals is not interrupted.
-fn take_turns(methods: &[Method], mut turns: impl Iterator<Item = u64>, budget: &Budget) -> bool {
+fn play(methods: &[Method], mut turns: impl Iterator<Item = u64>, effort: &mut Effort) -> bool {
     turns.any(|steps| {
         let steps = if methods.len() == 1 { Effort::UNLIMITED } else { steps };
-        methods.iter().any(|method| budget.is_stopped() || method(&mut Effort::new(budget, steps)))
+        methods.iter().any(|method| !effort.spend(1) || effort.slice(steps, effort.budget, method))
     })
 }

@@ -6,10 +6,12 @@
 //! true term, and a unit clause for each term says so.
 
 mod exclusive;
+mod locality;
 #[cfg(test)]
 mod tests;
 mod totalizer;
 
+use self::locality::Locality;
 use self::totalizer::Totalizer;
 use super::Lit;
 use super::sat::{Outcome, Sat};
@@ -52,8 +54,18 @@ pub(crate) fn minimise(
 ) -> Result<Option<i128>, Stopped> {
     let (constant, terms) = normalise(softs);
     *lower_bound = constant;
-    let mut search =
-        Search { oracle, softs, guard, lower_bound, best: i128::MAX, terms, sums: Vec::new(), cores: Vec::new() };
+    let mut search = Search {
+        oracle,
+        softs,
+        guard,
+        lower_bound,
+        best: i128::MAX,
+        terms,
+        sums: Vec::new(),
+        cores: Vec::new(),
+        hardness: 0,
+        modelled: 0,
+    };
     search.run()
 }
 
@@ -84,14 +96,19 @@ struct Search<'a, O> {
     sums: Vec<Sum>,
     /// Cores that are paid for but not yet counted, with their weights. Delaying this keeps the formula easy.
     cores: Vec<(Vec<usize>, i128)>,
+    /// A moving average of the conflicts that it takes to find a core.
+    hardness: u64,
+    /// How many terms there were at the last model.
+    modelled: usize,
 }
 
-/// The decisions allowed for an attempt to shrink a core or to raise its count.
-const PROBE_DECISIONS: u32 = 1000;
+/// The decisions allowed for a probe, for each conflict that a core takes to find.
+const PROBE_DECISIONS: u64 = 50;
+const MOST_PROBE_DECISIONS: u64 = 5000;
 /// Larger cores are only trimmed, since minimising takes a search for each member.
 const LARGEST_MINIMISED: usize = 400;
 /// The fewest terms that are searched for cores apart from the rest.
-const SMALLEST_WINDOW: usize = 64;
+const SMALLEST_WINDOW: usize = 24;
 
 impl<O: Oracle> Search<'_, O> {
     fn run(&mut self) -> Result<Option<i128>, Stopped> {
@@ -100,7 +117,7 @@ impl<O: Oracle> Search<'_, O> {
         }
         if *self.lower_bound < self.best {
             self.drop_fixed_terms();
-            self.relax_exclusive_groups();
+            self.relax_exclusive_groups()?;
         }
         let mut stratum = self.stratum_below(i128::MAX);
         while *self.lower_bound < self.best {
@@ -123,8 +140,11 @@ impl<O: Oracle> Search<'_, O> {
 
     /// Looks for a model in which these terms are false, and records it if it is the best so far.
     fn solve(&mut self, terms: &[usize]) -> Result<Outcome, Stopped> {
+        let before = self.oracle.sat().conflicts();
         let outcome = self.oracle.solve(&self.assumptions(terms), None)?;
+        self.hardness = (3 * self.hardness + self.oracle.sat().conflicts() - before) / 4;
         if outcome == Outcome::Sat {
+            self.modelled = self.terms.len();
             let sat = self.oracle.sat();
             let cost = self.softs.iter().filter(|soft| sat.value(soft.0)).map(|soft| soft.1).sum();
             if cost < self.best {
@@ -137,6 +157,11 @@ impl<O: Oracle> Search<'_, O> {
 
     fn assumptions(&self, terms: &[usize]) -> Vec<Lit> {
         std::iter::once(self.guard).chain(terms.iter().map(|&term| !self.terms[term].lit)).collect()
+    }
+
+    /// The decisions allowed for an attempt to shrink a core or to raise its count: more as cores get harder.
+    fn probe_decisions(&self) -> u32 {
+        (PROBE_DECISIONS * (1 + self.hardness)).min(MOST_PROBE_DECISIONS) as u32
     }
 
     fn refutes(&mut self, terms: &[usize], decisions: u32) -> Result<bool, Stopped> {
@@ -155,13 +180,17 @@ impl<O: Oracle> Search<'_, O> {
             *self.lower_bound += if fixed == Some(true) { term.weight } else { 0 };
             fixed.is_none()
         });
+        self.modelled = self.terms.len();
     }
 
     /// Pays for all but one member of each group, and adds a term for "all of them".
-    fn relax_exclusive_groups(&mut self) {
+    fn relax_exclusive_groups(&mut self) -> Result<(), Stopped> {
+        if self.terms.len() < 3 {
+            return Ok(());
+        }
         let sat = self.oracle.sat();
         let softs: Vec<_> = self.terms.iter().map(|term| (term.lit, term.weight)).collect();
-        for (group, weight) in exclusive::groups(sat, &softs) {
+        for (group, weight) in exclusive::groups(sat, &softs, self.guard)? {
             let all = sat.fresh();
             let clause: Vec<Lit> = group.iter().map(|&member| !softs[member as usize].0).chain([all]).collect();
             sat.add(&clause);
@@ -169,6 +198,7 @@ impl<O: Oracle> Search<'_, O> {
             self.terms.push(Term { lit: all, weight, output: None });
             *self.lower_bound += weight * (group.len() as i128 - 1);
         }
+        Ok(())
     }
 
     /// The least weight of the next stratum, which spans a factor of two from the heaviest term left out.
@@ -188,20 +218,37 @@ impl<O: Oracle> Search<'_, O> {
     /// Pays for cores among the terms of at least this weight, until the rest can all be false.
     fn extract_cores(&mut self, stratum: i128) -> Result<(), Stopped> {
         let mut active: Vec<usize> = (0..self.terms.len()).filter(|&term| self.terms[term].weight >= stratum).collect();
-        // A search takes time for each assumption, so look for local cores in growing windows first.
-        let mut window = SMALLEST_WINDOW;
-        while window * 4 <= active.len() {
-            for chunk in active.chunks(window) {
-                let mut chunk = chunk.to_vec();
-                while !chunk.is_empty() && self.refutes(&chunk, 1)? {
-                    self.pay_for_core(&mut chunk, stratum)?;
-                }
-            }
-            active.retain(|&term| self.terms[term].weight >= stratum);
-            window *= 8;
-        }
+        let (mut window, mut assumed) = (SMALLEST_WINDOW, 0);
+        // Every core has a term that the last model does not show to be false.
+        let mut suspects = active.clone();
+        suspects.retain(|&term| term >= self.modelled || self.oracle.sat().value(self.terms[term].lit));
         while *self.lower_bound < self.best && self.solve(&active)? == Outcome::Unsat {
             self.pay_for_core(&mut active, stratum)?;
+            // A search takes time for each assumption. Once that adds up, look for cores in small windows.
+            assumed += active.len();
+            if window * 8 <= active.len() && suspects.len() * window <= assumed {
+                self.extract_local_cores(&suspects, window, stratum)?;
+                suspects.retain(|&term| self.terms[term].weight >= stratum);
+                active.retain(|&term| self.terms[term].weight >= stratum);
+                (window, assumed) = (window * 4, 0);
+            }
+        }
+        Ok(())
+    }
+
+    /// Pays for the cores that propagation finds among the terms nearest to each suspect.
+    fn extract_local_cores(&mut self, suspects: &[usize], window: usize, stratum: i128) -> Result<(), Stopped> {
+        let sat = self.oracle.sat();
+        let (mut locality, mut term_of) = (Locality::new(sat), vec![None; sat.vars()]);
+        self.terms.iter().enumerate().for_each(|(index, term)| term_of[term.lit.index()] = Some(index));
+        for &suspect in suspects {
+            if self.terms[suspect].weight >= stratum {
+                let active = |var: usize| term_of[var].filter(|&term| self.terms[term].weight >= stratum);
+                let mut near = locality.nearest(self.oracle.sat(), self.terms[suspect].lit.index(), window, active);
+                while self.terms[suspect].weight >= stratum && self.refutes(&near, 1)? {
+                    self.pay_for_core(&mut near, stratum)?;
+                }
+            }
         }
         Ok(())
     }
@@ -224,7 +271,7 @@ impl<O: Oracle> Search<'_, O> {
         while core.len() > 8 {
             core.reverse();
             let before = core.len();
-            if self.refutes(&core, PROBE_DECISIONS)? {
+            if self.refutes(&core, self.probe_decisions())? {
                 core = self.failed(&core);
             }
             if core.len() * 10 >= before * 9 {
@@ -235,7 +282,7 @@ impl<O: Oracle> Search<'_, O> {
             core.sort_by_key(|&term| self.terms[term].weight);
             for member in core.clone() {
                 let rest: Vec<usize> = core.iter().copied().filter(|&term| term != member).collect();
-                if rest.len() < core.len() && self.refutes(&rest, PROBE_DECISIONS)? {
+                if rest.len() < core.len() && self.refutes(&rest, self.probe_decisions())? {
                     core = self.failed(&rest);
                 }
             }
@@ -253,12 +300,13 @@ impl<O: Oracle> Search<'_, O> {
                 }
             }
             let lits: Vec<Lit> = core.iter().map(|&term| self.terms[term].lit).collect();
+            let decisions = self.probe_decisions();
             let sat = self.oracle.sat();
             sat.add(&[&lits[..], &[!self.guard]].concat());
             let (mut totalizer, mut count) = (Totalizer::new(&lits), 2);
             while count <= lits.len() && *self.lower_bound < self.best {
                 let more = totalizer.at_least(count, sat);
-                if !sat.refutes(&[self.guard, !more], PROBE_DECISIONS)? {
+                if !sat.refutes(&[self.guard, !more], decisions)? {
                     break;
                 }
                 *self.lower_bound += weight;

@@ -81,10 +81,10 @@ fn leaves_exactly_the_lexicographic_optima() {
 #[test]
 fn sums_many_local_cores() {
     let (mut sat, mut softs) = (Sat::new(&Budget::default()), Vec::new());
-    for _ in 0..300 {
+    for _ in 0..500 {
         let lits: Vec<Lit> = (0..4).map(|_| sat.fresh()).collect();
         (0..4).for_each(|skipped| sat.add(&[&lits[..skipped], &lits[skipped + 1..]].concat()));
         softs.extend(lits.into_iter().zip(5..));
     }
-    assert_eq!(minimise(&mut sat, &softs, Lit::TRUE, &mut 0), Ok(Some(300 * (5 + 6))));
+    assert_eq!(minimise(&mut sat, &softs, Lit::TRUE, &mut 0), Ok(Some(500 * (5 + 6))));
 }

@@ -80,6 +80,12 @@ impl<const W: usize> Bits<W> {
     }
 }
 
+impl<const W: usize> Default for Bits<W> {
+    fn default() -> Self {
+        Self::EMPTY
+    }
+}
+
 impl<const W: usize> FromIterator<usize> for Bits<W> {
     #[inline]
     fn from_iter<I: IntoIterator<Item = usize>>(items: I) -> Self {

@@ -8,6 +8,10 @@ use super::bits::Bits;
 pub(super) struct Node<const W: usize> {
     /// The neighbours of each vertex, including removed ones.
     rows: Vec<Bits<W>>,
+    /// The edges that have three or more vertices left, and are not hit.
+    pub wide: Vec<Bits<W>>,
+    /// The vertices of the wide edges.
+    entangled: Bits<W>,
     pub weights: Vec<i64>,
     pub alive: Bits<W>,
     /// The weight that an independent set gains by being lifted.
@@ -26,15 +30,21 @@ struct Fold<const W: usize> {
 }
 
 impl<const W: usize> Node<W> {
-    pub fn new(rows: impl Iterator<Item = impl Iterator<Item = usize>>, weights: Vec<i64>) -> Self {
-        let (rows, alive) = (rows.map(Iterator::collect).collect(), (0..weights.len()).collect());
-        Self { rows, weights, alive, gained: 0, dirty: alive, taken: Bits::EMPTY, folds: Vec::new() }
+    pub fn new(weights: Vec<i64>, rows: Vec<Bits<W>>, wide: Vec<Bits<W>>) -> Self {
+        let alive = (0..weights.len()).collect();
+        Self { dirty: alive, ..Self::reduced(weights, rows, wide, alive) }
     }
 
-    /// The subgraph on some of the vertices, with a record of its own.
+    /// The subgraph on some of the components, with a record of its own.
     pub fn child(&self, alive: Bits<W>) -> Self {
-        let (rows, weights) = (self.rows.clone(), self.weights.clone());
-        Self { rows, weights, alive, gained: 0, dirty: Bits::EMPTY, taken: Bits::EMPTY, folds: Vec::new() }
+        let wide = self.wide.iter().copied().filter(|&edge| !(edge & alive).is_empty()).collect();
+        Self::reduced(self.weights.clone(), self.rows.clone(), wide, alive)
+    }
+
+    fn reduced(weights: Vec<i64>, rows: Vec<Bits<W>>, wide: Vec<Bits<W>>, alive: Bits<W>) -> Self {
+        let entangled = wide.iter().fold(Bits::EMPTY, |all, &edge| all | edge);
+        let (dirty, taken) = (Bits::EMPTY, Bits::EMPTY);
+        Self { rows, wide, entangled, weights, alive, gained: 0, dirty, taken, folds: Vec::new() }
     }
 
     #[inline]
@@ -50,20 +60,28 @@ impl<const W: usize> Node<W> {
             if frontier.is_empty() || reached == self.alive {
                 return reached;
             }
-            frontier = (self.around(frontier) & self.alive) - reached;
+            let touched = self.wide.iter().filter(|&&edge| !(edge & frontier).is_empty());
+            frontier = touched.fold(self.around(frontier) & self.alive, |all, &edge| all | edge) - reached;
         }
     }
 
     pub fn remove(&mut self, vertices: Bits<W>) {
-        self.alive -= vertices;
-        self.dirty |= self.around(vertices);
+        self.settle(vertices, Bits::EMPTY);
     }
 
-    /// Keeps an independent set.
-    pub fn take(&mut self, vertices: Bits<W>) {
-        self.gained += self.weight_of(vertices);
-        self.taken |= vertices;
-        self.remove((self.around(vertices) & self.alive) | vertices);
+    pub fn take(&mut self, vertex: usize) {
+        self.settle(self.neighbours(vertex) | Bits::single(vertex), Bits::single(vertex));
+    }
+
+    /// Takes some vertices out, keeping an independent set of them that has no neighbours among the rest.
+    pub fn settle(&mut self, vertices: Bits<W>, kept: Bits<W>) {
+        self.gained += kept.iter().map(|vertex| self.weights[vertex]).sum::<i64>();
+        self.taken |= kept;
+        self.alive -= vertices;
+        self.dirty |= self.around(vertices);
+        if !(self.entangled & vertices).is_empty() {
+            self.update_wide_edges(kept);
+        }
     }
 
     /// Extends an independent set of what is left to one of the graph as it was made.
@@ -78,7 +96,11 @@ impl<const W: usize> Node<W> {
         loop {
             self.dirty &= self.alive;
             let Some(vertex) = self.dirty.pop() else { return };
-            let _ = self.take_heavy(vertex) || self.drop_dominating(vertex) || self.fold(vertex);
+            let _ = if self.entangled.contains(vertex) {
+                self.take_substitutable(vertex)
+            } else {
+                self.take_heavy(vertex) || self.drop_dominators(vertex) || self.fold(vertex)
+            };
         }
     }
 
@@ -87,8 +109,36 @@ impl<const W: usize> Node<W> {
         vertices.iter().fold(Bits::EMPTY, |all, vertex| all | self.rows[vertex])
     }
 
-    fn weight_of(&self, vertices: Bits<W>) -> i64 {
-        vertices.iter().map(|vertex| self.weights[vertex]).sum()
+    /// Shrinks the wide edges by the vertices just kept, and drops those that are hit or have become pairs.
+    fn update_wide_edges(&mut self, kept: Bits<W>) {
+        self.entangled = Bits::EMPTY;
+        self.wide.retain_mut(|edge| {
+            let before = *edge;
+            *edge -= kept;
+            let is_hit = !(*edge - self.alive).is_empty();
+            let is_pair = !is_hit && *edge != before && edge.len() == 2;
+            if is_pair {
+                edge.iter().for_each(|end| self.rows[end] |= edge.without(end));
+            }
+            *(if is_hit || is_pair { &mut self.dirty } else { &mut self.entangled }) |= *edge;
+            !is_hit && !is_pair
+        });
+    }
+
+    /// Keeps a vertex if all its edges share another that is no heavier.
+    fn take_substitutable(&mut self, vertex: usize) -> bool {
+        let around = self.neighbours(vertex);
+        let mut shared = if around.is_empty() { self.alive.without(vertex) } else { around };
+        let substitutable = !around.has_several()
+            && self.wide.iter().filter(|edge| edge.contains(vertex)).all(|&edge| {
+                shared &= edge;
+                !shared.is_empty()
+            })
+            && shared.iter().any(|other| self.weights[other] <= self.weights[vertex]);
+        if substitutable {
+            self.take(vertex);
+        }
+        substitutable
     }
 
     /// Keeps a vertex that weighs as much as all its neighbours.
@@ -99,13 +149,13 @@ impl<const W: usize> Node<W> {
             left >= 0
         });
         if heavy {
-            self.take(Bits::single(vertex));
+            self.take(vertex);
         }
         heavy
     }
 
     /// Removes the neighbours that are no heavier than a vertex, and are adjacent to all its other neighbours.
-    fn drop_dominating(&mut self, vertex: usize) -> bool {
+    fn drop_dominators(&mut self, vertex: usize) -> bool {
         let mut common = self.neighbours(vertex);
         for other in common.iter() {
             common &= self.rows[other] | Bits::single(other);
@@ -127,7 +177,8 @@ impl<const W: usize> Node<W> {
         };
         [a, b].into_iter().any(|partner| {
             let clique = around.without(partner);
-            let funnel = self.missing_edge(clique).is_none()
+            let funnel = !self.entangled.contains(partner)
+                && self.missing_edge(clique).is_none()
                 && clique.iter().all(|member| self.weights[member] <= self.weights[vertex]);
             if funnel {
                 self.fold_funnel(vertex, partner, clique);
@@ -171,7 +222,7 @@ impl<const W: usize> Node<W> {
             self.weights[vertex] -= by;
             self.dirty |= self.rows[vertex];
             if self.weights[vertex] <= 0 {
-                self.alive.remove(vertex);
+                self.remove(Bits::single(vertex));
             }
         }
     }

@@ -13,6 +13,7 @@ use crate::solve::graph::effort::Effort;
 /// A maximum flow from senders to receivers. Node `2v` is vertex `v` as a sender, and `2v + 1` as a receiver.
 pub(super) struct Flow<'a> {
     graph: &'a Graph,
+    plain: Vec<bool>,
     /// What each node can still send or receive.
     spare: Vec<u64>,
     /// For each place in the lists of neighbours, what the list's owner receives from that neighbour.
@@ -27,16 +28,17 @@ const UNREACHED: u32 = u32::MAX;
 
 impl<'a> Flow<'a> {
     /// Augments in phases along the levels of a breadth-first search. Gives up when the effort is spent.
-    pub fn maximum(graph: &'a Graph, effort: &mut Effort) -> Option<Self> {
+    pub fn maximum(graph: &'a Graph, plain: Vec<bool>, effort: &mut Effort) -> Option<Self> {
         let mut next: Vec<u32> = (0..graph.len()).map(|vertex| graph.neighbours.range(vertex).start as u32).collect();
         let mut next_place = |&other: &u32| {
             next[other as usize] += 1;
             next[other as usize] - 1
         };
         let mirror: Vec<u32> = graph.neighbours.items().iter().map(&mut next_place).collect();
-        let ends = graph.weights.iter().zip(graph.incident.iter());
-        let spare = ends.flat_map(|(&weight, wide)| [if wide.is_empty() { weight } else { 0 }, weight]).collect();
-        let mut flow = Self { graph, spare, received: vec![0; mirror.len()], mirror, levels: Vec::new() };
+        let ends = graph.weights.iter().zip(&plain);
+        let spare = ends.flat_map(|(&weight, &plain)| [if plain { weight } else { 0 }, weight]).collect();
+        let mut flow = Self { graph, plain, spare, received: vec![0; mirror.len()], mirror, levels: Vec::new() };
+        flow.send_greedily();
         while flow.find_levels() {
             if !effort.spend(graph.size()) {
                 return None;
@@ -47,8 +49,8 @@ impl<'a> Flow<'a> {
     }
 
     /// The smallest crown, which is within every optimum.
-    pub fn strict_crown(&self) -> impl Iterator<Item = u32> {
-        (0..self.graph.len() as u32).filter(|&vertex| self.levels[2 * vertex as usize] != UNREACHED)
+    pub fn strict_crown(&self) -> Vec<u32> {
+        (0..self.graph.len() as u32).filter(|&vertex| self.levels[2 * vertex as usize] != UNREACHED).collect()
     }
 
     /// A crown that cannot be extended, which is within some optimum.
@@ -64,7 +66,7 @@ impl<'a> Flow<'a> {
             component.iter().for_each(|&node| inside[node as usize] = true);
             let fits = component.iter().map(|&node| node as usize).all(|node| {
                 !inside[node ^ 1]
-                    && if node & 1 == 0 { self.graph.incident[node / 2].is_empty() } else { self.spare[node] == 0 }
+                    && if node & 1 == 0 { self.plain[node / 2] } else { self.spare[node] == 0 }
                     && self.places(node).filter_map(|place| self.follow(node, place)).all(|next| inside[next])
             });
             component.iter().for_each(|&node| inside[node as usize] = fits);
@@ -81,6 +83,43 @@ impl<'a> Flow<'a> {
     fn follow(&self, node: usize, place: usize) -> Option<usize> {
         let other = 2 * self.graph.neighbours.items()[place] as usize;
         if node & 1 == 0 { Some(other + 1) } else { (self.received[place] > 0).then_some(other) }
+    }
+
+    /// Starts the flow off, both ways along each edge. A vertex with one neighbour left goes first, since it has
+    /// no choice to get wrong; on sparse graphs this leaves little to augment (Karp and Sipser).
+    fn send_greedily(&mut self) {
+        let graph = self.graph;
+        let mut choices: Vec<u32> = graph.neighbours.iter().map(|around| around.len() as u32).collect();
+        let mut forced: Vec<usize> = (0..graph.len()).filter(|&vertex| choices[vertex] == 1).collect();
+        let (mut others, mut is_done) = (0..graph.len(), vec![false; graph.len()]);
+        while let Some(vertex) = forced.pop().or_else(|| others.next()) {
+            if is_done[vertex] {
+                continue;
+            }
+            let mut finish = |done: usize| {
+                if !std::mem::replace(&mut is_done[done], true) {
+                    for other in graph.neighbours[done].iter().map(|&other| other as usize) {
+                        choices[other] -= 1;
+                        forced.extend((choices[other] == 1).then_some(other));
+                    }
+                }
+            };
+            for place in graph.neighbours.range(vertex) {
+                let other = graph.neighbours.items()[place] as usize;
+                for (from, to, place) in [(other, vertex, place), (vertex, other, self.mirror[place] as usize)] {
+                    let amount = self.spare[2 * from].min(self.spare[2 * to + 1]);
+                    if amount > 0 {
+                        self.spare[2 * from] -= amount;
+                        self.spare[2 * to + 1] -= amount;
+                        self.received[place] += amount;
+                    }
+                }
+                if self.spare[2 * other + 1] == 0 {
+                    finish(other);
+                }
+            }
+            finish(vertex);
+        }
     }
 
     /// Returns whether a receiver with room to spare is in reach.

@@ -1,6 +1,5 @@
 //! The reductions that keep *one* optimum. They find a cost, and must never decide a vertex.
 
-use super::crown::Flow;
 use super::{Keep, Kernel, Row};
 
 /// The most edges that one fold may add.
@@ -11,17 +10,20 @@ const CONFINING_WORK: usize = 2000;
 impl Kernel<'_> {
     /// Reduces as far as it pays, keeping at least one optimum.
     pub fn reduce(&mut self) {
-        self.exhaust(Self::apply_quick_rules, |kernel| {
-            let mut confining = Confining::new(kernel.alive.len());
-            kernel.sweep(Self::apply_quick_rules, |kernel, vertex| {
-                kernel.merge_twin(vertex) || kernel.drop_unconfined(vertex, &mut confining)
-            });
-            kernel.take_crown();
+        self.exhaust(Self::apply_quick_rules, Self::apply_thorough_rules, Self::take_crown);
+    }
+
+    fn apply_thorough_rules(&mut self) {
+        let mut confining = Confining::new(self.alive.len());
+        self.sweep(Self::apply_quick_rules, |kernel, vertex| {
+            kernel.merge_twin(vertex) || kernel.drop_unconfined(vertex, &mut confining)
         });
     }
 
     fn apply_quick_rules(&mut self, vertex: u32) -> bool {
-        if self.take_heavy(vertex) {
+        if self.shielded[vertex as usize] {
+            self.drop_implied_edges(vertex)
+        } else if self.take_heavy(vertex) {
             true
         } else if self.is_plain(vertex) {
             self.drop_dominators(vertex) || self.fold(vertex)
@@ -218,10 +220,7 @@ impl Kernel<'_> {
 
     /// Keeps the largest set that the LP relaxation shows to be within some optimum.
     pub(super) fn take_crown(&mut self) {
-        let rest = self.rest();
-        if let Some(flow) = Flow::maximum(&rest.graph, &mut self.effort) {
-            flow.largest_crown().into_iter().for_each(|vertex| self.take(rest.vertices[vertex as usize]));
-        }
+        self.take_by_flow(|flow| flow.largest_crown());
     }
 }
 

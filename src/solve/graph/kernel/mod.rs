@@ -13,6 +13,7 @@ use std::collections::VecDeque;
 
 use smallvec::SmallVec;
 
+use self::crown::Flow;
 use super::adjacency::{Graph, Part};
 use super::effort::Effort;
 use crate::budget::Budget;
@@ -23,6 +24,7 @@ pub(super) struct Kernel<'a> {
     graph: &'a Graph,
     weights: Vec<u64>,
     alive: Vec<bool>,
+    shielded: Vec<bool>,
     /// Sorted, and may still list removed vertices.
     rows: Vec<Row>,
     degrees: Vec<u32>,
@@ -35,7 +37,7 @@ pub(super) struct Kernel<'a> {
     /// How to decide each removed vertex that may be kept, from those that outlasted it.
     steps: Vec<(u32, Keep)>,
     step_sources: Lists<u32>,
-    removed: usize,
+    left: usize,
     gained: u64,
     effort: Effort<'a>,
 }
@@ -52,7 +54,7 @@ enum Keep {
 /// Vertices with more edges are looked at once a round, not after every change around them.
 const BUSY: u32 = 64;
 /// Bounds the work of reducing to this many steps for each vertex and place in an edge.
-const STEPS_PER_ITEM: u64 = 1000;
+const STEPS_PER_ITEM: u64 = 300;
 
 impl<'a> Kernel<'a> {
     pub fn new(graph: &'a Graph, budget: &'a Budget) -> Self {
@@ -61,6 +63,7 @@ impl<'a> Kernel<'a> {
             graph,
             weights: graph.weights.clone(),
             alive: vec![true; graph.len()],
+            shielded: vec![false; graph.len()],
             rows: graph.neighbours.iter().map(Row::from_slice).collect(),
             degrees: lengths(&graph.neighbours),
             wide_sizes: lengths(&graph.wide),
@@ -69,15 +72,16 @@ impl<'a> Kernel<'a> {
             queued: vec![true; graph.len()],
             steps: Vec::new(),
             step_sources: Lists::default(),
-            removed: 0,
+            left: graph.len(),
             gained: 0,
             effort: Effort::new(budget, STEPS_PER_ITEM * graph.size()),
         }
     }
 
-    /// Keeps or deletes a vertex.
-    pub fn decide(&mut self, vertex: usize, kept: bool) {
-        if kept { self.take(vertex as u32) } else { self.remove(vertex as u32) }
+    /// Stops the rules from counting on a vertex to be there. They then also keep an optimum of the graph
+    /// without it, and may remove it but never keep it.
+    pub fn shield(&mut self, vertex: u32) {
+        self.shielded[vertex as usize] = true;
     }
 
     /// The components of what is left, the smallest first.
@@ -101,18 +105,19 @@ impl<'a> Kernel<'a> {
         }
     }
 
-    /// Applies `quick` wherever something changes, and `thorough` whenever that settles, while it still pays.
-    fn exhaust(&mut self, quick: fn(&mut Self, u32) -> bool, thorough: fn(&mut Self)) {
-        loop {
-            self.settle(quick);
-            let (removed, left) = (self.removed, self.alive.len() - self.removed);
-            if left == 0 || self.effort.is_spent() {
-                return;
-            }
+    /// Applies `quick` wherever something changes and, whenever that settles, `thorough` and then `crown`.
+    /// Ends when a round gains little but the crown, since a second crown straight after the first is empty.
+    fn exhaust(&mut self, quick: fn(&mut Self, u32) -> bool, thorough: fn(&mut Self), crown: fn(&mut Self)) {
+        self.settle(quick);
+        while self.left > 0 && !self.effort.is_spent() {
+            let before = self.left;
             self.sweep(quick, |kernel, vertex| kernel.is_busy(vertex) && quick(kernel, vertex));
             thorough(self);
+            let before_crown = self.left;
+            crown(self);
+            let crowned = before_crown - self.left;
             self.settle(quick);
-            if (self.removed - removed) * 200 < left {
+            if (before - self.left - crowned) * 200 <= self.left {
                 return;
             }
         }
@@ -152,8 +157,9 @@ impl<'a> Kernel<'a> {
         self.alive[vertex as usize]
     }
 
+    /// Whether the vertex can join any independent set that has none of its neighbours.
     fn is_plain(&self, vertex: u32) -> bool {
-        self.wide_degrees[vertex as usize] == 0
+        self.wide_degrees[vertex as usize] == 0 && !self.shielded[vertex as usize]
     }
 
     fn is_busy(&self, vertex: u32) -> bool {
@@ -263,15 +269,24 @@ impl<'a> Kernel<'a> {
         }
     }
 
+    /// Solves the LP relaxation of what is left, and keeps a crown that it shows.
+    fn take_by_flow(&mut self, crown: fn(&Flow) -> Vec<u32>) {
+        let Part { graph, vertices } = self.rest();
+        let plain = vertices.iter().map(|&vertex| self.is_plain(vertex)).collect();
+        if let Some(flow) = Flow::maximum(&graph, plain, &mut self.effort) {
+            crown(&flow).into_iter().for_each(|vertex| self.take(vertices[vertex as usize]));
+        }
+    }
+
     /// Takes a vertex out with all its edges. It is not kept unless a step says so.
-    fn remove(&mut self, vertex: u32) {
+    pub fn remove(&mut self, vertex: u32) {
         self.detach(vertex);
         self.wide_edges(vertex).collect::<Row>().into_iter().for_each(|edge| self.dissolve(edge));
     }
 
     fn detach(&mut self, vertex: u32) {
         self.alive[vertex as usize] = false;
-        self.removed += 1;
+        self.left -= 1;
         for other in std::mem::take(&mut self.rows[vertex as usize]) {
             if self.is_alive(other) {
                 let (row, degree) = (&mut self.rows[other as usize], &mut self.degrees[other as usize]);

@@ -2,13 +2,12 @@
 //!
 //! Each shows that a set which disagrees with it can be made strictly heavier; with a tie it would not apply.
 
-use super::crown::Flow;
 use super::{Kernel, Row};
 
 impl Kernel<'_> {
     /// Finds vertices that are in every optimum (`true`) or in none (`false`).
     pub fn persistent(mut self) -> Vec<Option<bool>> {
-        self.exhaust(Self::apply_strict_rules, Self::take_strict_crown);
+        self.exhaust(Self::apply_strict_rules, |_| {}, Self::take_strict_crown);
         self.decisions()
     }
 
@@ -89,9 +88,6 @@ impl Kernel<'_> {
 
     /// Keeps the vertices that every optimum of the LP relaxation keeps.
     pub(super) fn take_strict_crown(&mut self) {
-        let rest = self.rest();
-        if let Some(flow) = Flow::maximum(&rest.graph, &mut self.effort) {
-            flow.strict_crown().for_each(|vertex| self.take(rest.vertices[vertex as usize]));
-        }
+        self.take_by_flow(|flow| flow.strict_crown());
     }
 }

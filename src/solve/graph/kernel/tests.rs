@@ -31,8 +31,7 @@ fn keeps_one_optimum(rule: Rule) {
     apply(rule, |kernel, graph, truth, seed| {
         let (mut kept, mut weight) = (vec![false; graph.weights.len()], kernel.gained());
         for part in kernel.components() {
-            let mut edges = part.graph.wide.clone();
-            part.graph.pairs().for_each(|pair| edges.push(pair));
+            let edges = part.graph.edges();
             let best = Truth::of(&Hypergraph { weights: part.graph.weights.clone(), edges });
             part.scatter(&best.optimal, &mut kept);
             weight += best.weight;
@@ -78,7 +77,7 @@ rules! {
 }
 
 fn once<'a>(kernel: &mut Kernel<'a>, rule: fn(&mut Kernel<'a>)) -> bool {
-    if kernel.removed == 0 {
+    if kernel.left == kernel.alive.len() {
         rule(kernel);
     }
     false
