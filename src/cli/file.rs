@@ -3,7 +3,9 @@
 use super::exit::Failure;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
+
+const STANDARD_OUTPUT: &str = "-";
 
 /// A path that is known not to be an input.
 pub struct OutputFile(PathBuf);
@@ -11,9 +13,8 @@ pub struct OutputFile(PathBuf);
 impl OutputFile {
     /// `-` stands for standard output.
     pub fn new(path: &Path, inputs: &[PathBuf]) -> Result<Self, Failure> {
-        if let Ok(real) = fs::canonicalize(path)
-            && inputs.iter().any(|input| fs::canonicalize(input).is_ok_and(|input| input == real))
-        {
+        let real = resolved(path);
+        if path != Path::new(STANDARD_OUTPUT) && inputs.iter().any(|input| resolved(input) == real) {
             let path = path.display();
             return Err(Failure::Call(format!("{path} is an input, so it is not overwritten: choose another name")));
         }
@@ -22,7 +23,7 @@ impl OutputFile {
 
     /// The path, unless this is standard output.
     pub fn path(&self) -> Option<&Path> {
-        (self.0 != Path::new("-")).then_some(&self.0)
+        (self.0 != Path::new(STANDARD_OUTPUT)).then_some(&self.0)
     }
 
     pub fn write(&self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
@@ -34,6 +35,18 @@ impl OutputFile {
     }
 }
 
+/// Where a path leads, through links and `..`, even if some of its folders are yet to be made.
+fn resolved(path: &Path) -> PathBuf {
+    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    absolute.components().fold(PathBuf::new(), |mut real, part| {
+        match part {
+            Component::ParentDir => _ = real.pop(),
+            part => real.push(part),
+        }
+        fs::canonicalize(&real).unwrap_or(real)
+    })
+}
+
 fn buffered(sink: impl Write, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
     let mut out = BufWriter::new(sink);
     fill(&mut out)?;
@@ -41,12 +54,12 @@ fn buffered(sink: impl Write, fill: impl FnOnce(&mut dyn Write) -> io::Result<()
 }
 
 fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
-    let old = fs::metadata(path).ok();
+    let path = resolved(path);
+    let old = fs::metadata(&path).ok();
     if old.as_ref().is_some_and(|old| !old.is_file()) {
         // A device or a named pipe is written to, not replaced.
         return buffered(File::options().write(true).open(path)?, fill);
     }
-    let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
     let folder = path.parent().unwrap_or(&path);
     fs::create_dir_all(folder)?;
     // Made like any new file, since tempfile's own are private to their owner.
