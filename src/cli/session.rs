@@ -6,7 +6,6 @@ use super::file::OutputFile;
 use super::format::csv::Csv;
 use super::format::look::{Look, Tint};
 use super::format::page::Page;
-use super::format::schema::Schema;
 use super::format::words::{counted, duration, grouped, visible};
 use super::format::{Shown, json, table};
 use super::watch::Watch;
@@ -76,7 +75,7 @@ impl Session {
     }
 
     pub fn page(&self, look: Look) -> Page {
-        Page::new(look, Schema::of(&self.engine))
+        Page::new(look, &self.engine)
     }
 
     pub fn print(&self, text: &str) -> io::Result<()> {

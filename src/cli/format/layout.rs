@@ -2,14 +2,14 @@
 
 use super::look::{Look, Tint};
 use super::push_number;
-use super::words::visible;
+use super::words::{counted, visible};
 use cqalog::Value;
 use std::borrow::Cow;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 const GAP: &str = "  ";
 /// A column is not narrowed below this to fit the terminal.
-const NARROWEST: usize = 10;
+const NARROWEST: usize = 14;
 /// Where no cell may be cut, a longer one pushes its own row out of line rather than padding all others.
 const WIDEST: usize = 120;
 
@@ -18,7 +18,9 @@ pub struct Layout {
     columns: Vec<Column>,
     look: Look,
     /// Whether some cell is cut to fit the terminal.
-    pub narrowed: bool,
+    narrowed: bool,
+    /// How many columns there was no room for.
+    dropped: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -33,7 +35,7 @@ struct Column {
 impl Layout {
     pub fn new(names: &[impl AsRef<str>], look: Look) -> Self {
         let column = |name: &str| Column { width: visible(name).width(), digits: 0, has_text: false };
-        Self { columns: names.iter().map(|name| column(name.as_ref())).collect(), look, narrowed: false }
+        Self { columns: names.iter().map(|name| column(name.as_ref())).collect(), look, narrowed: false, dropped: 0 }
     }
 
     #[inline]
@@ -64,18 +66,30 @@ impl Layout {
         self
     }
 
-    /// Ends the measuring. On a terminal, narrows the widest columns until `reserved` places are left on a line.
+    /// Ends the measuring. On a terminal, narrows the widest columns, and if need be drops the last ones, until
+    /// `reserved` places are left on a line.
     pub fn fit(&mut self, reserved: usize) {
         let at_most = |column: &Column, cap: usize| column.width.min(cap.max(column.digits));
-        let cap = self.look.width().map_or(WIDEST, |line| {
-            let total = |cap| self.columns.iter().map(|column| at_most(column, cap) + GAP.len()).sum::<usize>();
-            let cap = (NARROWEST..line).rev().find(|&cap| total(cap) + reserved <= line).unwrap_or(NARROWEST);
-            self.narrowed = total(cap) < total(usize::MAX);
-            cap
-        });
+        let total = |columns: &[Column], cap| columns.iter().map(|c| at_most(c, cap) + GAP.len()).sum::<usize>();
+        let mut cap = WIDEST;
+        if let Some(room) = self.look.width().map(|line| line.saturating_sub(reserved)) {
+            let natural = total(&self.columns, usize::MAX);
+            while self.columns.len() > 1 && total(&self.columns, NARROWEST) > room {
+                self.columns.pop();
+                self.dropped += 1;
+            }
+            cap = (NARROWEST..room).rev().find(|&cap| total(&self.columns, cap) <= room).unwrap_or(NARROWEST);
+            self.narrowed = total(&self.columns, cap) < natural;
+        }
         for column in &mut self.columns {
             column.width = at_most(column, cap);
         }
+    }
+
+    /// What was left out to fit the terminal, and how to see it.
+    pub fn remark(&self) -> Option<String> {
+        let what = if self.dropped == 0 { "cells".into() } else { counted(self.dropped, "more column") };
+        self.narrowed.then(|| format!("… {what} cut to fit the window; a pipe or file gets everything"))
     }
 
     /// Adds the names and a rule under them. `last` names a further column, which the caller fills.

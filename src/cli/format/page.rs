@@ -3,9 +3,8 @@
 use super::layout::{Layout, end_line};
 use super::look::{Look, Tint};
 use super::schema::Schema;
-use super::table::remarks;
-use super::words::visible;
-use cqalog::{Blame, Fact, Place, Statement, Value};
+use super::words::{hidden_rows, visible};
+use cqalog::{Blame, Engine, Fact, Place, Semantics, Statement, Value};
 use unicode_width::UnicodeWidthStr;
 
 pub const INDENT: &str = "  ";
@@ -14,11 +13,12 @@ pub struct Page {
     text: String,
     look: Look,
     pub schema: Schema,
+    pub semantics: Semantics,
 }
 
 impl Page {
-    pub fn new(look: Look, schema: Schema) -> Self {
-        Self { text: String::new(), look, schema }
+    pub fn new(look: Look, engine: &Engine) -> Self {
+        Self { text: String::new(), look, schema: Schema::of(engine), semantics: engine.semantics() }
     }
 
     pub fn finish(self) -> String {
@@ -56,7 +56,7 @@ impl Page {
             let place = place.map_or(String::new(), Place::to_string);
             self.line(depth, &[*lead, (Tint::Plain, text), (Tint::Plain, &gap), (Tint::Faint, &place)]);
         }
-        remarks(items.count(), false).for_each(|remark| self.say(depth, Tint::Faint, &remark));
+        hidden_rows(items.count()).inspect(|remark| self.say(depth, Tint::Faint, remark));
     }
 
     pub fn constraint(&mut self, depth: usize, lead: Lead, constraint: &Statement) {
@@ -101,7 +101,7 @@ impl Page {
             layout.row(&mut self.text, cells);
             self.line(0, &[(Tint::Faint, &text)]);
         }
-        for remark in remarks(rows.len().saturating_sub(self.look.rows), layout.narrowed) {
+        for remark in hidden_rows(rows.len().saturating_sub(self.look.rows)).into_iter().chain(layout.remark()) {
             self.say(depth, Tint::Faint, &remark);
         }
     }

@@ -5,7 +5,7 @@ use super::look::Tint;
 use super::page::Page;
 use super::words::{cost, counted, grouped};
 use super::{Shown, printed, text, whole};
-use cqalog::{Change, Fact, Repair, Repairs, Status, Value};
+use cqalog::{Change, Fact, Repair, Repairs, Semantics, Status, Value};
 
 impl Shown for Repairs {
     fn text(&self, page: &mut Page) {
@@ -15,13 +15,17 @@ impl Shown for Repairs {
         };
         let proven = solved || (self.cost.is_some() && self.cost == self.lower_bound);
         if !solved {
-            let what =
-                if self.cost.is_some() { "Stopped early." } else { "Stopped early, with nothing consistent found." };
+            let what = match self.cost {
+                None => "Stopped early, with nothing consistent found.",
+                Some(_) if proven => "Stopped early: the cost is proven, but not all repairs were found or counted.",
+                Some(_) => "Stopped early: a cheaper repair may exist.",
+            };
             page.say(0, Tint::Doubt, what);
         }
+        let aside = if page.semantics == Semantics::Subset { " (by weak constraints alone)" } else { "" };
         let mut figure = |name: &str, value: &str| page.line(0, &[(Tint::Plain, name), (Tint::Strong, value)]);
         if let Some(found) = &self.cost {
-            figure(if proven { "Least cost: " } else { "Best cost found: " }, &cost(found));
+            figure(if proven { "Least cost: " } else { "Best cost found: " }, &(cost(found) + aside));
         }
         if let Some(bound) = self.lower_bound.as_ref().filter(|_| !proven) {
             figure("Proven lower bound: ", &cost(bound));

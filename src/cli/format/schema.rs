@@ -3,6 +3,7 @@
 use super::words::visible;
 use cqalog::{Engine, Fact, Statement, Value};
 use std::collections::HashMap;
+use std::slice;
 
 /// A fact with up to this many columns is always shown whole.
 const NARROW: usize = 5;
@@ -49,14 +50,13 @@ impl Schema {
     /// the facts agree. If that tells no facts apart, as with a key, the first columns that do are added.
     pub fn focus(&self, fact: &Fact, conflict: &[Fact], constraint: &Statement) -> Vec<usize> {
         let all = 0..fact.values.len();
-        let Some(names) = self.names(fact).filter(|names| names.len() > NARROW) else { return all.collect() };
-        let sides = constraint.text.split_once("->").filter(|_| constraint.text.starts_with("#fd"));
-        let (left, right) = sides.unwrap_or((&constraint.text, ""));
-        let named = |side: &str, column: usize| {
-            side.split(['(', ')', ',', ':']).any(|word| simplified(word) == simplified(&names[column]))
-        };
+        if !self.is_wide(fact) {
+            return all.collect();
+        }
+        let (left, right) = self.sides(fact, constraint);
         let differs = |column: usize| differs(fact, conflict, column);
-        let mut columns: Vec<_> = all.clone().filter(|&c| named(left, c) || (named(right, c) && differs(c))).collect();
+        let mut columns: Vec<_> =
+            all.clone().filter(|&c| left.contains(&c) || (right.contains(&c) && differs(c))).collect();
         if columns.is_empty() {
             return all.collect();
         }
@@ -66,10 +66,42 @@ impl Schema {
         }
         columns
     }
+
+    /// The columns in which two facts disagree although a `#key` or `#fd` forbids it.
+    pub fn disputed(&self, a: &Fact, b: &Fact, constraint: &Statement) -> Vec<usize> {
+        let on_relation = |directive| {
+            let atom = constraint.text.strip_prefix(directive).and_then(|rest| rest.split_once('('));
+            atom.is_some_and(|(name, _)| name.trim() == a.relation && a.relation == b.relation)
+        };
+        let is_key = on_relation("#key");
+        if !is_key && !on_relation("#fd") {
+            return Vec::new();
+        }
+        let (left, right) = self.sides(a, constraint);
+        let applies = left.iter().all(|&c| a.values[c] != Value::Null && a.values.get(c) == b.values.get(c));
+        let is_disputed = |&c: &usize| applies && (is_key || right.contains(&c)) && differs(a, slice::from_ref(b), c);
+        (0..a.values.len()).filter(is_disputed).collect()
+    }
+
+    /// Whether a fact is better shown in part.
+    pub fn is_wide(&self, fact: &Fact) -> bool {
+        self.names(fact).is_some_and(|names| names.len() > NARROW)
+    }
+
+    /// The columns that a dependency names on its left and right. Any other constraint has only a left side.
+    fn sides(&self, fact: &Fact, constraint: &Statement) -> (Vec<usize>, Vec<usize>) {
+        let text = constraint.text.split_once('(').map_or("", |(_, rest)| rest);
+        let (left, right) = text.split_once("->").filter(|_| constraint.text.starts_with("#fd")).unwrap_or((text, ""));
+        let named = |side: &str| {
+            let words: Vec<_> = side.split(['(', ')', ',', ':']).map(simplified).collect();
+            (0..fact.values.len()).filter(|&column| words.contains(&simplified(&self.column(fact, column)))).collect()
+        };
+        (named(left), named(right))
+    }
 }
 
 /// Whether another fact of the same relation in `conflict` disagrees with `fact` in a column.
-pub fn differs(fact: &Fact, conflict: &[Fact], column: usize) -> bool {
+fn differs(fact: &Fact, conflict: &[Fact], column: usize) -> bool {
     let siblings = conflict.iter().filter(|other| other.relation == fact.relation);
     let mut cells = siblings.filter_map(|other| other.values.get(column));
     fact.values[column] != Value::Null && cells.any(|cell| *cell != Value::Null && *cell != fact.values[column])

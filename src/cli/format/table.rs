@@ -14,7 +14,8 @@ const VERDICTS: [Verdict; 4] = [Verdict::Certain, Verdict::Possible, Verdict::At
 /// The query, as it would be written in a program.
 pub fn title(answers: &Answers, look: Look) -> String {
     let keyword = match answers.wanted {
-        _ if answers.query.starts_with('#') => "",
+        // Variables are capitalised, so only a range pairs these columns with an aggregate.
+        _ if answers.columns.ends_with(&["low".into(), "high".into()]) && answers.query.contains('#') => "#range ",
         Wanted::Certain => "#certain ",
         Wanted::Possible => "#possible ",
         _ => "?- ",
@@ -59,17 +60,10 @@ fn rows(out: &mut dyn Write, answers: &Answers, look: Look) -> io::Result<()> {
         layout.row(line, row.values());
         line.push_str(&marks[rank(row.verdict())]);
     })?;
-    for remark in remarks(answers.rows().len() - shown.len(), layout.narrowed) {
+    for remark in words::hidden_rows(answers.rows().len() - shown.len()).into_iter().chain(layout.remark()) {
         writeln!(out, "{INDENT}{}", look.paint(Tint::Faint, &remark))?;
     }
     Ok(())
-}
-
-/// What a table leaves out, and how to see it.
-pub fn remarks(hidden_rows: usize, narrowed: bool) -> impl Iterator<Item = String> {
-    let rows = (hidden_rows > 0)
-        .then(|| format!("… {} hidden; `:rows all` shows them", words::counted(hidden_rows, "more row")));
-    rows.into_iter().chain(narrowed.then(|| "… cut to fit the window; a pipe or file gets whole cells".into()))
 }
 
 fn mark(verdict: Verdict) -> String {
@@ -101,6 +95,7 @@ pub fn summary(answers: &Answers) -> (Tint, String) {
                 grouped(at_least)
             )
         }
+        _ if possible == 0 => format!("{} certain", grouped(certain)),
         _ => format!("{} certain, {} only possible", grouped(certain), grouped(possible)),
     };
     match answers.status {

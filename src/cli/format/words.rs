@@ -23,6 +23,11 @@ pub fn counted(number: impl ToString, noun: &str) -> String {
     format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
 }
 
+/// Says how many rows the REPL has cut from a table, if any, and how to see them.
+pub fn hidden_rows(count: usize) -> Option<String> {
+    (count > 0).then(|| format!("… {} hidden; `:rows all` shows them", counted(count, "more row")))
+}
+
 pub fn duration(time: Duration) -> String {
     match time.as_secs_f64() {
         seconds @ ..1.0 => format!("{:.2} ms", seconds * 1000.0),

@@ -7,6 +7,7 @@ use crate::cli::exit::{Exit, Failure};
 use crate::cli::format::json::Object;
 use crate::cli::format::look::Tint;
 use crate::cli::format::page::Page;
+use crate::cli::format::schema::has_names;
 use crate::cli::format::words::counted;
 use crate::cli::format::{Shown, printed, text, whole};
 use crate::cli::inspect;
@@ -180,7 +181,9 @@ impl Shown for Vec<Relation> {
                 Some(facts) => counted(facts, if relation.fixed { "fixed fact" } else { "fact" }),
             };
             let (name, size) = (format!("{:name_width$}", relation.name), format!("  {size:18}  "));
-            page.line(1, &[(Tint::Strong, &name), (Tint::Faint, &size), (Tint::Plain, &relation.columns.join(", "))]);
+            let named = has_names(&relation.columns);
+            let columns = if named { relation.columns.join(", ") } else { counted(relation.columns.len(), "column") };
+            page.line(1, &[(Tint::Strong, &name), (Tint::Faint, &size), (Tint::Plain, &columns)]);
         }
     }
 

@@ -12,6 +12,7 @@ use rustyline::history::DefaultHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context, Editor};
 use std::borrow::Cow;
+use std::collections::VecDeque;
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
@@ -58,7 +59,7 @@ fn read_piped(ahead: &mut Option<String>) -> io::Result<Option<String>> {
             break;
         }
         // A forgotten period must not swallow the command on the next line.
-        if !entry.is_empty() && line.starts_with(':') && scan::command(&line).is_some() {
+        if !entry.is_empty() && scan::is_command_line(&line) {
             *ahead = Some(line);
             break;
         }
@@ -71,6 +72,8 @@ pub struct Terminal {
     editor: Editor<Helper, DefaultHistory>,
     prompt: (&'static str, String),
     history: Option<PathBuf>,
+    /// What is left of a paste.
+    pasted: VecDeque<String>,
 }
 
 impl Terminal {
@@ -81,10 +84,13 @@ impl Terminal {
         let history = history_file();
         // History is a convenience: the REPL works the same if it cannot be read or kept.
         let _ = history.as_ref().map(|path| editor.load_history(path));
-        Ok(Self { editor, prompt: (PROMPT, look.paint(Tint::Strong, PROMPT)), history })
+        Ok(Self { editor, prompt: (PROMPT, look.paint(Tint::Strong, PROMPT)), history, pasted: VecDeque::new() })
     }
 
     fn read(&mut self, engine: &Engine) -> rustyline::Result<Option<String>> {
+        if !self.pasted.is_empty() {
+            return Ok(self.pasted.pop_front());
+        }
         if let Some(helper) = self.editor.helper_mut() {
             helper.relations =
                 engine.relations().into_iter().map(|relation| (relation.name, relation.columns)).collect();
@@ -97,7 +103,8 @@ impl Terminal {
         if !scan::is_secret(&entry) && self.editor.add_history_entry(entry.trim_end())? {
             let _ = self.history.as_ref().map(|path| self.editor.append_history(path));
         }
-        Ok(Some(entry))
+        self.pasted = scan::entries(&entry).into();
+        Ok(Some(self.pasted.pop_front().unwrap_or_default()))
     }
 }
 
@@ -122,7 +129,8 @@ impl rustyline::hint::Hinter for Helper {
 impl Validator for Helper {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
         // An empty line hands in what there is, so that a forgotten period gets its message.
-        let done = scan::is_complete(context.input()) || context.input().ends_with('\n');
+        let done = context.input().ends_with('\n')
+            || scan::entries(context.input()).last().is_none_or(|last| scan::is_complete(last));
         Ok(if done { ValidationResult::Valid(None) } else { ValidationResult::Incomplete })
     }
 }

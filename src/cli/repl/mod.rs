@@ -14,8 +14,9 @@ use super::format::look::Tint;
 use super::format::words::{counted, duration};
 use super::run::write_titled;
 use super::session::Session;
-use cqalog::{Answers, Checkpoint, Command, Outcome};
+use cqalog::{Answers, Checkpoint, Command, Outcome, Relation};
 use input::Input;
+use std::collections::HashMap;
 use std::io::{self, BufWriter, Write};
 use std::time::Instant;
 
@@ -43,6 +44,9 @@ pub fn repl(session: &mut Session, commands: &[Command]) -> Result<Exit, Failure
     }
     let start = repl.execute(commands, true);
     let mut exit = repl.settle(start)?;
+    if !commands.is_empty() {
+        repl.gap()?;
+    }
     while !repl.done {
         let Some(entry) = input.read(repl.session.engine())? else { break };
         exit = exit.max(repl.enter(entry.trim())?);
@@ -91,8 +95,8 @@ impl Repl<'_> {
         if self.timer && command.is_none_or(|(name, _)| name != "timer") {
             self.tell(Tint::Faint, &format!("took {}", duration(started.elapsed())))?;
         }
-        if self.session.format() == Format::Table && !self.done {
-            self.session.print("\n")?;
+        if !self.done {
+            self.gap()?;
         }
         Ok(exit)
     }
@@ -125,16 +129,9 @@ impl Repl<'_> {
         let (before, known) = (self.session.engine().checkpoint(), self.session.engine().relations());
         let commands = load(self.session)?;
         if self.session.engine().checkpoint() != before {
-            let mut new = self.session.engine().relations();
-            new.retain(|new| !known.iter().any(|old| old.name == new.name && old.columns.len() == new.columns.len()));
-            let names: Vec<_> =
-                new.iter().map(|relation| format!("{}/{}", relation.name, relation.columns.len())).collect();
-            match names.len() {
-                0 => self.tell(Tint::Faint, "added to the program")?,
-                count => {
-                    self.tell(Tint::Faint, &format!("{}: {}", counted(count, "new relation"), names.join(", ")))?
-                }
-            }
+            self.tell(Tint::Faint, &defined(&known, &self.session.engine().relations()))?;
+        } else if commands.is_empty() {
+            self.tell(Tint::Faint, &updated(0, 0))?;
         }
         Ok(commands)
     }
@@ -142,10 +139,13 @@ impl Repl<'_> {
     /// Runs commands. If `titled`, answers stand under their query.
     fn execute(&mut self, commands: &[Command], titled: bool) -> Result<Exit, Failure> {
         let mut exit = Exit::Done;
-        for command in commands {
+        for (index, command) in commands.iter().enumerate() {
             match self.session.work(|engine| engine.execute(command))? {
                 Outcome::Answers(answers) => {
                     exit = exit.max(Exit::from(&answers.status));
+                    if index > 0 {
+                        self.gap()?;
+                    }
                     self.show(&answers, titled)?;
                     self.last = Some(answers);
                 }
@@ -163,10 +163,14 @@ impl Repl<'_> {
         } else {
             session.write_answers(&mut out, answers, session.look)?;
         }
-        if titled || session.format() == Format::Json {
+        if session.format() == Format::Json {
             writeln!(out)?;
         }
         out.flush()
+    }
+
+    fn gap(&self) -> io::Result<()> {
+        self.session.print(if self.session.format() == Format::Table { "\n" } else { "" })
     }
 
     /// Says what happened: among the tables, or beside JSON and CSV.
@@ -176,6 +180,19 @@ impl Repl<'_> {
         }
         self.session.note(message);
         Ok(())
+    }
+}
+
+/// What loading some statements did to the relations.
+fn defined(before: &[Relation], after: &[Relation]) -> String {
+    let signature = |relation: &Relation| format!("{}/{}", relation.name, relation.columns.len());
+    let sizes: HashMap<_, _> = before.iter().map(|relation| (signature(relation), relation.facts)).collect();
+    let new: Vec<_> = after.iter().map(signature).filter(|name| !sizes.contains_key(name)).collect();
+    let growth = |relation: &Relation| relation.facts?.checked_sub((*sizes.get(&signature(relation))?)?);
+    match (new.len(), after.iter().filter_map(growth).sum()) {
+        (0, 0) => "added to the program".into(),
+        (0, inserted) => updated(inserted, 0),
+        (count, _) => format!("{}: {}", counted(count, "new relation"), new.join(", ")),
     }
 }
 

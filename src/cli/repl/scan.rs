@@ -82,6 +82,17 @@ pub fn command(entry: &str) -> Option<(&str, &str)> {
     }
 }
 
+/// Whether a line is a `:command` even if an unfinished statement comes before it.
+pub fn is_command_line(line: &str) -> bool {
+    line.starts_with(':') && command(line).is_some()
+}
+
+/// Splits pasted text into commands and the runs of statements between them.
+pub fn entries(text: &str) -> Vec<String> {
+    let lines: Vec<_> = text.split_inclusive('\n').collect();
+    lines.chunk_by(|a, b| !is_command_line(a) && !is_command_line(b)).map(<[_]>::concat).collect()
+}
+
 /// Whether there is no point in waiting for another line.
 pub fn is_complete(entry: &str) -> bool {
     command(entry).is_some()
@@ -103,7 +114,7 @@ pub fn headline(entry: &str) -> String {
 /// The entry in colour, and otherwise unchanged.
 pub fn highlight(entry: &str, look: Look) -> String {
     let mut out = String::new();
-    let is_command = entry.starts_with(':') && command(entry).is_some();
+    let is_command = is_command_line(entry);
     for (index, (token, text)) in tokens(entry).enumerate() {
         let tint = match token {
             _ if is_command && index < 2 => Tint::Accent,
@@ -131,6 +142,11 @@ mod tests {
         for entry in ["p(X) :-", ":- p(X)", "p(1..", "p(\"a\\\".\"", "p(1) % a.", "p(1). %* a.", ":~ p(X). [1@0,"] {
             assert!(!is_complete(entry), "{entry}");
         }
+    }
+
+    #[test]
+    fn pasted_statements_stay_together() {
+        assert_eq!(entries("q :- p.\np.\n:why q\n:- q."), ["q :- p.\np.\n", ":why q\n", ":- q."]);
     }
 
     #[test]

@@ -21,7 +21,15 @@ pub fn section(results: &[String], queries: usize, has_updates: bool) -> String 
             ""
         }
     );
-    html::section("The answers", &intro, &(results.concat() + &html::left_out(queries, results.len(), "result")))
+    html::section(
+        "The answers",
+        &intro,
+        &format!(
+            "<div class=\"answers\">\n{}</div>\n{}",
+            results.concat(),
+            html::left_out(queries, results.len(), "result")
+        ),
+    )
 }
 
 /// One query's card; without answers if the work was stopped before there were any.

@@ -101,13 +101,11 @@ pub fn facts(rows: &[FactRow], schema: &Schema, columns: impl Fn(&[FactRow]) -> 
         let head: String = columns.iter().map(heading).collect();
         let row = |row: &FactRow| {
             let cells: String = columns.iter().map(|c| cell(&row.fact.values[*c], row.marked.contains(c))).collect();
-            format!(
-                "<tr><td>{}<span class=\"faint\">{}</span></td>{cells}</tr>\n",
-                row.lead,
-                place(row.fact.place.as_ref())
-            )
+            let place = place(row.fact.place.as_ref());
+            format!("<tr><td>{}</td>{cells}<td class=\"faint\">{place}</td></tr>\n", row.lead)
         };
-        table(&(heading_cell(&first.relation, false) + &head), &rows.iter().map(row).collect::<String>())
+        let head = format!("{}{head}<th>source</th>", heading_cell(&first.relation, false));
+        table(&head, &rows.iter().map(row).collect::<String>())
     });
     tables.collect()
 }

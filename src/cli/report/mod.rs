@@ -19,7 +19,7 @@ use std::path::{Path, PathBuf};
 
 const EXAMPLES: usize = 3;
 const CLUSTERS: usize = 4;
-const FACTS_PER_CLUSTER: usize = 24;
+const FACTS_PER_CLUSTER: usize = 30;
 const QUERIES: usize = 50;
 
 pub fn report(session: &mut Session, commands: &[Command], files: &[PathBuf], path: &Path) -> Result<Exit, Failure> {
@@ -44,7 +44,9 @@ pub fn report(session: &mut Session, commands: &[Command], files: &[PathBuf], pa
         summary::header(&title, &violations, semantics),
         summary::fates(overview.as_ref(), semantics, &schema),
         rules::section(&violations, &schema),
-        overview.as_ref().map_or(String::new(), |overview| clusters::section(&overview.clusters, semantics, &schema)),
+        overview
+            .as_ref()
+            .map_or(String::new(), |overview| clusters::section(&overview.clusters, &violations, semantics, &schema)),
         answers::section(&results, queries, has_updates),
     ];
     file.write(|out| {

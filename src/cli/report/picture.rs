@@ -6,14 +6,14 @@ use cqalog::{Cluster, Semantics};
 use std::f64::consts::TAU;
 
 /// More lines than this would add bytes, but nothing that can be seen.
-const CONFLICTS: usize = 300;
+const CONFLICTS: usize = 450;
 
 type Point = (f64, f64);
 
 /// Draws the facts clockwise in the given order, numbered from 1.
 pub fn picture(cluster: &Cluster, order: &[usize], semantics: Semantics, schema: &Schema) -> String {
     let count = order.len() as f64;
-    let (radius, size) = ((32.0 + 6.0 * count).min(112.0), if count > 12.0 { 11.0 } else { 14.0 });
+    let (radius, size) = ((32.0 + 6.0 * count).min(112.0), if count > 12.0 { 10.0 } else { 14.0 });
     let mut points = vec![(0.0, 0.0); order.len()];
     for (step, &index) in order.iter().enumerate().filter(|_| order.len() > 1) {
         let angle = TAU * (step as f64 - 0.5) / count;

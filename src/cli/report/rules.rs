@@ -1,7 +1,7 @@
 //! The constraints, which the page calls rules: each in plain words, how often it is broken, and by what.
 
 use super::html::{self, FactRow, ITEMS, escaped};
-use crate::cli::format::schema::{Schema, differs};
+use crate::cli::format::schema::Schema;
 use crate::cli::format::words::counted;
 use cqalog::{Fact, Statement, Violations};
 
@@ -35,10 +35,9 @@ fn rule(violations: &Violations, schema: &Schema) -> String {
 }
 
 fn example(facts: &[Fact], constraint: &Statement, schema: &Schema) -> String {
-    let row = |fact| FactRow {
-        fact,
-        lead: String::new(),
-        marked: (0..fact.values.len()).filter(|&column| differs(fact, facts, column)).collect(),
+    let row = |fact| {
+        let marked = facts.iter().take(ITEMS).flat_map(|other| schema.disputed(fact, other, constraint)).collect();
+        FactRow { fact, lead: String::new(), marked }
     };
     let rows: Vec<_> = facts.iter().take(ITEMS).map(row).collect();
     let tables = html::facts(&rows, schema, |rows| schema.focus(rows[0].fact, facts, constraint));

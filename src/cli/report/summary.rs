@@ -13,6 +13,7 @@ pub fn header(title: &str, violations: &[Violations], semantics: Semantics) -> S
         (_, 0) => "The program sets no rules for the data".into(),
         (0, _) => "The data obeys all its rules".into(),
         (_, 1) => "The data breaks its only rule".into(),
+        (2, 2) => "The data breaks both of its rules".into(),
         (_, all) if broken == all => format!("The data breaks all {} of its rules", grouped(all)),
         (_, all) => format!("The data breaks {} of its {}", grouped(broken), counted(all, "rule")),
     };
@@ -49,10 +50,8 @@ pub fn fates(overview: Option<&Overview>, semantics: Semantics, schema: &Schema)
 
 fn tiles(tables: &[(String, [usize; 3])], semantics: Semantics) -> String {
     let meanings = match semantics {
-        Semantics::Attribute => {
-            ["No repair changes them.", "Some repairs change them. Check these.", "Every repair changes them."]
-        }
-        _ => ["Every repair keeps them.", "Only some repairs keep them. Check these.", "No repair keeps them."],
+        Semantics::Attribute => ["No repair changes them.", "Some repairs change them.", "Every repair changes them."],
+        _ => ["Every repair keeps them.", "Only some repairs keep them.", "No repair keeps them."],
     };
     let tile = |index: usize| {
         let rows: usize = tables.iter().map(|(_, counts)| counts[index]).sum();
