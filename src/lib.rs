@@ -5,6 +5,7 @@ mod budget;
 mod diagnostic;
 mod engine;
 mod eval;
+mod export;
 mod ground;
 mod lists;
 mod logic;

@@ -1,5 +1,6 @@
 //! The public facade.
 
+mod export;
 mod files;
 mod journal;
 mod load;
@@ -13,7 +14,7 @@ use crate::answer::{Clock, Knowledge, Places, Session};
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, File};
 use crate::eval::{Context, Database, Warnings};
-use crate::options::{Options, Semantics, Solver, Target};
+use crate::options::{Options, Semantics, Solver};
 use crate::program::{self, Program};
 use crate::results::{Answers, Explanation, Outcome, Overview, Relation, Repairs, Stats, Violations, Wanted};
 use crate::solve::Effort;
@@ -199,11 +200,6 @@ impl Engine {
     /// Sums up the fate of all facts, with the `clusters` largest clusters cut to `facts` facts each.
     pub fn overview(&mut self, clusters: usize, facts: usize) -> Result<Overview, Error> {
         self.state.session().overview(clusters, facts, &mut self.known)
-    }
-
-    /// The program and its data in another format.
-    pub fn export(&mut self, target: Target) -> Result<String, Error> {
-        Err(Diagnostic::error(format!("{target:?} cannot be exported")).into())
     }
 
     /// The relations, in order of first definition.

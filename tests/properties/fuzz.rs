@@ -2,7 +2,7 @@
 
 use crate::generate::{ANY, EVERYTHING, Family};
 use crate::harness::{Failure, guarded, seeds};
-use cqalog::{Engine, Options};
+use cqalog::{Engine, Options, Target};
 use fastrand::Rng;
 use std::path::Path;
 use std::sync::mpsc::channel;
@@ -108,6 +108,7 @@ fn exercise(mut engine: Engine, name: &str, text: &str) -> bool {
         errors.extend(engine.check(2).err());
         errors.extend(engine.repairs(2, true).err());
         errors.extend(engine.overview(2, 10).err());
+        errors.extend([Target::Asp, Target::Wcnf, Target::Dot].into_iter().filter_map(|to| engine.export(to).err()));
         errors.extend(commands.iter().filter_map(|command| engine.execute(command).err()));
     }
     for diagnostic in errors.iter().flat_map(cqalog::Error::diagnostics).chain(&engine.take_warnings()) {

@@ -4,6 +4,7 @@
 
 mod diagnosis;
 mod families;
+mod formats;
 mod fuzz;
 mod generate;
 mod harness;

@@ -116,6 +116,12 @@ pub fn parse_value(text: &str) -> Value {
     }
 }
 
+/// Reads a fact as a program would spell it.
+pub fn parse_fact(text: &str) -> Fact {
+    let cells = text[1..].split(['(', ',', ' ', ')']).filter(|cell| !cell.is_empty());
+    (char::from(text.as_bytes()[0]), cells.map(parse_value).collect())
+}
+
 fn value(value: &cqalog::Value) -> Value {
     parse_value(&value.to_string())
 }

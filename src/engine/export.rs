@@ -1,0 +1,22 @@
+//! Hands the program, or its ground problem, to the writer of a format.
+
+use super::Engine;
+use crate::answer::Session;
+use crate::diagnostic::Error;
+use crate::export::{conflict_graph, maxsat_problem, repair_program};
+use crate::options::{Semantics, Target};
+
+impl Engine {
+    /// The program and its data in another format. What the format cannot express is an error.
+    pub fn export(&mut self, target: Target) -> Result<String, Error> {
+        let session = self.state.session();
+        let (write, semantics): (fn(_, &_, &_) -> _, _) = match target {
+            Target::Asp => return repair_program(session.cx, session.semantics),
+            Target::Wcnf => (maxsat_problem, session.semantics),
+            // Facts conflict in the same way under every semantics.
+            Target::Dot => (conflict_graph, Semantics::Cardinality),
+        };
+        let (ground, problem) = Session { semantics, ..session }.problem()?;
+        write(session.cx, &ground, &*problem.without_chains(session.effort)?)
+    }
+}

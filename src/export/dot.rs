@@ -1,0 +1,127 @@
+//! The conflict hypergraph, for Graphviz.
+//!
+//! A conflict is a set of base facts, each present or absent, that breaks a hard constraint. Fixed facts drop out of it.
+
+use super::comment;
+use crate::diagnostic::{Diagnostic, Error, Result};
+use crate::eval::Context;
+use crate::ground::{Action, Ground};
+use crate::logic::{Gate, Lit};
+use crate::solve::{Kind, Problem};
+use smallvec::SmallVec;
+use std::collections::BTreeSet;
+
+/// The most conflicts that are looked at; far more than Graphviz can lay out.
+const MAX_CONFLICTS: usize = 1_000_000;
+
+/// Literals of inputs that cannot all hold, sorted.
+type Conflict = SmallVec<[Lit; 4]>;
+
+/// `problem` is about deletions and insertions, and has no chains.
+pub(crate) fn conflict_graph(cx: Context, ground: &Ground, problem: &Problem) -> Result<String> {
+    let mut search = Search { cx, ground, problem, conflicts: BTreeSet::new(), tried: 0 };
+    let constraints = &problem.constraints;
+    for (index, nogood) in constraints.nogoods.iter().enumerate() {
+        search.expand(nogood, Kind::Nogood(index))?;
+    }
+    for block in 0..constraints.blocks() {
+        let mut earlier = Vec::new();
+        for class in constraints.block(block) {
+            for (&a, &b) in earlier.iter().flat_map(|a| class.iter().map(move |b| (a, b))) {
+                search.expand(&[a, b], Kind::Block(block))?;
+            }
+            earlier.extend_from_slice(class);
+        }
+    }
+
+    let mut text = String::from("graph conflicts {\n  node [shape=box, style=rounded];\n");
+    let mut insertions = BTreeSet::new();
+    for var in search.conflicts.iter().flatten().map(|lit| lit.var()).collect::<BTreeSet<_>>() {
+        let (fact, style) = match ground.actions.action(cx, var, 0) {
+            Some(Action::Delete(id, row)) => (cx.spell(id, &cx.database.table(id).row(row)), ""),
+            Some(Action::Insert(id, values)) => {
+                insertions.insert(var);
+                (cx.spell(id, &values), ", style=\"rounded,dotted\"")
+            }
+            _ => continue,
+        };
+        text += &format!("  f{var} [label=\"{}\"{style}];\n", label(&fact));
+    }
+    let is_present = |lit: Lit| lit.is_positive() != insertions.contains(&lit.var());
+    for (number, conflict) in (1..).zip(&search.conflicts) {
+        if let [a, b] = conflict[..]
+            && is_present(a)
+            && is_present(b)
+        {
+            text += &format!("  f{} -- f{};\n", a.var(), b.var());
+            continue;
+        }
+        text += &format!("  c{number} [shape=point, width=0.15];\n");
+        for &lit in conflict {
+            text +=
+                &format!("  c{number} -- f{}{};\n", lit.var(), if is_present(lit) { "" } else { " [style=dashed]" });
+        }
+    }
+    Ok(text + "}\n")
+}
+
+/// Graphviz reads escapes and HTML entities in a label.
+fn label(text: &str) -> String {
+    comment(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+}
+
+struct Search<'a> {
+    cx: Context<'a>,
+    ground: &'a Ground,
+    problem: &'a Problem,
+    conflicts: BTreeSet<Conflict>,
+    tried: usize,
+}
+
+impl Search<'_> {
+    /// Adds each way in which the literals can all hold.
+    fn expand(&mut self, lits: &[Lit], source: Kind) -> Result<()> {
+        // The literals that are still to be looked at, and those that have been.
+        let mut branches = vec![(Conflict::from(lits), Conflict::new())];
+        'branches: while let Some((mut open, mut done)) = branches.pop() {
+            self.cx.budget.check()?;
+            self.tried += 1;
+            if self.tried + branches.len() > MAX_CONFLICTS {
+                return Err(self.refusal(&format!("more than {MAX_CONFLICTS} conflicts"), source));
+            }
+            while let Some(lit) = open.pop() {
+                if done.contains(&lit) {
+                    continue;
+                }
+                done.push(lit);
+                match self.problem.circuit.gate(lit.var()) {
+                    Gate::Input if lit.var() < self.problem.circuit.inputs() => {}
+                    Gate::And(lits) if lit.is_positive() => open.extend_from_slice(lits),
+                    Gate::And(lits) => {
+                        branches.extend(
+                            lits.iter().map(|&one| (open.iter().copied().chain([!one]).collect(), done.clone())),
+                        );
+                        continue 'branches;
+                    }
+                    Gate::Input => return Err(self.refusal("conflicts among guesses", source)),
+                    Gate::AtLeast { .. } => return Err(self.refusal("conflicts that go through an aggregate", source)),
+                    Gate::Member(_) => return Err(self.refusal("conflicts that go through a cycle of rules", source)),
+                }
+            }
+            done.retain(|lit| lit.var() < self.problem.circuit.inputs());
+            if Lit::normalise(&mut done) {
+                self.conflicts.insert(done);
+            }
+        }
+        Ok(())
+    }
+
+    fn refusal(&self, what: &str, source: Kind) -> Error {
+        let error = Diagnostic::error(format!("the DOT export cannot express {what}"))
+            .help("`cqalog check` counts the violations, and `cqalog report` draws the largest conflicts");
+        match self.ground.source(source) {
+            Some(number) => error.at(&self.cx.program.constraints[number].body.span, "from this constraint").into(),
+            None => error.into(),
+        }
+    }
+}
