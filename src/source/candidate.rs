@@ -8,7 +8,7 @@ use super::reading::Reading;
 use super::text::{Job, Quotes, TextFile};
 use super::{Column, Loaded, plain, write};
 use crate::budget::Budget;
-use crate::diagnostic::Result;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::store::Dictionary;
 use std::path::Path;
 
@@ -34,7 +34,7 @@ pub(crate) fn read_candidate(
     // Where the columns stand in a table that `write` made.
     let (written, places): (Vec<String>, Vec<usize>) = match origin {
         Some(origin) => (plain::headings(origin), origin.columns.iter().map(|(pick, _)| pick.index).collect()),
-        None if columns.is_empty() => (vec![plain::NO_COLUMNS.to_owned()], Vec::new()),
+
         None => (columns.iter().map(|column| column.name.clone()).collect(), (0..columns.len()).collect()),
     };
     let (like, options, quotes, readings) = match origin {
@@ -81,10 +81,7 @@ fn locate(names: &[&str], headings: &[String], may_go_by_position: bool, file: &
     }
     let found: Vec<usize> = names.iter().map(find).collect::<Result<_, _>>()?;
     match (0..found.len()).find(|&at| found[..at].contains(&found[at])) {
-        Some(at) => {
-            Err(crate::diagnostic::Diagnostic::error(format!("{file} has no column of its own for `{}`", names[at]))
-                .into())
-        }
+        Some(at) => Err(Diagnostic::error(format!("{file} has no column of its own for `{}`", names[at])).into()),
         None => Ok(found),
     }
 }

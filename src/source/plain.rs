@@ -12,9 +12,6 @@ use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::store::{ColumnType, Value};
 
-/// A table needs a column. In that of a relation without columns, a row says that it holds.
-pub(super) const NO_COLUMNS: &str = "holds";
-
 /// How a column of this type is written and read back. Dates are ISO text already.
 pub(super) fn reading(kind: Option<ColumnType>) -> Reading {
     Reading {
@@ -39,9 +36,6 @@ pub(super) fn header(names: &[String]) -> String {
 
 /// The rows that a relation without a source has.
 pub(super) fn from_values(table: &Repaired, budget: &Budget) -> Result<String> {
-    if table.columns.is_empty() {
-        return Ok(format!("{NO_COLUMNS}\n{}", "true\n".repeat(table.added.len())));
-    }
     let (mut out, untyped) = (header(&table.columns), reading(None));
     for values in &table.added {
         budget.check()?;

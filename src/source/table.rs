@@ -48,14 +48,17 @@ impl RawTable {
             }
             let mut stray = None;
             if let Some(Obstacle { row, spelling, problem, remedy, is_ambiguous }) = obstacle {
-                let cell = format!("{} {problem}", describe(origin, pick, row, &spelling));
+                let cell = describe(origin, pick, row, &spelling);
                 if pick.declared.is_some() {
-                    errors.push(at(pick, Diagnostic::error(&cell).help(remedy)));
+                    errors.push(at(pick, Diagnostic::error(format!("{cell} {problem}")).help(remedy)));
                 } else if is_ambiguous {
                     let help = format!("{remedy}; or declare the column as `text`");
-                    self.notes.push(at(pick, Diagnostic::warning(format!("{cell}, so the column is text")).help(help)));
+                    self.notes.push(at(
+                        pick,
+                        Diagnostic::warning(format!("{cell} {problem}, so the column is text")).help(help),
+                    ));
                 }
-                stray = Some(format!("{cell}; {remedy}"));
+                stray = Some(format!("{cell}, which {problem}; {remedy}"));
             }
             readings.push((reading, stray));
         }

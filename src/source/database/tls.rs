@@ -23,11 +23,14 @@ pub(super) fn connector(settings: &Settings) -> Result<MakeRustlsConnect> {
         Some(file) => Some(certificates(file)?),
         None => Some(rustls_native_certs::load_native_certs().certs),
     };
-    let builder = ClientConfig::builder();
+    let provider = crypto::ring::default_provider();
     let checks_name = mode == "verify-full" || root_file == Some("system");
-    let verifier =
-        Verifier { trusted, checks_name, algorithms: builder.crypto_provider().signature_verification_algorithms };
-    let builder = builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
+    let verifier = Verifier { trusted, checks_name, algorithms: provider.signature_verification_algorithms };
+    let builder = ClientConfig::builder_with_provider(Arc::new(provider))
+        .with_safe_default_protocol_versions()
+        .map_err(|error| unusable("TLS", error))?
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(verifier));
     let mut config = match settings.get("sslcert").zip(settings.get("sslkey")) {
         None => builder.with_no_client_auth(),
         Some((certificate, key)) => {

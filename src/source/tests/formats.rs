@@ -80,7 +80,8 @@ fn a_sheet_reads_like_its_export() {
         "sum at clock took flag gap formula",
         r#" / 0.3 "2024-03-01T00:00:00" "09:05:00" "30:00:00" true null null"#,
         r#" / 7 "2024-03-01T10:30:00" null null false 4 null"#,
-        r##" / note: t.xlsx:3 is read as the header… / note: t.xlsx:4: a formula has no saved result… / note: t.xlsx:4: "#N/A"…"##,
+        r##" / note: t.xlsx:3 is read as the header… / note: t.xlsx:4: a formula has no saved result…"##,
+        r##" / note: t.xlsx:4: "#N/A"…"##,
     );
     check_file("t.xlsx", &file, "sheet=data", expected);
 }

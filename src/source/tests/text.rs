@@ -74,7 +74,7 @@ fn types_are_judged_on_all_cells() {
     check("zip\n89140\n", "zip:text", r#"zip / "89140""#);
     check("a,b\n1,NA\nN/A,x\n", "", r#"a b / 1 "NA" / null x / note: t.csv:3: "N/A" in column `a` is read as null…"#);
     check("a,b\n-9,?\n2,x\n", "null=-9 null=?", "a b / null null / 2 x");
-    check("a\n1\n2\n9%\n", "", r#"a / "1" / "2" / "9%" / stray: t.csv:4: "9%" in column `a` is no number…"#);
+    check("a\n1\n2\n9%\n", "", r#"a / "1" / "2" / "9%" / stray: t.csv:4: "9%" in column `a`, which is no number…"#);
     check("a\n1\nx\n", "a:number", r#"error: t.csv:3: "x" in column `a` is no number…"#);
     check("a\n1e40\n", "", r#"a / "1e40" / stray: …28 digits…"#);
 }

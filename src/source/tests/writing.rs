@@ -13,11 +13,11 @@ fn check(source: impl AsRef<[u8]>, with: &str, steps: &[Step], added: &[Vec<Valu
 #[test]
 fn only_touched_cells_change() {
     check(
-        "\u{feff}Title\r\n\r\nn;pay;day;note\r\n 1 ;\"2,50\";13.01.2024;x\r\n\r\n2;NA;;\"y\r\nz\"\r\n3;1,0;1.2.2024; w",
+        "\u{feff}T\r\n\r\nn;pay;day;x\r\n 1 ;\"2,50\";13.01.2024;x\r\n\r\n2;NA;;\"y\r\nz\"\r\n3;1,0;1.2.2024; w",
         "row day pay row_id=row",
         &[Set(1, text("2024-03-04")), Delete, Set(2, number("7.25"))],
         &[vec![Value::Null, text("2024-05-06"), number("1")]],
-        "\u{feff}Title\r\n\r\nn;pay;day;note\r\n 1 ;\"2,50\";04.03.2024;x\r\n\r\n3;7,25;1.2.2024; w\r\n;1;06.05.2024;\r\n",
+        "\u{feff}T\r\n\r\nn;pay;day;x\r\n 1 ;\"2,50\";04.03.2024;x\r\n\r\n3;7,25;1.2.2024; w\r\n;1;06.05.2024;\r\n",
     );
     check("a\nx\ny\n", "", &[Set(0, Value::Null), Set(0, text(" ,"))], &[], "a\n\"\"\n\" ,\"\n");
     check("x,1\ny,2\n", "a b header=no", &[Delete, Delete], &[], "");
