@@ -10,7 +10,7 @@ from cache import folder_of
 from graph_peers import PEERS, edges_of, solve
 from measure import Result, Runner, clingo_rows, cqalog_rows
 from variants import SAME_ANSWERS, VARIANTS
-from workloads import TABLES, UPDATES
+from workloads import TABLES, update_pairs
 
 Rows = Iterator[dict[str, object]]
 
@@ -132,7 +132,7 @@ def census(setup: Setup) -> Rows:
 def updates(setup: Setup) -> Rows:
     """A conflicting insertion and a query on its row, against a cold run of `fds`.
 
-    The time of a pair is that of a run with 10,000 pairs, less that of a run with only the first, over 9,999.
+    The time of a pair is that of a run with all pairs, less that of a run with only the first, shared among the rest.
     """
     smaller = None
     for rows in (100_000, 1_000_000) if setup.chosen(["fds"]) else ():
@@ -140,9 +140,11 @@ def updates(setup: Setup) -> Rows:
         cold, one, many = (
             setup.runner.cqalog(folder / f"{p}.cqa", "run") for p in ("prog", "one_update", "all_updates")
         )
-        pair = Result((many.seconds - one.seconds) / (UPDATES - 1), problem=one.problem or many.problem)
+        pairs = update_pairs(setup.rows(rows))
+        pair = Result((many.seconds - one.seconds) / (pairs - 1), problem=one.problem or many.problem)
         yield {
             "rows": setup.rows(rows),
+            "pairs": pairs,
             "cold run, s": cold,
             "first pair, s": one,
             "all pairs, s": many,

@@ -9,7 +9,6 @@ Table = tuple[str, list[Row]]
 
 OPTIMAL = "--enum-mode=cautious --opt-mode=optN --opt-strategy=usc"
 CAUTIOUS = "--enum-mode=cautious"
-UPDATES = 10_000
 
 
 @dataclass
@@ -86,6 +85,11 @@ def dependency_program(header: str, dependencies: list[tuple[str, str]]) -> str:
     return f"% {OPTIMAL}\n{{ k(ID) }} :- {atom}.\n:~ {atom}, not k(ID). [1,ID]\n{rules}q(ID) :- k(ID), {atom}."
 
 
+def update_pairs(rows: int) -> int:
+    """10,000, or fewer in a trial run, so that they do not swamp the table."""
+    return min(10_000, rows // 10)
+
+
 def fds(rng: Random, rows: int) -> Workload:
     """Overlapping dependencies with 1% wrong cells, which tie most of the table into one component."""
 
@@ -103,7 +107,7 @@ def fds(rng: Random, rows: int) -> Workload:
 
     # Each new row copies an old one but for its id and one dependent cell, so the two conflict.
     pairs = []
-    for n in range(rows, rows + UPDATES):
+    for n in range(rows, rows + update_pairs(rows)):
         new = [n, *map(int, rng.choice(table)[1:])]
         column, domain = rng.choice([(2, zips), (3, cities), (5, 97)])
         new[column] = (new[column] + rng.randrange(1, max(domain, 2))) % max(domain, 2)
