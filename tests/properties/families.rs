@@ -38,6 +38,7 @@ properties! { agrees_with_reference:
     tenses, 50, Family::new(TUPLES, &[Tenses, Dependencies], &[Weak, Denials, Insertions, Negation, Derived]);
     foreign_keys, 80, Family::new(TUPLES, &[Foreign, Dependencies], &[Fixed, Weights, Derived]);
     insertions, 60, Family::new(TUPLES, &[Insertions, Foreign], &[Dependencies, Denials, Negation, Fixed, Weak]);
+    insertions_into_conflicts, 60, Family::new(TUPLES, &[Insertions, Orders], &[Dependencies, Weights, Fixed]);
     ranges, 60, Family::new(TUPLES, &[Ranges, Dependencies], &[Denials, Derived, Negation, Weights, Insertions]);
     guesses, 60, Family::new(TUPLES, &[Guesses], &[Dependencies, Denials, Negation, Weak, Aggregates]);
     tuple_mix, 50, Family::new(TUPLES, &[], EVERYTHING);
