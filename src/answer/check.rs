@@ -6,7 +6,7 @@ use crate::diagnostic::Result;
 use crate::eval::World;
 use crate::ground::Reading;
 use crate::options::Semantics;
-use crate::program::{Constraint, Program, Shape, Tense};
+use crate::program::{Constraint, Program, Tense};
 use crate::results::{Fact, Violations};
 
 impl Session<'_> {
@@ -15,19 +15,15 @@ impl Session<'_> {
         constraint.body.atoms().iter().all(|(atom, _)| !self.cx.program.stratum(atom.relation).after_guess)
     }
 
-    /// Whether the database as it is breaks no constraint. There must be no guesses.
-    pub(super) fn is_consistent(&self) -> Result<bool> {
-        let mut world = World::plain(self.cx);
+    /// Whether the database as it is has any violation, and the facts of all. There must be no guesses.
+    pub(super) fn violating(&self) -> Result<(bool, Vec<Row>)> {
+        let (mut world, mut any, mut facts) = (World::plain(self.cx), false, Vec::new());
         for constraint in &self.cx.program.constraints {
-            let holds = match constraint.shape {
-                Shape::Denial => world.matches(&constraint.body, &[])?.len == 0,
-                _ => Breaches::new(&mut world, constraint)?.count == 0,
-            };
-            if !holds {
-                return Ok(false);
-            }
+            let breaches = Breaches::new(&mut world, constraint)?;
+            any |= breaches.count > 0;
+            facts.extend(breaches.sets.items());
         }
-        Ok(true)
+        Ok((any, facts))
     }
 
     pub(super) fn facts(&self, world: &mut World, rows: &[Row]) -> Result<Vec<Fact>> {

@@ -51,7 +51,7 @@ impl Knowledge {
         if rows.len() > MANY {
             (self.contested, self.unchecked) = (Contested::default(), None);
         }
-        rows.iter().filter(|_| alive).for_each(|&row| self.contested.add(session.cx, id, row));
+        self.contested.add(session.cx, id, if alive { &rows } else { &[] });
         // A fact matters beyond its own conflicts if it is derived from, negated, or marks other facts.
         let matters = |body: &crate::program::Body, skip: usize| {
             body.atoms().into_iter().skip(skip).any(|(atom, usage)| {
@@ -169,8 +169,8 @@ impl Session<'_> {
     fn open_cells(&self, cells: &mut Cells, mut progress: Option<&mut Progress>) -> Result<Option<(Ground, Solution)>> {
         let (program, clock) = (self.cx.program, self.clock);
         let plain = program.weak.is_empty() && program.strata.iter().all(|stratum| !stratum.guesses);
-        if plain && clock.time("finding conflicts", || self.is_consistent())? {
-            cells.freeze();
+        if plain {
+            clock.time("finding conflicts", || self.violating().and_then(|(any, facts)| cells.start(!any, &facts)))?;
         }
         clock.time("finding conflicts", || cells.prepare())?;
         loop {

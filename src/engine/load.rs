@@ -140,7 +140,7 @@ impl Engine {
             else {
                 continue;
             };
-            self.known.release();
+            self.known = Default::default();
             let table = Arc::make_mut(&mut self.state.database.stored[id.index()]);
             let (first, len) = (table.len() as u32, loaded.cells.first().map_or(0, Vec::len));
             table.append(loaded.cells, len);

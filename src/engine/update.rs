@@ -28,7 +28,7 @@ impl Engine {
                 let (old, new) = self.altered(*relation, &matches, *row, cells);
                 self.replace(*relation, old, new, &body.span)
             }
-            Command::Begin(_) => {
+            Command::Begin => {
                 self.begin();
                 Ok(Outcome::Done)
             }
@@ -81,7 +81,7 @@ impl Engine {
         let stored = &mut self.state.database.stored[id.index()];
         let first = stored.len() as u32;
         if first == 0 {
-            self.known.release();
+            self.known = Default::default();
             *stored = Arc::new(facts);
         } else {
             for fact in facts.rows().map(|row| facts.row(row)) {

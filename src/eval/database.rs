@@ -4,7 +4,7 @@ use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::program::{Program, RelationId};
 use crate::store::{Dictionary, Table, ValueId};
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 #[derive(Debug, Default)]
@@ -31,22 +31,27 @@ impl Database {
 
 /// Warnings that wait to be shown. Each place in the program gives one at most.
 #[derive(Debug, Default)]
-pub(crate) struct Warnings(Mutex<(Vec<Diagnostic>, HashSet<(usize, u32)>)>);
+pub(crate) struct Warnings {
+    waiting: Mutex<Vec<Diagnostic>>,
+    /// The address of a file, which is kept so that it is not used again, and an offset in it.
+    places: Mutex<HashMap<(usize, u32), Span>>,
+}
 
 impl Warnings {
     pub fn add(&self, warnings: impl IntoIterator<Item = Diagnostic>) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).0.extend(warnings);
+        self.waiting.lock().unwrap_or_else(PoisonError::into_inner).extend(warnings);
     }
 
     pub fn once(&self, span: &Span, message: &str, label: &str) {
-        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if state.1.insert((Arc::as_ptr(&span.file) as usize, span.start)) {
-            state.0.push(Diagnostic::warning(message).at(span, label));
-        }
+        let mut places = self.places.lock().unwrap_or_else(PoisonError::into_inner);
+        places.entry((Arc::as_ptr(&span.file) as usize, span.start)).or_insert_with(|| {
+            self.add([Diagnostic::warning(message).at(span, label)]);
+            span.clone()
+        });
     }
 
     pub fn take(&self) -> Vec<Diagnostic> {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner).0)
+        std::mem::take(&mut self.waiting.lock().unwrap_or_else(PoisonError::into_inner))
     }
 }
 

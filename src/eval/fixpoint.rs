@@ -185,14 +185,19 @@ impl Fixpoint<'_> {
             slices.push(slice);
             rest = after;
         }
-        let mut all = Table::empty(arity(0));
-        for slices in slices.chunks(64) {
-            let facts = slices.par_iter().map(|slice| Ok(self.iterate(vec![slice.to_vec()])?.swap_remove(0)));
+        let (mut columns, mut len, mut done) = (vec![Vec::new(); arity(0)], 0, 0);
+        for batch in slices.chunks(16 * rayon::current_num_threads()) {
+            let facts = batch.par_iter().map(|slice| Ok(self.iterate(vec![slice.to_vec()])?.swap_remove(0)));
             let facts: Vec<Vec<T>> = facts.collect::<Result<_>>()?;
-            let more = table_of(&facts.iter().map(Vec::as_slice).collect::<Vec<_>>(), arity(0));
-            all.append((0..arity(0)).map(|column| more.column(column).to_vec()).collect(), more.len());
+            (len, done) = (len + facts.iter().map(Vec::len).sum::<usize>(), done + batch.len());
+            // Growing by doubling would touch twice the memory, so make room for what the rest is likely to give.
+            let likely = (len * slices.len() / done).min(cx.budget.max_facts).max(len);
+            columns.par_iter_mut().enumerate().for_each(|(at, column)| {
+                column.reserve_exact(if column.capacity() < len { likely + likely / 8 - column.len() } else { 0 });
+                facts.iter().for_each(|facts| column.extend(facts.iter().map(|tuple| tuple.get(at, arity(0)))));
+            });
         }
-        Ok(vec![Arc::new(all)])
+        Ok(vec![Arc::new(Table::new(columns, len))])
     }
 
     /// A column that every recursive rule copies from its one recursive atom to its head.

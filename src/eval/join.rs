@@ -1,13 +1,13 @@
-//! Joins a frame with a view: in parallel chunks, looking up all keys of a chunk before following any of them, so
-//! that cache misses overlap.
+//! Joins, semi-joins and anti-joins of a frame with a view, in parallel chunks.
 
 use super::Frame;
 use super::execute::{CHUNK, Executor, in_chunks};
 use super::goal::{Lits, Pattern, View};
+use super::probe::{Access, Probe, Source};
 use crate::diagnostic::Result;
 use crate::logic::Lit;
 use crate::program::{Term, Test, Var};
-use crate::store::{Index, NO_ROW, Table, ValueId};
+use crate::store::{NO_ROW, Table, ValueId};
 use hashbrown::HashMap;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -16,134 +16,6 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// A semi-join looks at this many rows for each match. Longer chains are read once for all their matches.
 const GLANCE: usize = 6;
-
-/// Where a value comes from, given a match and a row.
-#[derive(Clone, Copy)]
-enum Source<'a> {
-    Match(&'a [ValueId]),
-    Cell(&'a [ValueId]),
-    Row,
-    Const(ValueId),
-}
-
-impl Source<'_> {
-    #[inline(always)]
-    fn get(self, parent: u32, row: u32) -> ValueId {
-        match self {
-            Self::Match(column) => column[parent as usize],
-            Self::Cell(column) => column[row as usize],
-            Self::Row => ValueId::from_row(row),
-            Self::Const(value) => value,
-        }
-    }
-}
-
-enum Access<'a> {
-    Scan,
-    Row(&'a [ValueId]),
-    Index(Arc<Index>, Vec<Source<'a>>),
-}
-
-/// How the rows for a match are found.
-struct Probe<'a> {
-    view: &'a View,
-    access: Access<'a>,
-    /// Cells that must equal a value, beyond what `access` ensures.
-    checks: Vec<(&'a [ValueId], Source<'a>)>,
-    /// Values that must not be null.
-    non_null: Vec<Source<'a>>,
-    sources: Vec<Option<Source<'a>>>,
-}
-
-impl<'a> Probe<'a> {
-    fn new(frame: &'a Frame, view: &'a View, pattern: &Pattern, joins: &dyn Fn(Var) -> bool) -> Self {
-        let table = &*view.table;
-        let mut sources = vec![None; frame.vars.iter().copied().chain(pattern.vars()).max().map_or(0, |var| var + 1)];
-        frame.vars.iter().zip(&frame.columns).for_each(|(&var, column)| sources[var] = Some(Source::Match(column)));
-        let (mut known, mut checks, mut non_null) = (Vec::new(), Vec::new(), Vec::new());
-        for (column, &term) in pattern.terms.iter().enumerate() {
-            let source = match term {
-                Term::Any => continue,
-                Term::Const(value) => Source::Const(value),
-                Term::Var(var) => {
-                    let Some(source) = sources[var] else {
-                        sources[var] = Some(Source::Cell(table.column(column)));
-                        continue;
-                    };
-                    non_null.extend((joins(var) && !pattern.exact).then_some(source));
-                    source
-                }
-            };
-            if let Source::Cell(_) = source {
-                checks.push((table.column(column), source))
-            } else {
-                known.push((column, source))
-            }
-        }
-        let row = pattern.row.map(|var| *sources[var].get_or_insert(Source::Row));
-        let access = match row {
-            Some(Source::Match(rows)) => Access::Row(rows),
-            _ if known.is_empty() || table.len() * frame.len <= 64 => Access::Scan,
-            _ => {
-                let index = table.index(&table.key_among(&known.iter().map(|k| k.0).collect::<Vec<_>>()));
-                let key = known.extract_if(.., |k| index.columns().contains(&k.0)).map(|k| k.1).collect();
-                Access::Index(index, key)
-            }
-        };
-        checks.extend(known.into_iter().map(|(column, source)| (table.column(column), source)));
-        Self { view, access, checks, non_null, sources }
-    }
-
-    /// The first candidate row for each match.
-    fn heads(&self, parents: Range<u32>) -> Vec<u32> {
-        let table = &*self.view.table;
-        let mut heads: Vec<u32> = match &self.access {
-            Access::Scan => vec![if table.len() == 0 { NO_ROW } else { 0 }; parents.len()],
-            Access::Row(rows) => parents.clone().map(|parent| rows[parent as usize].as_row()).collect(),
-            Access::Index(index, key) => match key[..] {
-                [Source::Match(column)] => {
-                    parents.clone().map(|parent| index.head(table, &[column[parent as usize]])).collect()
-                }
-                _ => {
-                    let mut values = vec![ValueId::NULL; key.len()];
-                    let head = |parent| {
-                        values.iter_mut().zip(key).for_each(|(value, source)| *value = source.get(parent, 0));
-                        index.head(table, &values)
-                    };
-                    parents.clone().map(head).collect()
-                }
-            },
-        };
-        for source in &self.non_null {
-            if let Source::Match(column) = source {
-                let values = &column[parents.start as usize..parents.end as usize];
-                heads
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(head, value)| *head = if value.is_null() { NO_ROW } else { *head });
-            }
-        }
-        heads
-    }
-
-    #[inline(always)]
-    fn next(&self, row: u32) -> u32 {
-        match &self.access {
-            Access::Index(index, _) => index.next(row),
-            Access::Scan if row as usize + 1 < self.view.table.len() => row + 1,
-            _ => NO_ROW,
-        }
-    }
-
-    /// The condition under which a candidate row fits a match.
-    #[inline(always)]
-    fn lit(&self, parent: u32, row: u32) -> Lit {
-        let fits = self.checks.is_empty()
-            || (self.checks.iter().all(|(column, source)| column[row as usize] == source.get(parent, row))
-                && self.non_null.iter().all(|source| !source.get(parent, row).is_null()));
-        if fits { self.view.lit(row) } else { Lit::FALSE }
-    }
-}
 
 /// The pairs of a match and a row that one chunk found.
 #[derive(Default)]
@@ -237,10 +109,10 @@ impl Executor<'_, '_> {
             let expected = parents.len().max(if scans && tests.is_empty() { rows.len().min(CHUNK) } else { 0 });
             found.parents.reserve(expected);
             found.rows.reserve(expected);
-            for (parent, head) in parents.clone().zip(probe.heads(parents)) {
-                let mut row = head.max(rows.start);
-                while row < rows.end {
-                    let lit = probe.lit(parent, row);
+            for (parent, first) in probe.starts(parents) {
+                let mut candidate = if first.row < rows.start { probe.candidate(rows.start) } else { first };
+                while candidate.row < rows.end {
+                    let (row, lit) = (candidate.row, probe.lit(parent, candidate));
                     let mut fits = lit != Lit::FALSE;
                     for test in tests {
                         fits = fits
@@ -260,7 +132,8 @@ impl Executor<'_, '_> {
                         let new = found.rows.len() - std::mem::replace(&mut counted, found.rows.len());
                         cx.allow(total.fetch_add(new, Ordering::Relaxed) + new)?;
                     }
-                    row = if fits && !expands && lit == Lit::TRUE { NO_ROW } else { probe.next(row) };
+                    candidate =
+                        probe.candidate(if fits && !expands && lit == Lit::TRUE { NO_ROW } else { candidate.next });
                 }
             }
             cx.allow(total.fetch_add(found.rows.len() - counted, Ordering::Relaxed) + found.rows.len() - counted)?;
@@ -286,19 +159,20 @@ impl Executor<'_, '_> {
         let mut chunks = in_chunks(frame.len, CHUNK, |parents| {
             self.cx.budget.check()?;
             let mut found = Found::default();
-            for (parent, head) in parents.clone().zip(probe.heads(parents)) {
-                let (mut any, mut several, mut row) = (Lit::FALSE, false, head);
+            for (parent, first) in probe.starts(parents) {
+                let (mut any, mut several, mut candidate, head) = (Lit::FALSE, false, first, first.row);
                 for _ in 0..GLANCE {
-                    if row == NO_ROW {
+                    if candidate.row == NO_ROW {
                         break;
                     }
-                    match probe.lit(parent, row) {
-                        Lit::FALSE => row = probe.next(row),
-                        Lit::TRUE => (any, several, row) = (Lit::TRUE, false, NO_ROW),
-                        lit => (any, several, row) = (lit, any != Lit::FALSE, probe.next(row)),
+                    match probe.lit(parent, candidate) {
+                        Lit::FALSE => {}
+                        Lit::TRUE => (any, several, candidate.next) = (Lit::TRUE, false, NO_ROW),
+                        lit => (any, several) = (lit, any != Lit::FALSE),
                     }
+                    candidate = probe.candidate(candidate.next);
                 }
-                let unsettled = several || row != NO_ROW;
+                let unsettled = several || candidate.row != NO_ROW;
                 if unsettled || any.is(wanted) != Lit::FALSE {
                     found.parents.push(parent);
                     found.rows.push(if unsettled { head } else { NO_ROW });
@@ -317,7 +191,7 @@ impl Executor<'_, '_> {
                 if head != NO_ROW {
                     let rows =
                         std::iter::successors(Some(head), |&row| Some(probe.next(row)).filter(|&row| row != NO_ROW));
-                    let mut lits = rows.map(|row| probe.lit(parent, row));
+                    let mut lits = rows.map(|row| probe.lit(parent, probe.candidate(row)));
                     let mut any = || {
                         if lits.clone().any(|lit| lit == Lit::TRUE) { Lit::TRUE } else { self.circuit.or(&mut lits) }
                     };

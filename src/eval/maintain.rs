@@ -16,6 +16,9 @@ use std::sync::Arc;
 /// The facts that came or went in each relation; none if they are not known.
 type Changes = HashMap<RelationId, Option<Arc<Table>>>;
 
+/// A fact, and whether it holds now.
+type Checked = (Vec<ValueId>, bool);
+
 /// Follows the coming or going of some rows, which the stored table of the relation already shows.
 pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u32>) {
     let mut numbers: Vec<usize> = cx.database.derived().keys().map(|&id| cx.program.relation(id).stratum).collect();
@@ -56,8 +59,8 @@ pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u
     }
 }
 
-/// The facts that the changes can affect, each with whether it holds now.
-fn recheck(cx: Context, stratum: &Stratum, changes: &Changes) -> Result<Option<Vec<(Vec<ValueId>, bool)>>> {
+/// The facts that the changes can affect.
+fn recheck(cx: Context, stratum: &Stratum, changes: &Changes) -> Result<Option<Vec<Checked>>> {
     if stratum.recursive || changes.contains_key(&stratum.relations[0]) {
         return Ok(None);
     }

@@ -13,6 +13,7 @@ mod goal;
 mod join;
 mod maintain;
 mod plan;
+mod probe;
 mod stratum;
 mod world;
 

@@ -10,6 +10,9 @@ use crate::program::{Comparison, Expr, Term, Test, Var};
 const MAX_STARTS: usize = 8;
 /// The cost of indexing a row, where visiting one costs 1.
 const INDEXING: f64 = 0.5;
+/// In a table with more rows than this, a lookup misses the cache, and costs several visits.
+const CACHED_ROWS: f64 = 250_000.0;
+const MISS: f64 = 3.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct Step<'a> {
@@ -178,7 +181,8 @@ impl<'p, 'a> Planner<'p, 'a> {
             (self.cost, fan) = (self.cost + len, fan / shrinkage());
         }
         let fan = if expands { fan } else { fan.min(1.0) };
-        self.cost += indexing + self.size * (1.0 + fan);
+        self.cost +=
+            (indexing + self.size * (1.0 + fan)) * if len > CACHED_ROWS && fan < len / 2.0 { MISS } else { 1.0 };
         self.size *= fan;
         let alone = self.matches().count() == 1;
         for column in read() {

@@ -59,7 +59,13 @@ pub(crate) struct Dependency<'a> {
 impl Dependency<'_> {
     /// The groups that may have a conflict.
     pub fn groups(&self, left: &[&[ValueId]], len: usize) -> Lists<u32> {
-        groups(left, len, |a, b| self.right.is_empty() || self.right.iter().any(|column| column[a] != column[b]))
+        groups(left, len, |a, b| self.differ(a, b))
+    }
+
+    /// Whether two rows differ on the right, if only by a null.
+    #[inline]
+    pub fn differ(&self, a: usize, b: usize) -> bool {
+        self.right.is_empty() || self.right.iter().any(|column| column[a] != column[b])
     }
 
     pub fn clash(&self, a: u32, b: u32) -> bool {
@@ -79,7 +85,7 @@ impl Dependency<'_> {
             return visit(&block);
         }
         // A null agrees with everything, so a column that has one makes a block of its own.
-        let (apart, together): (SmallVec<[&[ValueId]; 4]>, SmallVec<[&[ValueId]; 4]>) =
+        let (apart, together): (SmallVec<[_; 4]>, SmallVec<[_; 4]>) =
             self.right.iter().copied().partition(|column| self.right.len() == 1 || (!self.key && has_null(column)));
         for column in apart {
             block.clear();

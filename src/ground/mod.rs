@@ -2,6 +2,7 @@
 
 mod actions;
 mod cells;
+mod contested;
 mod costs;
 mod groups;
 mod marks;
@@ -11,9 +12,10 @@ mod tuples;
 
 pub(crate) use actions::{Action, Actions};
 pub(crate) use cells::{Cells, Reading, improvise};
+pub(crate) use contested::Contested;
 pub(crate) use costs::Scale;
 pub(crate) use groups::{Dependency, Order};
-pub(crate) use region::{Contested, Region, is_always_feasible, is_local};
+pub(crate) use region::{Region, is_always_feasible, is_local};
 pub(crate) use tuples::{ground_all_facts, ground_tuples};
 
 use crate::eval::{State, View};

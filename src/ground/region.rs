@@ -4,8 +4,9 @@
 //! keep it small. A class that its block outweighs is dropped on the spot, and its other conflicts are never followed.
 //! Under subset semantics with conflicts alone, only a fact's neighbours matter.
 
+use super::contested::{Contested, Stored};
 use super::costs::{Penalty, Pricing, penalties, priced};
-use super::groups::{Dependency, classes};
+use super::groups::classes;
 use super::marks::{Mark, each_mark};
 use super::rules::{Matches, families, tuple_vars};
 use super::tuples::may_change;
@@ -42,87 +43,6 @@ pub(crate) fn is_always_feasible(program: &Program) -> bool {
             .any(|(atom, usage)| *usage == Use::Positive && atom.tense == Tense::Current && deletable(atom.relation))
     };
     program.constraints.iter().all(|constraint| needs_one(&constraint.body))
-}
-
-/// For each dependency, a bit for each row that may be in a conflict of it. A bit too many does no harm.
-#[derive(Debug, Default)]
-pub(crate) struct Contested(HashMap<usize, Vec<u64>>);
-
-/// A dependency on a stored table.
-struct Stored<'a> {
-    table: &'a Table,
-    atom: &'a Atom,
-    left: &'a [usize],
-    dependency: Dependency<'a>,
-}
-
-impl<'a> Stored<'a> {
-    fn new(cx: Context<'a>, constraint: &'a Constraint) -> Option<Self> {
-        let (Shape::Dependency { left, right, key }, Some(atom)) = (&constraint.shape, constraint.atom()) else {
-            return None;
-        };
-        let table = &**cx.database.table(atom.relation);
-        let columns = right.iter().filter(|_| !key).map(|&column| table.column(column)).collect();
-        (!right.is_empty()).then_some(Self { table, atom, left, dependency: Dependency { right: columns, key: *key } })
-    }
-
-    fn fits(&self, row: u32) -> bool {
-        let cell = |column: usize| self.table.column(column)[row as usize];
-        self.table.is_alive(row)
-            && self
-                .atom
-                .terms
-                .iter()
-                .enumerate()
-                .all(|(at, &term)| !matches!(term, Term::Const(value) if value != cell(at)))
-    }
-
-    /// The rows that agree with this one on the left.
-    fn group(&self, row: u32) -> Vec<u32> {
-        let key: Vec<ValueId> = self.left.iter().map(|&column| self.table.column(column)[row as usize]).collect();
-        if key.contains(&ValueId::NULL) || !self.fits(row) {
-            return Vec::new();
-        }
-        let index = self.table.index(self.left);
-        index.rows(index.head(self.table, &key)).filter(|&row| self.fits(row)).collect()
-    }
-}
-
-impl Contested {
-    /// Takes note of a row that has come alive.
-    pub fn add(&mut self, cx: Context, id: RelationId, row: u32) {
-        for (&number, bits) in &mut self.0 {
-            if let Some(stored) =
-                Stored::new(cx, &cx.program.constraints[number]).filter(|stored| stored.atom.relation == id)
-            {
-                let group = stored.group(row);
-                bits.resize(stored.table.len() / 64 + 1, 0);
-                if group.iter().any(|&other| stored.dependency.clash(row, other)) {
-                    group.into_iter().for_each(|row| bits[row as usize / 64] |= 1 << (row % 64));
-                }
-            }
-        }
-    }
-
-    fn learn(&mut self, number: usize, stored: &Stored) {
-        self.0.entry(number).or_insert_with(|| {
-            let left: Vec<&[ValueId]> = stored.left.iter().map(|&column| stored.table.column(column)).collect();
-            let mut bits = vec![0u64; stored.table.len() / 64 + 1];
-            stored
-                .dependency
-                .groups(&left, stored.table.len())
-                .items()
-                .iter()
-                .for_each(|&row| bits[row as usize / 64] |= 1 << (row % 64));
-            bits
-        });
-    }
-
-    fn has(&self, number: usize, row: u32) -> bool {
-        self.0
-            .get(&number)
-            .is_some_and(|bits| bits.get(row as usize / 64).is_none_or(|word| word >> (row % 64) & 1 == 1))
-    }
 }
 
 /// A numbering of all stored rows, and what is known of those that have been reached.
@@ -328,11 +248,10 @@ impl Growth<'_, '_> {
             if self.dropped.contains(&(first + row)) {
                 break;
             }
-            let key = || stored.left.iter().map(|&column| stored.table.column(column)[row as usize]).collect();
-            if !self.contested.has(*number, row) || !stored.fits(row) || !self.done.insert((*number, key())) {
+            if !self.contested.has(*number, row) || !stored.fits(row) || !self.done.insert((*number, stored.key(row))) {
                 continue;
             }
-            let mut group = stored.group(row);
+            let mut group: Vec<u32> = stored.group(row).filter(|&row| stored.fits(row)).collect();
             group.sort_unstable();
             self.price(&group.iter().map(|row| first + row).collect::<Vec<_>>())?;
             let mut blocks = Vec::new();

@@ -40,10 +40,12 @@ impl Lit {
     /// The constant that it is under `values`, or itself.
     #[inline]
     pub fn under(self, values: &[Truth]) -> Self {
-        match values[self.index()] {
-            Truth::Open => self,
-            value => Self::constant(value == Truth::True).is(self.is_positive()),
-        }
+        let value = values[self.index()];
+        std::hint::select_unpredictable(
+            value == Truth::Open,
+            self,
+            Self::constant(value == Truth::True).is(self.is_positive()),
+        )
     }
 
     /// Its value in 64 assignments, given that of its variable.

@@ -18,7 +18,7 @@ impl Checker<'_> {
             Kind::Insert(atom) => self.insert(statement, atom),
             Kind::Delete(atom) => self.alter(statement, atom, Role::Match),
             Kind::Change(atom) => self.alter(statement, atom, Role::Changing),
-            Kind::Begin => Some(Command::Begin(span)),
+            Kind::Begin => Some(Command::Begin),
             Kind::Commit => Some(Command::Commit(span)),
             Kind::Rollback => Some(Command::Rollback(span)),
             _ => None,

@@ -315,7 +315,7 @@ pub(crate) enum Command {
         row: Var,
         cells: Vec<(usize, Term)>,
     },
-    Begin(Span),
+    Begin,
     Commit(Span),
     Rollback(Span),
 }

@@ -35,9 +35,13 @@ pub(super) struct Inquiry {
 }
 
 impl Solution {
+    fn has_pending(&self) -> bool {
+        self.parts.iter().any(|part| matches!(part, Part::Pending(_)))
+    }
+
     /// Solves the parts that `roots` depend on, in a circuit whose inputs are the problem's variables.
     pub fn settle_under(&mut self, circuit: &Circuit, roots: impl Iterator<Item = Lit>, effort: &Effort) -> Result<()> {
-        if self.parts.iter().all(|part| !matches!(part, Part::Pending(_))) {
+        if !self.has_pending() {
             return Ok(());
         }
         let mut marks = vec![false; circuit.len()];
@@ -57,7 +61,8 @@ impl Solution {
         let unless_stopped =
             |done: Result<()>| done.or_else(|error| if error.is_stopped() { Ok(()) } else { Err(error) });
         let needed = roots.iter().copied().filter(|root| !circuit.is_input(root.var()) || !self.varies(root.var()));
-        unless_stopped(self.settle_under(circuit, needed.collect::<Vec<_>>().into_iter(), effort))?;
+        let needed: Vec<Lit> = if self.has_pending() { needed.collect() } else { Vec::new() };
+        unless_stopped(self.settle_under(circuit, needed.into_iter(), effort))?;
 
         let first = circuit.inputs();
         let (mut words, slot) = (vec![0; circuit.gates().len()], |var: u32| (var - first) as usize);

@@ -1,12 +1,12 @@
 //! Solves one component by the first method that fits, and only as far as is asked: a model, an optimum, or the
 //! fate of every input.
 
-use super::conflicts::{Twins, all_in_pairs, maximal_sets};
+use super::conflicts::{Exact, Twins, all_in_pairs, maximal_sets};
 use super::graph::{self, Membership};
 use super::problem::{Amounts, Problem};
 use super::search::Search;
 use super::split::{is_tied, split};
-use super::{Effort, chain, small};
+use super::{Effort, chain, matching, nested, small};
 use crate::diagnostic::Result;
 use crate::lists::Lists;
 use crate::logic::{Lit, Truth};
@@ -151,6 +151,8 @@ impl Component {
             *found = proven(model);
         } else if let Some(&taken) = self.listed().and_then(<[u64]>::first) {
             *found = proven((0..problem.vars()).map(|var| is_true(taken, var)).collect());
+        } else if let Some((model, _)) = self.closed_form(false, effort)? {
+            *found = proven(model);
         } else if let Some(twins) = self.twins(effort)? {
             let best = graph::optimum(&twins.graph, &effort.budget);
             found.model = Some(twins.spread(true, &best.kept));
@@ -169,13 +171,24 @@ impl Component {
         Ok(())
     }
 
+    fn is_weighted_graph(&self) -> bool {
+        self.fast && !self.problem.subset && self.problem.is_graph()
+    }
+
+    /// An optimum and, if asked for `fates`, the fate of each input.
+    fn closed_form(&self, fates: bool, effort: &Effort) -> Result<Option<Exact>> {
+        if !self.is_weighted_graph() {
+            return Ok(None);
+        }
+        match nested::solve(&self.problem, fates, effort)? {
+            None => Ok(matching::solve(&self.problem, &effort.budget)?),
+            solved => Ok(solved),
+        }
+    }
+
     fn twins(&self, effort: &Effort) -> Result<Option<Twins>> {
         effort.budget.check()?;
-        if self.fast && self.problem.is_graph() && !self.problem.subset {
-            Twins::new(&self.problem, effort)
-        } else {
-            Ok(None)
-        }
+        if self.is_weighted_graph() { Twins::new(&self.problem, effort) } else { Ok(None) }
     }
 
     /// The component must have a model.
@@ -205,6 +218,12 @@ impl Component {
         } else if self.all_open && problem.subset {
             let samples = maximal_sets(&*problem.without_chains(effort)?, true);
             Decided { values: Truth::unknown(vars), parts: vec![self.whole(&samples)], method: "maximal sets" }
+        } else if let Some((model, values)) = self.closed_form(true, effort)? {
+            self.divide(
+                values,
+                &model.iter().map(|&kept| if kept { !0 } else { 0 }).collect::<Vec<_>>(),
+                "closed forms",
+            )
         } else if let Some(twins) = self.twins(effort)? {
             let best = self.optimum(effort)?;
             effort.budget.check()?;

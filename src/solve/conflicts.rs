@@ -5,11 +5,14 @@ use super::graph::Hypergraph;
 use super::{Effort, Problem};
 use crate::diagnostic::Result;
 use crate::lists::Lists;
-use crate::logic::Lit;
+use crate::logic::{Lit, Truth};
 use hashbrown::HashMap;
 
 /// Blocks are spelled out as edges only up to this many; larger ones stay blocks, in the general solver.
 const MAX_BLOCK_EDGES: usize = 2_000_000;
+
+/// One optimum, and what each input is in all of them.
+pub(super) type Exact = (Vec<bool>, Vec<Truth>);
 
 /// A component with its twins merged: facts in the same classes, and no other conflict, stay or go together.
 pub(super) struct Twins {

@@ -10,8 +10,10 @@ mod enumerate;
 mod extremes;
 mod flatten;
 mod graph;
+mod matching;
 mod maxsat;
 mod minimal;
+mod nested;
 mod problem;
 mod reduce;
 mod sat;
@@ -48,10 +50,12 @@ pub(crate) struct Effort {
     memory: Arc<Memory>,
 }
 
+type Hashed = (u64, Arc<Component>);
+
 #[derive(Default)]
 struct Memory {
     /// Components by their content, so that equal ones are solved once, also across updates; and their total size.
-    components: Mutex<(HashTable<(u64, Arc<Component>)>, usize)>,
+    components: Mutex<(HashTable<Hashed>, usize)>,
     hasher: DefaultHashBuilder,
     settled: Mutex<Vec<(&'static str, u64)>>,
 }

@@ -17,6 +17,13 @@ pub(super) fn hash_row(values: impl IntoIterator<Item = ValueId>) -> u64 {
     })
 }
 
+/// The lowest id of a column and the width of its range, if an array that wide is affordable.
+fn compact_range(column: &[ValueId]) -> Option<(u32, usize)> {
+    // Adding one turns null into zero, which leaves it out of the maximum.
+    let (low, end) = column.iter().fold((u32::MAX, 0), |(low, end), v| (low.min(v.0), end.max(v.0.wrapping_add(1))));
+    Some((low, end.saturating_sub(low) as usize)).filter(|range| range.1 <= 8 * column.len() + 64)
+}
+
 /// One row for each key.
 #[derive(Clone, Debug)]
 struct Heads {
@@ -28,16 +35,14 @@ struct Heads {
 
 impl Heads {
     fn new(key: &[&[ValueId]], len: usize) -> Self {
-        if let [column] = key {
-            // Adding one turns null into zero, which leaves it out of the maximum.
-            let (low, end) =
-                column.iter().fold((u32::MAX, 0), |(low, end), v| (low.min(v.0), end.max(v.0.wrapping_add(1))));
-            let size = end.saturating_sub(low) as usize;
-            if size <= 8 * len + 64 {
-                return Self { low, dense: vec![0; size], sparse: HashTable::new() };
-            }
+        match key.first().filter(|_| key.len() == 1).and_then(|column| compact_range(column)) {
+            Some((low, size)) => Self { low, dense: vec![0; size], sparse: HashTable::new() },
+            None => Self {
+                low: 0,
+                dense: Vec::new(),
+                sparse: HashTable::with_capacity(if key.is_empty() { 1 } else { len }),
+            },
         }
-        Self { low: 0, dense: Vec::new(), sparse: HashTable::with_capacity(len.min(1 << 20) / 2) }
     }
 
     /// The row that has the key of `row`, if any. `row` takes its place if there is none, or if `replace`.
@@ -64,8 +69,21 @@ impl Heads {
 
 /// For each of `len` rows, the first row that has the same values in all these columns.
 pub(crate) fn first_equal(key: &[&[ValueId]], len: usize) -> Vec<u32> {
-    let mut heads = Heads::new(key, len);
-    (0..len as u32).map(|row| heads.enter(key, row, false).min(row)).collect()
+    let ranges =
+        key.iter().filter(|_| key.len() > 1 && len > 16).filter_map(|column| Some((compact_range(column)?.1, column)));
+    let Some((_, widest)) = ranges.filter(|(size, _)| 4 * size > len).max_by_key(|(size, _)| *size) else {
+        let mut heads = Heads::new(key, len);
+        return (0..len as u32).map(|row| heads.enter(key, row, false).min(row)).collect();
+    };
+    // One column that nearly identifies a row leaves few rows to be hashed.
+    let mut first = first_equal(&[widest], len);
+    let differs = |&row: &usize| {
+        first[row] as usize != row && key.iter().any(|column| column[row] != column[first[row] as usize])
+    };
+    let others: Vec<usize> = (0..len).filter(differs).collect();
+    let mut heads = Heads::new(key, others.len());
+    others.into_iter().for_each(|row| first[row] = heads.enter(key, row as u32, false).min(row as u32));
+    first
 }
 
 /// Chains the rows of a table that agree on some columns, dead rows included.

@@ -13,7 +13,7 @@ pub use number::Number;
 pub(crate) use order::{ranks, sorted_rows};
 pub(crate) use table::Table;
 pub use value::Value;
-pub(crate) use value::{ColumnType, ValueId, is_plain_name};
+pub(crate) use value::{ColumnType, ValueId};
 
 /// Whether two spellings name one column: letter case, spaces and punctuation do not count.
 pub(crate) fn same_column_name(a: &str, b: &str) -> bool {

@@ -36,7 +36,7 @@ impl Value<'_> {
 }
 
 /// Whether a text can be written in a program without quotes.
-pub(crate) fn is_plain_name(text: &str) -> bool {
+fn is_plain_name(text: &str) -> bool {
     text.starts_with(|c: char| c.is_ascii_lowercase())
         && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
         && !matches!(text, "not" | "null")

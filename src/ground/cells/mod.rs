@@ -21,7 +21,7 @@ use super::{Actions, Dependency, Ground, doubtful, rules};
 use crate::diagnostic::Result;
 use crate::eval::{Context, State, View};
 use crate::logic::Lit;
-use crate::program::{RelationId, Shape, Term};
+use crate::program::{RelationId, Shape, Term, Use};
 use crate::solve::{Constraints, Problem};
 use crate::store::{Number, Table, ValueId};
 use classes::{Class, Domain};
@@ -96,9 +96,33 @@ impl<'a> Cells<'a> {
         Ok(Self { cx, columns, closed: Vec::new() })
     }
 
-    /// Lets no cell change, which is right for a database that breaks no constraint, hard or weak.
-    pub fn freeze(&mut self) {
-        self.columns.clear();
+    /// Starts from the facts of the plain violations, which saves a round. There must be no weak constraint or guess.
+    ///
+    /// Where no constraint sees two facts of a relation together, its other facts can never come into a violation.
+    pub fn start(&mut self, consistent: bool, violating: &[(RelationId, u32)]) -> Result<()> {
+        let program = self.cx.program;
+        self.columns.retain(|_| !consistent);
+        let changing: Vec<RelationId> = self.columns.iter().map(|changing| changing.relation).collect();
+        let doubtful = doubtful(program, |id| changing.contains(&id));
+        let rows_apart = |id| {
+            program.constraints.iter().all(|constraint| {
+                let atoms: Vec<_> =
+                    constraint.body.atoms().into_iter().filter(|(atom, _)| doubtful[atom.relation.index()]).collect();
+                let alone = matches!((&constraint.shape, &atoms[..]), (Shape::Denial, [(_, Use::Positive)]));
+                atoms.iter().all(|(atom, _)| !program.relation(atom.relation).derived && (alone || atom.relation != id))
+            })
+        };
+        for (at, id) in changing.into_iter().enumerate() {
+            let Column { monotone, ref tests, .. } = self.columns[at].domain.constraints;
+            let rows: Vec<u32> = violating.iter().filter(|fact| fact.0 == id).map(|fact| fact.1).collect();
+            if monotone && tests.is_some() {
+                self.open(at, rows)?;
+                if rows_apart(id) {
+                    self.columns[at].closed.fill(false);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Opens the cells that cannot be closed, and those that have a closed form.
@@ -176,9 +200,9 @@ impl<'a> Cells<'a> {
             .filter_map(|var| *self.closed.get(var as usize)?)
             .filter(|cell| !cheap || few[cell.0 as usize])
             .collect();
-        for at in 0..self.columns.len() {
+        for (at, &few) in few.iter().enumerate() {
             let along = |other: u32| {
-                other as usize == at || (few[at] && self.columns[other as usize].relation == self.columns[at].relation)
+                other as usize == at || (few && self.columns[other as usize].relation == self.columns[at].relation)
             };
             let rows = cells.iter().filter(|cell| along(cell.0)).map(|cell| cell.1).collect();
             self.open(at, rows)?;

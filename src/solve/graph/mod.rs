@@ -21,7 +21,6 @@ mod samples;
 mod tests;
 
 use self::adjacency::Graph;
-use self::kernel::Kernel;
 use crate::budget::Budget;
 use crate::lists::Lists;
 
@@ -60,11 +59,6 @@ pub(crate) fn optimum(graph: &Hypergraph, budget: &Budget) -> Best {
     let optimum::Solution { kept, gap } = optimum::solve(&graph, budget);
     let deleted = graph.weights.iter().sum::<u64>() - graph.weight_of(&kept);
     Best { kept, lower_bound: deleted - gap, proven: gap == 0 }
-}
-
-/// The vertices that polynomial rules show to be in every optimum (`true`) or in none (`false`).
-pub(crate) fn persistent(graph: &Hypergraph, budget: &Budget) -> Vec<Option<bool>> {
-    Kernel::new(&graph.indexed(), budget).persistent()
 }
 
 /// Which optima contain each vertex, given one optimum; and up to 64 different optima, the given one first.

@@ -59,7 +59,9 @@ fn agreed(graph: &Hypergraph, seed: u64) -> (u64, Vec<Membership>) {
         assert_eq!(checked_weight(graph, &diagram.optimum(&mut Rng::with_seed(seed))), weight, "seed {seed}");
         assert_eq!(diagram.membership(), membership, "seed {seed}");
     }
-    for (decided, membership) in persistent(graph, &budget).into_iter().zip(&membership) {
+    for (decided, membership) in
+        super::kernel::Kernel::new(&graph.indexed(), &budget).persistent().into_iter().zip(&membership)
+    {
         assert!(decided.is_none() || decided == membership.decision(), "seed {seed}");
     }
     (weight, membership)
@@ -164,7 +166,7 @@ fn long_paths_and_cycles_need_no_deep_stack() {
     let (vertices, budget) = (20_001, Budget::default());
     let path = Hypergraph { weights: vec![1; vertices as usize], edges: (1..vertices).map(|v| [v - 1, v]).collect() };
     let alternate: Vec<_> = (0..vertices).map(|vertex| Some(vertex % 2 == 0)).collect();
-    assert_eq!(persistent(&path, &budget), alternate);
+    assert_eq!(super::kernel::Kernel::new(&path.indexed(), &budget).persistent(), alternate);
     let mut cycle = path;
     cycle.edges.push([0, vertices - 1]);
     let best = optimum(&cycle, &budget);

@@ -23,6 +23,7 @@ pub(super) fn connector(settings: &Settings) -> Result<MakeRustlsConnect> {
         Some(file) => Some(certificates(file)?),
         None => Some(rustls_native_certs::load_native_certs().certs),
     };
+    #[expect(deprecated, reason = "ring is the provider that needs only a C compiler")]
     let provider = crypto::ring::default_provider();
     let checks_name = mode == "verify-full" || root_file == Some("system");
     let verifier = Verifier { trusted, checks_name, algorithms: provider.signature_verification_algorithms };
