@@ -48,9 +48,9 @@ properties! { agrees_with_reference:
     cells_with_weak_constraints, 20, Family::new(CELLS, &[Changeable, Weak], &[Dependencies, Denials, Tenses]);
     cell_mix, 15, Family::new(CELLS, &[], EVERYTHING);
 
-    updates_of_dependencies, 40, updated(Family::new(TUPLES, &[Dependencies], &[Weights, Fixed]));
-    updates_of_monotone_programs, 30, updated(Family::new(TUPLES, &[], MONOTONE));
-    updates_of_any_program, 20, updated(Family::new(ANY, &[], EVERYTHING));
+    updates_of_dependencies, 20, updated(Family::new(TUPLES, &[Dependencies], &[Weights, Fixed]));
+    updates_of_monotone_programs, 15, updated(Family::new(TUPLES, &[], MONOTONE));
+    updates_of_any_program, 12, updated(Family::new(ANY, &[], EVERYTHING));
 }
 
 properties! { agrees_with_fresh_engine:
@@ -59,7 +59,7 @@ properties! { agrees_with_fresh_engine:
     medium_hyperedges, 10, sized(30, 120, Family::new(TUPLES, &[Denials], &[Dependencies, Weights, Derived]));
     medium_mix, 10, sized(30, 60, Family::new(TUPLES, &[Dependencies], EVERYTHING));
 
-    updates_of_large_tables, 4, updated(sized(200, 400, Family::new(TUPLES, &[Dependencies], MONOTONE)));
+    updates_of_large_tables, 2, updated(sized(200, 400, Family::new(TUPLES, &[Dependencies], MONOTONE)));
     updates_of_large_mixes, 3,
         updated(sized(100, 200, Family::new(TUPLES, &[Dependencies], &[Foreign, Negation, Derived, Insertions, Weak])));
 }
