@@ -5,7 +5,7 @@ use crate::eval::{Frame, World};
 use crate::ground::{Dependency, Order};
 use crate::lists::Lists;
 use crate::logic::Lit;
-use crate::program::{Atom, Constraint, Literal, RelationId, Shape, Var};
+use crate::program::{Atom, Constraint, Literal, RelationId, Shape, Tense, Var};
 use crate::solve::{Constraints, chain};
 use crate::store::ValueId;
 use hashbrown::{HashMap, HashSet};
@@ -30,7 +30,7 @@ impl<'a> Breaches<'a> {
         let (mut body, mut rows) = (constraint.body.with(Vec::new()), Vec::new());
         for literal in &constraint.body.literals {
             let literal = match literal {
-                Literal::Atom(atom) => {
+                Literal::Atom(atom) if atom.tense == Tense::Current || world.cx.database.before.is_empty() => {
                     rows.push((atom.relation, body.fresh()));
                     Literal::Atom(Atom { row: Some(body.names.len() - 1), ..atom.clone() })
                 }
@@ -67,11 +67,16 @@ impl<'a> Breaches<'a> {
                     dependency.groups(&left.iter().map(|&var| frame.column(var)).collect::<Vec<_>>(), frame.len).iter()
                 {
                     world.cx.budget.check()?;
-                    let mut involved = Vec::new();
-                    dependency.each_block(group, |block| involved.extend(block.iter().map(|member| member.1)));
+                    let (mut involved, mut pairs_by_block) = (Vec::new(), Vec::new());
+                    dependency.each_block(group, |block| {
+                        involved.extend(block.iter().map(|member| member.1));
+                        let within: u64 = block.chunk_by(|a, b| a.0 == b.0).map(|class| pairs(class.len())).sum();
+                        pairs_by_block.push(pairs(block.len()) - within);
+                    });
                     involved.sort_unstable();
                     involved.dedup();
-                    found.count += differing_pairs(&dependency, &involved);
+                    found.count +=
+                        if let [only] = pairs_by_block[..] { only } else { differing_pairs(&dependency, &involved) };
                     groups.push_unless_empty(involved);
                 }
             }
@@ -134,12 +139,12 @@ fn dependency<'f>(constraint: &Constraint, frame: &'f Frame) -> Dependency<'f> {
     Dependency { right: right.iter().map(|&var| frame.column(var)).collect(), key: false }
 }
 
+fn pairs(count: usize) -> u64 {
+    (count * count.saturating_sub(1) / 2) as u64
+}
+
 /// All pairs, less those that agree wherever both have a value, which are counted for each two patterns of nulls.
 fn differing_pairs(dependency: &Dependency, rows: &[u32]) -> u64 {
-    let pairs = |count: usize| (count * count.saturating_sub(1) / 2) as u64;
-    if dependency.right.is_empty() {
-        return pairs(rows.len());
-    }
     let mut patterns: HashMap<Vec<bool>, Vec<u32>> = HashMap::new();
     rows.iter().for_each(|&row| {
         patterns.entry(dependency.right.iter().map(|c| c[row as usize].is_null()).collect()).or_default().push(row)

@@ -13,13 +13,7 @@ impl Session<'_> {
     pub fn candidate(&self, other: Session, known: &mut Knowledge) -> Result<Candidate> {
         let (program, tables): (_, &Database) = (self.cx.program, other.cx.database);
         let mut broken = other.check(3)?;
-        // Constraints on what a repair did are about two databases, so the solver below has the word on them.
-        let is_on_actions = |text: &crate::results::Statement| {
-            let mut same =
-                program.constraints.iter().filter(|constraint| super::statement(&constraint.body.span) == *text);
-            same.any(|constraint| program.depends_on_actions(&constraint.body))
-        };
-        broken.retain(|violations| violations.count > 0 && !is_on_actions(&violations.constraint));
+        broken.retain(|violations| violations.count > 0);
         if !broken.is_empty() {
             return Ok(Candidate::Inconsistent(broken));
         }

@@ -5,6 +5,7 @@ mod breaches;
 mod candidate;
 mod check;
 mod clock;
+mod nearby;
 mod overview;
 mod places;
 mod query;

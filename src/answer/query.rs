@@ -1,28 +1,22 @@
 //! Answers a query: each candidate row has a condition, and the solver says in which repairs that holds.
 
 use super::{Knowledge, Session};
-use crate::budget::Budget;
 use crate::diagnostic::Result;
-use crate::eval::{Context, Frame, World};
-use crate::ground::{Reading, Region, is_always_feasible, is_local};
+use crate::eval::{Frame, World};
+use crate::ground::Reading;
 use crate::lists::Lists;
 use crate::logic::{Circuit, Lit};
-use crate::options::Semantics;
 use crate::program::{Aggregate, Function, Literal, Query, Term, Use};
 use crate::results::{Answers, Status, Verdict, Wanted};
 use crate::solve::{Fold, Outcomes, Solution};
 use crate::store::{ValueId, ranks, sorted_rows};
 use rayon::prelude::*;
 
-/// A region may reach this many facts, or one in so many, before solving everything is the better way.
-const REGION_FACTS: usize = 5000;
-const REGION_SHARE: usize = 32;
-
 /// The rows that may be answers.
-struct Candidates {
+pub(super) struct Candidates {
     rows: Frame,
     /// The condition of each row; for a range, that of each tuple.
-    lits: Vec<Lit>,
+    pub lits: Vec<Lit>,
     /// For a range, the first term of each tuple, by row.
     terms: Lists<ValueId>,
 }
@@ -35,7 +29,7 @@ fn aggregate(query: &Query) -> Option<&Aggregate> {
     }
 }
 
-fn candidates(world: &mut World, query: &Query) -> Result<Candidates> {
+pub(super) fn candidates(world: &mut World, query: &Query) -> Result<Candidates> {
     let columns: Vec<Term> = query.columns.iter().copied().map(Term::Var).collect();
     let Some(aggregate) = aggregate(query) else {
         let mut rows = world.matches(&query.body, &query.columns)?.arranged(&columns).distinct(&mut world.circuit);
@@ -97,39 +91,6 @@ impl Session<'_> {
         }
         let (found, circuit) = solved.evaluate(*self, |world| candidates(world, query))?;
         self.judge(query, found, &circuit, &mut solved.solution, answers)
-    }
-
-    /// After an update, solves only around the facts that the query reads. None if that cannot be done, or not cheaply.
-    fn nearby(&self, query: &Query, known: &mut Knowledge) -> Option<(Candidates, Circuit, Solution)> {
-        let program = self.cx.program;
-        if !known.updated || known.solved.is_some() || self.semantics == Semantics::Attribute || !self.effort.fast {
-            return None;
-        }
-        let region = Region::new(self.cx);
-        let needs_check = !program.markings.is_empty() || !is_always_feasible(program);
-        if !is_local(program, &region.doubtful) || (needs_check && known.unchecked.is_none()) {
-            return None;
-        }
-        let unchecked = known
-            .unchecked
-            .iter()
-            .flatten()
-            .filter(|&&(id, row)| needs_check && self.cx.database.table(id).is_alive(row));
-        let seeds: Vec<u32> = unchecked.map(|&(id, row)| region.var(id, row)).collect::<Option<_>>()?;
-        let mut budget: Budget = self.cx.budget.clone();
-        budget.max_facts = budget.max_facts.min(REGION_FACTS.max(region.inputs as usize / REGION_SHARE));
-        let state = |id| region.state(id);
-        let mut world =
-            World::new(Context { budget: &budget, ..self.cx }, Circuit::new(region.inputs), &region.doubtful, &state);
-        // Whatever goes wrong here goes wrong again in the full solution, if it is more than the small budget.
-        let mut found = self.clock.time("evaluating", || candidates(&mut world, query)).ok()?;
-        let close =
-            || region.close(world, &mut found.lits, &seeds, self.semantics == Semantics::Subset, &mut known.contested);
-        let (problem, circuit) = self.clock.time("finding conflicts", close).ok()?;
-        let solution = self.clock.time("solving", || Solution::new(problem, self.effort)).ok()??;
-        known.unchecked.iter_mut().for_each(Vec::clear);
-        self.effort.credit("local region", solution.len() - 1);
-        Some((found, circuit, solution))
     }
 
     fn judge(

@@ -1,9 +1,10 @@
 //! Grounds and solves the whole database, and remembers the result until it changes.
 
 use super::Session;
+use super::nearby::Updates;
 use crate::diagnostic::Result;
 use crate::eval::World;
-use crate::ground::{Action, Cells, Contested, Ground, Reading, ground_tuples};
+use crate::ground::{Action, Cells, Ground, Reading, ground_tuples};
 use crate::logic::{Circuit, Lit, Truth};
 use crate::options::Semantics;
 use crate::program::RelationId;
@@ -22,11 +23,7 @@ pub(crate) struct Solved {
 #[derive(Default)]
 pub(crate) struct Knowledge {
     pub(super) solved: Option<Result<Solved, Blame>>,
-    /// Whether facts have changed since the program last did.
-    pub(super) updated: bool,
-    /// None if it is not known that a repair exists. Otherwise one does, unless these new facts prevent it.
-    pub(super) unchecked: Option<Vec<(RelationId, u32)>>,
-    pub(super) contested: Contested,
+    pub updates: Updates,
 }
 
 /// What a search that was stopped has to show.
@@ -40,38 +37,6 @@ impl Knowledge {
     /// Lets go of everything that shares the stored tables, before they change.
     pub fn release(&mut self) {
         self.solved = None;
-    }
-
-    /// Takes note that rows have come or gone.
-    pub fn note(&mut self, session: Session, id: RelationId, rows: impl Iterator<Item = u32>, alive: bool) {
-        const MANY: usize = 10_000;
-        let program = session.cx.program;
-        self.updated = true;
-        let rows: Vec<u32> = rows.take(MANY + 1).collect();
-        if rows.len() > MANY {
-            (self.contested, self.unchecked) = (Contested::default(), None);
-        }
-        self.contested.add(session.cx, id, if alive { &rows } else { &[] });
-        // A fact matters beyond its own conflicts if it is derived from, negated, or marks other facts.
-        let matters = |body: &crate::program::Body, skip: usize| {
-            body.atoms().into_iter().skip(skip).any(|(atom, usage)| {
-                let direct =
-                    atom.relation == id && (skip > 0 || usage != crate::program::Use::Positive || program.is_fixed(id));
-                direct
-                    || (atom.relation != id
-                        && program.strata_for([atom.relation], |_| false).contains(&program.relation(id).stratum))
-            })
-        };
-        let Some(unchecked) = &mut self.unchecked else { return };
-        unchecked.extend(rows.iter().filter(|_| alive).map(|&row| (id, row)));
-        if unchecked.len() > MANY
-            || program.relation(id).derived
-            || program.markings.iter().any(|marking| matters(&marking.body, 1))
-            || (!crate::ground::is_always_feasible(program)
-                && program.constraints.iter().any(|constraint| matters(&constraint.body, 0)))
-        {
-            self.unchecked = None;
-        }
     }
 }
 
@@ -102,7 +67,7 @@ impl Session<'_> {
             Some(Err(blame)) => Err(blame),
             _ => self.solve(reading, progress)?.ok_or_else(|| self.blame()),
         };
-        known.unchecked = solved.is_ok().then(Vec::new);
+        known.updates.checked(solved.is_ok());
         Ok(known.solved.insert(solved))
     }
 

@@ -93,6 +93,9 @@ impl Session<'_> {
             let none = !question.circuit.or(covered.iter().copied());
             model = self.clock.time("solving", || solved.solution.find(&question.circuit, none, self.effort))?;
         }
+        alternatives.sort_by_key(|support| {
+            support.present.iter().map(|fact| fact.place.as_ref().map(|p| p.line)).collect::<Vec<_>>()
+        });
         Ok(Explanation::Certain { alternatives, complete: model.is_none() })
     }
 

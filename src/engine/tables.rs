@@ -127,7 +127,8 @@ impl Engine {
             stored[id.index()] = Arc::new(table);
             places.add(id, 0..len as u32, Provenance::Loaded(Box::new(loaded.origin)));
         }
-        let database = Database::new(stored);
+        let mut database = Database::new(stored);
+        database.before = state.database.stored.clone();
         session.candidate(
             Session { cx: Context { database: &database, ..session.cx }, places: &places, ..session },
             &mut self.known,

@@ -6,18 +6,19 @@ use crate::program::{Comparison, Expr, Operator, Test, Var};
 use crate::store::{Dictionary, Number, ValueId};
 
 /// Whether `a op b` holds. Only `Is` and `IsNot` can hold of null.
-#[inline]
+#[inline(always)]
 pub(crate) fn compare(dictionary: &Dictionary, a: ValueId, op: Comparison, b: ValueId) -> bool {
+    let order = || if a.as_small().is_some() && b.as_small().is_some() { a.cmp(&b) } else { dictionary.compare(a, b) };
     match op {
         Comparison::Is => a == b,
         Comparison::IsNot => a != b,
         _ if a.is_null() || b.is_null() => false,
         Comparison::Equal => a == b,
         Comparison::Unequal => a != b,
-        Comparison::Less => dictionary.compare(a, b).is_lt(),
-        Comparison::AtMost => dictionary.compare(a, b).is_le(),
-        Comparison::Greater => dictionary.compare(a, b).is_gt(),
-        Comparison::AtLeast => dictionary.compare(a, b).is_ge(),
+        Comparison::Less => order().is_lt(),
+        Comparison::AtMost => order().is_le(),
+        Comparison::Greater => order().is_gt(),
+        Comparison::AtLeast => order().is_ge(),
     }
 }
 
@@ -27,13 +28,18 @@ pub(super) fn overflow(span: &Span) -> Error {
 }
 
 impl Context<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn value(&self, expr: &Expr, get: &impl Fn(Var) -> ValueId) -> Result<ValueId> {
         match expr {
             Expr::Var(var) => Ok(get(*var)),
             Expr::Const(value) => Ok(*value),
-            _ => Ok(self.number(expr, get, None)?.map_or(ValueId::NULL, |number| self.dictionary.number(number))),
+            _ => self.compute(expr, get),
         }
+    }
+
+    #[inline(never)]
+    fn compute(&self, expr: &Expr, get: &impl Fn(Var) -> ValueId) -> Result<ValueId> {
+        Ok(self.number(expr, get, None)?.map_or(ValueId::NULL, |number| self.dictionary.number(number)))
     }
 
     /// The value if it is a number. `within` is the arithmetic that needs it.

@@ -11,13 +11,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub(crate) struct Database {
     /// The facts given for each relation, base or derived.
     pub stored: Vec<Arc<Table>>,
+    /// If these facts are the result of a repair, those before it. Otherwise empty.
+    pub before: Vec<Arc<Table>>,
     /// The derived relations evaluated so far, on the facts as they are.
     derived: Mutex<HashMap<RelationId, Arc<Table>>>,
 }
 
 impl Database {
     pub fn new(stored: Vec<Arc<Table>>) -> Self {
-        Self { stored, derived: Mutex::default() }
+        Self { stored, ..Self::default() }
     }
 
     pub fn table(&self, id: RelationId) -> &Arc<Table> {

@@ -15,7 +15,7 @@ pub(crate) use cells::{Cells, Reading, improvise};
 pub(crate) use contested::Contested;
 pub(crate) use costs::Scale;
 pub(crate) use groups::{Dependency, Order};
-pub(crate) use region::{Region, is_always_feasible, is_local};
+pub(crate) use region::{Region, is_always_feasible, localised};
 pub(crate) use tuples::{ground_all_facts, ground_tuples};
 
 use crate::eval::{State, View};

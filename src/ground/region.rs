@@ -19,15 +19,16 @@ use crate::store::{Number, Table, ValueId};
 use hashbrown::{HashMap, HashSet};
 use std::sync::Arc;
 
-/// Whether every conflict of a fact can be found by looking it up: no constraint reads a derived relation that is in
-/// doubt or aggregates over facts in doubt, and nothing is inserted or guessed.
-pub(crate) fn is_local(program: &Program, doubtful: &[bool]) -> bool {
+/// The program with constraints in which every conflict of a fact can be looked up from that fact. None if it inserts
+/// or guesses, or if a constraint reads facts in doubt through an aggregate, recursion or a negated derived atom.
+pub(crate) fn localised(program: &Program) -> Option<Program> {
+    let doubtful = super::doubtful(program, |id| may_change(program, id));
+    let local = program.unfolded(&doubtful);
     let direct = |(atom, usage): (&Atom, Use)| {
         !doubtful[atom.relation.index()] || (usage != Use::Aggregated && !program.relation(atom.relation).derived)
     };
-    program.insertables.is_empty()
-        && program.strata.iter().all(|s| !s.guesses)
-        && program.constraint_bodies().flat_map(Body::atoms).all(direct)
+    let plain = program.insertables.is_empty() && program.strata.iter().all(|stratum| !stratum.guesses);
+    (plain && local.constraint_bodies().flat_map(Body::atoms).all(direct)).then_some(local)
 }
 
 /// Whether deleting everything that may be deleted satisfies the constraints, whatever the facts are.
@@ -68,16 +69,14 @@ struct Growth<'g, 'a> {
 }
 
 impl<'a> Region<'a> {
+    /// The program must be [`localised`].
     pub fn new(cx: Context<'a>) -> Self {
-        let (doubtful, mut inputs) = (super::doubtful(cx.program, |id| may_change(cx.program, id)), 1);
-        let number = |id| (id, inputs, inputs += cx.database.table(id).len() as u32);
-        let firsts = cx
-            .program
-            .base_ids()
-            .filter(|id| doubtful[id.index()])
-            .map(number)
-            .map(|(id, first, ())| (id, first))
-            .collect();
+        let doubtful = super::doubtful(cx.program, |id| may_change(cx.program, id));
+        let (mut firsts, mut inputs) = (Vec::new(), 1);
+        for id in cx.program.base_ids().filter(|id| doubtful[id.index()]) {
+            firsts.push((id, inputs));
+            inputs += cx.database.table(id).len() as u32;
+        }
         Self { cx, doubtful, firsts, inputs }
     }
 

@@ -9,6 +9,7 @@ mod safety;
 mod shape;
 mod strata;
 mod types;
+mod unfold;
 
 pub(crate) use declare::column_type;
 pub(crate) use ir::*;

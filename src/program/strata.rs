@@ -134,11 +134,6 @@ impl Program {
         seen.into_iter().collect()
     }
 
-    /// Whether a body depends on `#original`, `#deleted` or `#inserted`.
-    pub fn depends_on_actions(&self, body: &Body) -> bool {
-        body.atoms().iter().any(|(atom, _)| atom.tense != Tense::Current || self.stratum(atom.relation).after_repair)
-    }
-
     /// The strata that a body depends on, in order.
     pub fn strata_under(&self, body: &Body) -> impl Iterator<Item = &Stratum> {
         self.strata_for(body.atoms().iter().map(|(atom, _)| atom.relation), |_| false)

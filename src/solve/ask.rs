@@ -66,13 +66,14 @@ impl Solution {
 
         let first = circuit.inputs();
         let (mut words, slot) = (vec![0; circuit.gates().len()], |var: u32| (var - first) as usize);
-        circuit.simulate(circuit.gates(), &mut words, slot, |var| self.sample(var));
+        circuit.simulate(circuit.gates(), &mut words, slot, |var| self.sample(var).unwrap_or(0));
         let unsolved = self.unsolved(circuit, effort);
         let sampled = |&root: &Lit| match root.var().checked_sub(first) {
             Some(gate) if unsolved.get(gate as usize) == Some(&true) => [None; 2],
             Some(gate) => seen(root.word(words[gate as usize]), !0),
             None => match root.truth(&self.values) {
-                Truth::Open => [self.varies(root.var()).then_some(true); 2],
+                Truth::Open if self.varies(root.var()) => [Some(true); 2],
+                Truth::Open => self.sample(root.var()).map_or([None; 2], |sample| seen(root.word(sample), !0)),
                 truth => [Some(truth == Truth::False), Some(truth == Truth::True)],
             },
         };
@@ -90,7 +91,8 @@ impl Solution {
             },
         );
 
-        let left: Vec<usize> = (0..roots.len()).filter(|&at| is_open(&outcomes[at])).collect();
+        let left: Vec<usize> =
+            (0..roots.len()).filter(|&at| is_open(&outcomes[at]) && !effort.budget.is_stopped()).collect();
         let groups = self.related(circuit, &left.iter().map(|&at| roots[at]).collect::<Vec<_>>());
         let ask = |group: usize| {
             let members = || groups[group].iter().map(|&member| left[member as usize]);
@@ -109,11 +111,18 @@ impl Solution {
         Ok(outcomes)
     }
 
-    fn sample(&self, var: u32) -> u64 {
-        self.open(var).map_or(if self.values[var as usize] == Truth::True { !0 } else { 0 }, |open| open.sample)
+    /// The value of an input in 64 optima. None if its part is pending and has no optimum yet.
+    #[inline]
+    fn sample(&self, var: u32) -> Option<u64> {
+        let word = |value| if value { !0 } else { 0 };
+        let Some(open) = self.open(var) else { return Some(word(self.values[var as usize] == Truth::True)) };
+        match open.mask.eq(&0).then(|| &self.parts[open.part as usize]) {
+            Some(Part::Pending(component)) => Some(word(component.known_optimum()?[open.position as usize + 1])),
+            _ => Some(open.sample),
+        }
     }
 
-    /// After a stop, which gates depend on a part that is still pending.
+    /// After a stop, which gates depend on an input that has no sample.
     fn unsolved(&self, circuit: &Circuit, effort: &Effort) -> Vec<bool> {
         let mut unsolved = Vec::new();
         let mut families = HashMap::new();
@@ -123,9 +132,7 @@ impl Solution {
                 circuit.each_operand(var, |lit| {
                     any |= match lit.var().checked_sub(circuit.inputs()) {
                         Some(gate) => unsolved[gate as usize],
-                        None => self
-                            .open(lit.var())
-                            .is_some_and(|open| matches!(self.parts[open.part as usize], Part::Pending(_))),
+                        None => self.sample(lit.var()).is_none(),
                     }
                 });
                 any
@@ -166,7 +173,7 @@ impl Solution {
                 Some((mask, (_, count, stride))) => {
                     (0..lanes).fold(0, |word, lane| word | (mask >> ((start + lane) / stride % count) & 1) << lane)
                 }
-                None => self.sample(var),
+                None => self.sample(var).unwrap_or(0),
             };
             let given: SmallVec<[u64; 16]> = inputs.iter().map(spread).collect();
             circuit.simulate(gates.iter().copied(), &mut words, |var| slot(var) - inputs.len(), |var| given[slot(var)]);

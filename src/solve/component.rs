@@ -133,6 +133,11 @@ impl Component {
         Ok(found)
     }
 
+    /// An optimum, if one has been found.
+    pub fn known_optimum(&self) -> Option<&[bool]> {
+        self.optimum.get()?.model.as_deref()
+    }
+
     fn greedy(&self) -> Vec<bool> {
         maximal_sets(&self.problem, false).into_iter().map(|sets| sets & 1 == 1).collect()
     }
@@ -241,10 +246,32 @@ impl Component {
                 "graph search",
             )
         } else {
-            let (values, models) = backbone(problem, effort)?;
+            let (values, models) = self.backbone(effort)?;
             self.divide(values, &lanes(vars, models.len(), |model, var| models[model][var]), "MaxSAT")
         };
         Ok(self.decided.get_or_init(|| decided))
+    }
+
+    /// What all optima agree on, and up to 64 of them, by asking again and again for one that differs somewhere new.
+    fn backbone(&self, effort: &Effort) -> Result<(Vec<Truth>, Vec<Vec<bool>>)> {
+        let (problem, mut search) = (&self.problem, Search::new(&effort.budget));
+        let added = search.add(problem, effort)?;
+        search.optimise(&added, &mut Amounts::from_elem(0, problem.levels))?;
+        let mut models = vec![search.best.take().unwrap_or_else(|| vec![true; problem.vars()])];
+        _ = self.optimum.set(Optimum { model: Some(models[0].clone()), lower_bound: None });
+        let mut agreed: Vec<(usize, Lit)> =
+            (1..problem.vars()).map(|var| (var, added.inputs[var].is(models[0][var]))).collect();
+        loop {
+            agreed.iter().for_each(|&(_, lit)| search.prefer(!lit));
+            if agreed.is_empty() || !search.holds_with_some(&[], agreed.iter().map(|&(_, lit)| !lit))? {
+                break;
+            }
+            agreed.retain(|&(_, lit)| search.value(lit));
+            models.extend((models.len() < 64).then(|| search.values(&added.inputs)));
+        }
+        let mut values = Truth::unknown(problem.vars());
+        agreed.into_iter().for_each(|(var, _)| values[var] = models[0][var].into());
+        Ok((values, models))
     }
 
     fn whole(&self, samples: &[u64]) -> (Vec<u32>, Models) {
@@ -281,25 +308,4 @@ fn lone_chain(problem: &Problem) -> Option<(&[u32], Vec<i128>)> {
     let constraints = &problem.constraints;
     (constraints.len() == 1 && constraints.chains.len() == 1)
         .then(|| (constraints.ranks(0), constraints.chains[0].iter().map(|lit| problem.price(lit.var())).collect()))
-}
-
-/// What all optima agree on, and up to 64 of them, by asking again and again for one that differs somewhere new.
-fn backbone(problem: &Problem, effort: &Effort) -> Result<(Vec<Truth>, Vec<Vec<bool>>)> {
-    let mut search = Search::new(&effort.budget);
-    let added = search.add(problem, effort)?;
-    search.optimise(&added, &mut Amounts::from_elem(0, problem.levels))?;
-    let mut models = vec![search.best.take().unwrap_or_else(|| vec![true; problem.vars()])];
-    let mut agreed: Vec<(usize, Lit)> =
-        (1..problem.vars()).map(|var| (var, added.inputs[var].is(models[0][var]))).collect();
-    loop {
-        agreed.iter().for_each(|&(_, lit)| search.prefer(!lit));
-        if agreed.is_empty() || !search.holds_with_some(&[], agreed.iter().map(|&(_, lit)| !lit))? {
-            break;
-        }
-        agreed.retain(|&(_, lit)| search.value(lit));
-        models.extend((models.len() < 64).then(|| search.values(&added.inputs)));
-    }
-    let mut values = Truth::unknown(problem.vars());
-    agreed.into_iter().for_each(|(var, _)| values[var] = models[0][var].into());
-    Ok((values, models))
 }

@@ -14,13 +14,13 @@ type Rule = fn(&Problem) -> Vec<Lit>;
 
 /// Decides what the rules can, in `values`, and returns what is left.
 pub(super) fn reduce(mut problem: Problem, values: &mut [Truth], effort: &Effort) -> Result<Problem, Stopped> {
-    let rules: [(&str, Rule); 4] = [
-        ("propagation", forced),
-        ("no conflict", unreached),
-        ("block dominance", outweighed),
-        ("heaviest chain", off_chain),
-    ];
     for round in 0.. {
+        let rules: [(&str, Rule); 4] = [
+            ("propagation", if round == 0 { forced } else { cascaded }),
+            ("no conflict", unreached),
+            ("block dominance", outweighed),
+            ("heaviest chain", off_chain),
+        ];
         let size = problem.constraints.size();
         for (name, rule) in rules {
             effort.budget.check()?;
@@ -29,7 +29,7 @@ pub(super) fn reduce(mut problem: Problem, values: &mut [Truth], effort: &Effort
             if decided.is_empty() {
                 continue;
             }
-            // Of two opposite units, the later one wins, and the earlier one's nogood becomes empty.
+            // Of two opposite units, the later one wins, and the other's nogood becomes empty.
             decided.iter().for_each(|lit| values[lit.index()] = lit.is_positive().into());
             effort.credit(name, decided.len());
             problem = problem.assign(values);
@@ -52,6 +52,35 @@ fn forced(problem: &Problem) -> Vec<Lit> {
     units.map(|nogood| !nogood[0]).collect()
 }
 
+/// So does a nogood whose other literals are decided true, however long the cascade.
+fn cascaded(problem: &Problem) -> Vec<Lit> {
+    let (mut decided, nogoods) = (forced(problem), &problem.constraints.nogoods);
+    if decided.is_empty() {
+        return decided;
+    }
+    let (occurrences, mut values) =
+        (problem.constraints.occurrences(problem.circuit.len()), Truth::unknown(problem.circuit.len()));
+    let (mut missing, mut next): (Vec<usize>, _) = (nogoods.iter().map(<[Lit]>::len).collect(), 0);
+    while let Some(&lit) = decided.get(next) {
+        next += 1;
+        if values[lit.index()] != Truth::Open {
+            continue;
+        }
+        values[lit.index()] = lit.is_positive().into();
+        for id in occurrences[lit.index()].iter().map(|&id| id as usize).take_while(|&id| id < nogoods.len()) {
+            let is_new = nogoods[id].binary_search(&lit).is_ok();
+            missing[id] -= usize::from(is_new);
+            if is_new && missing[id] == 1 {
+                let last = nogoods[id]
+                    .iter()
+                    .filter(|lit| lit.truth(&values) == Truth::Open && problem.circuit.is_input(lit.var()));
+                decided.extend(last.map(|&lit| !lit));
+            }
+        }
+    }
+    decided
+}
+
 /// An action that no violation reaches is never taken.
 ///
 /// A nogood is asleep while it needs some action that is not reached. Once awake, it reaches every action that could
@@ -63,7 +92,7 @@ fn unreached(problem: &Problem) -> Vec<Lit> {
         return Vec::new();
     }
     let guards = |id: usize| {
-        let lits = if let Kind::Block(_) = constraints.kind(id) { &[] } else { constraints.scope(id) };
+        let lits = if let Kind::Block(_) | Kind::Chain(_) = constraints.kind(id) { &[] } else { constraints.scope(id) };
         lits.iter().filter(|&&lit| problem.is_keeping(!lit))
     };
     let ids = 0..if problem.subset { constraints.hard() } else { constraints.len() };

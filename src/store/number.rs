@@ -17,8 +17,9 @@ impl Number {
     pub(crate) const ONE: Self = Self(Decimal::ONE);
 
     /// `mantissa / 10^scale`, if that fits.
+    #[inline]
     pub(crate) fn new(mut mantissa: i128, mut scale: u32) -> Option<Self> {
-        while scale > 0 && mantissa % 10 == 0 {
+        while scale > 0 && i64::try_from(mantissa).map_or_else(|_| mantissa % 10 == 0, |short| short % 10 == 0) {
             (mantissa, scale) = (mantissa / 10, scale - 1);
         }
         (scale <= DIGITS && -LIMIT < mantissa && mantissa < LIMIT)
@@ -56,11 +57,13 @@ impl Number {
     }
 
     /// The number of decimal places.
+    #[inline]
     pub(crate) fn scale(self) -> u32 {
         self.0.scale()
     }
 
     /// This number times `10^scale`, if that is whole and fits.
+    #[inline]
     pub(crate) fn scaled(self, scale: u32) -> Option<i128> {
         match scale.checked_sub(self.scale())? {
             0 => Some(self.0.mantissa()),
@@ -69,6 +72,7 @@ impl Number {
     }
 
     /// The value, if it is whole and fits.
+    #[inline]
     pub fn to_i64(self) -> Option<i64> {
         i64::try_from(self.scaled(0)?).ok()
     }
@@ -105,6 +109,7 @@ impl Number {
         (mantissa.div_euclid(power), -(-mantissa).div_euclid(power))
     }
 
+    #[inline]
     pub(crate) fn plus(self, other: Self) -> Option<Self> {
         let scale = self.scale().max(other.scale());
         Self::new(self.scaled(scale)?.checked_add(other.scaled(scale)?)?, scale)
@@ -152,6 +157,7 @@ impl Number {
 }
 
 impl From<i64> for Number {
+    #[inline]
     fn from(whole: i64) -> Self {
         Self(Decimal::from(whole))
     }

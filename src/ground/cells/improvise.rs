@@ -7,6 +7,7 @@ use super::super::Action;
 use super::classes::Domain;
 use super::offers::Run;
 use super::{Cells, Changing};
+use crate::budget::Budget;
 use crate::diagnostic::Result;
 use crate::eval::Context;
 use crate::program::{RelationId, Shape, Term};
@@ -65,8 +66,9 @@ pub(crate) fn improvise(cells: &Cells, cx: Context) -> Result<Option<(Vec<Action
         let columns: Vec<&Changing> = cells.columns.iter().filter(|changing| changing.relation == relation).collect();
         let mut facts: Vec<(u32, Vec<ValueId>)> = table.rows().map(|row| (row, table.row(row))).collect();
         facts.iter().for_each(|(_, fact)| tallies.iter_mut().for_each(|tally| tally.add(fact, 1)));
-        while improve(cx, &mut facts, &mut tallies, &columns)? {}
-        while force(cx, &mut facts, &tallies)? {}
+        // When the time for improving runs out, forcing still gets its own.
+        while let Ok(true) = improve(cx, &mut facts, &mut tallies, &columns) {}
+        while force(&cx.budget.grace(), &mut facts, &tallies)? {}
         for (row, fact) in facts {
             for (column, to) in
                 fact.into_iter().enumerate().filter(|&(column, to)| to != table.column(column)[row as usize])
@@ -129,10 +131,10 @@ fn improve(
 }
 
 /// Gives each group the lowest id that it has on the right. Ids only fall, so this ends. False if all agree already.
-fn force(cx: Context, facts: &mut [(u32, Vec<ValueId>)], tallies: &[Tally]) -> Result<bool> {
+fn force(budget: &Budget, facts: &mut [(u32, Vec<ValueId>)], tallies: &[Tally]) -> Result<bool> {
     let mut forced = false;
     for tally in tallies {
-        cx.budget.check()?;
+        budget.check()?;
         let mut lowest: HashMap<Key, ValueId> = HashMap::new();
         for (fact, [left, _]) in facts.iter().filter_map(|(_, fact)| Some((fact, tally.keys(fact)?))) {
             let value = lowest.entry(left).or_insert(fact[tally.right]);
