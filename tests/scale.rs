@@ -150,3 +150,38 @@ fn limits_are_named_at_once() {
         assert!(done.unwrap_err().diagnostics()[0].message().contains(limit), "{text:.60}");
     }
 }
+
+#[test]
+fn majorities_follow_updates_as_a_fresh_engine_would() {
+    let constraints = "#fd t(2 -> 3). #fd t(3 -> 4). #fd t(5 -> 6).";
+    for seed in 0..8 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut fact = |id: usize, noise: u32| {
+            let (shop, item) = (random.u32(..24), random.u32(..12));
+            let cells = [(shop, 24), (shop % 8, 8), (shop % 4, 4), (item, 12), (item % 5, 5)];
+            let cells =
+                cells.map(|(cell, size)| if random.u32(..100) < noise { random.u32(..size) } else { cell }.to_string());
+            format!("t({id}, {})", cells.join(", "))
+        };
+        let facts: String = (0..200).map(|id| fact(id, 3) + ".").collect();
+        let mut updated = engine(&(facts + constraints), Semantics::Cardinality, Solver::Auto);
+        for id in 200..240 {
+            let update = format!("#insert {}. #delete t({}, _, _, _, _, _).", fact(id, 40), id * 7 % 200);
+            updated
+                .load_text("update.cqa", &update)
+                .unwrap()
+                .iter()
+                .for_each(|command| drop(updated.execute(command).unwrap()));
+            let solver = if id % 8 == 0 { Solver::General } else { Solver::Auto };
+            let mut fresh = engine(&updated.to_program(), Semantics::Cardinality, solver);
+            for query in [
+                format!("t({id}, _, _, _, _, _)"),
+                format!("t(I, {}, _, _, _, _)", id % 24),
+                "t(I, _, _, _, _, _)".to_owned(),
+            ] {
+                assert_eq!(ask(&mut updated, &query), ask(&mut fresh, &query), "seed {seed}, step {id}");
+            }
+        }
+        assert!(updated.stats().settled.iter().any(|entry| entry.0 == "local region"));
+    }
+}

@@ -41,7 +41,7 @@ impl Updates {
             (self.contested, self.unchecked) = (Contested::default(), None);
         }
         let added = if alive { &rows[..] } else { &[] };
-        self.contested.add(cx, id, added);
+        self.contested.note(id, &rows);
         let Some(unchecked) = &mut self.unchecked else { return };
         unchecked.extend(added.iter().map(|&row| (id, row)));
         let derives =

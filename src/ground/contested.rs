@@ -1,14 +1,39 @@
-//! Which rows may be in a conflict of which dependency, kept up to date as rows are added.
+//! Which facts of a relation are still in a conflict of which dependency, kept up to date through updates.
+//!
+//! Where dependencies are all that constrain a relation, and all its facts cost the same, this also maintains a proof
+//! that most minorities are dropped. It is the solver's rule for outvoted classes, with each fact's vote split evenly
+//! among the dependencies. An update checks the groups of its own facts, and follows only what fails.
 
 use super::groups::Dependency;
+use crate::budget::{Budget, Stopped};
 use crate::eval::Context;
 use crate::program::{Atom, Constraint, RelationId, Shape, Term};
 use crate::store::{Table, ValueId};
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
-/// For each dependency, a bit for each row. It is set throughout a group unless all its rows, living or dead, agree.
 #[derive(Debug, Default)]
-pub(crate) struct Contested(HashMap<usize, Vec<u64>>);
+pub(crate) struct Contested(HashMap<RelationId, Standings>);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Standing {
+    /// Its group has no conflict.
+    Alone,
+    /// Its class has outvoted the others, which every repair drops.
+    Won,
+    Lost,
+    Open,
+}
+
+/// The standing of each row under each dependency of a relation.
+#[derive(Debug)]
+pub(super) struct Standings {
+    /// Row by row, one for each dependency.
+    all: Vec<Standing>,
+    dependencies: usize,
+    votes: bool,
+    /// The rows that have come or gone since it was last brought up to date.
+    changed: Vec<u32>,
+}
 
 /// A dependency on a stored table.
 pub(super) struct Stored<'a> {
@@ -29,9 +54,16 @@ impl<'a> Stored<'a> {
     }
 
     /// Whether a row is a fact that the dependency is about.
-    pub fn fits(&self, row: u32) -> bool {
+    fn fits(&self, row: u32) -> bool {
         let differs = |(column, term): (usize, &Term)| matches!(term, Term::Const(value) if *value != self.table.column(column)[row as usize]);
         self.table.is_alive(row) && !self.atom.terms.iter().enumerate().any(differs)
+    }
+
+    /// The facts among some rows, in ascending order.
+    pub fn fitting(&self, rows: impl Iterator<Item = u32>) -> Vec<u32> {
+        let mut facts: Vec<u32> = rows.filter(|&row| self.fits(row)).collect();
+        facts.sort_unstable();
+        facts
     }
 
     pub fn key(&self, row: u32) -> Vec<ValueId> {
@@ -46,48 +78,108 @@ impl<'a> Stored<'a> {
     }
 }
 
-fn set(bits: &mut [u64], row: u32) {
-    bits[row as usize / 64] |= 1 << (row % 64);
-}
-
-fn get(bits: &[u64], row: u32) -> bool {
-    bits[row as usize / 64] >> (row % 64) & 1 == 1
-}
-
 impl Contested {
-    /// Takes note of rows that have come alive, of which the new ones are the last of their table.
-    pub fn add(&mut self, cx: Context, id: RelationId, rows: &[u32]) {
-        for (&number, bits) in &mut self.0 {
-            let Some(stored) =
-                Stored::new(cx, &cx.program.constraints[number]).filter(|stored| stored.atom.relation == id)
-            else {
-                continue;
-            };
-            bits.resize(stored.table.len() / 64 + 1, 0);
-            for &row in rows {
-                // One earlier row speaks for all of them.
-                match stored.group(row).find(|&other| other < row) {
-                    Some(other) if get(bits, other) => set(bits, row),
-                    Some(other) if stored.dependency.differ(row as usize, other as usize) => {
-                        stored.group(row).for_each(|row| set(bits, row))
-                    }
-                    _ => {}
+    /// Takes note of rows that have come or gone.
+    pub fn note(&mut self, id: RelationId, rows: &[u32]) {
+        self.0.get_mut(&id).into_iter().for_each(|standings| standings.changed.extend(rows));
+    }
+
+    /// Takes the standings out, up to date, to be put back. They are lost if the work is stopped halfway.
+    pub(super) fn take(
+        &mut self,
+        id: RelationId,
+        dependencies: &[Stored],
+        votes: bool,
+        budget: &Budget,
+    ) -> Result<Standings, Stopped> {
+        let known = self.0.remove(&id);
+        let (is_new, count) = (known.is_none(), dependencies.len());
+        let mut standings =
+            known.unwrap_or(Standings { all: Vec::new(), dependencies: count, votes, changed: Vec::new() });
+        let (changed, mut seen, mut groups) = (std::mem::take(&mut standings.changed), HashSet::new(), Vec::new());
+        standings.all.resize(dependencies.first().map_or(0, |stored| stored.table.len() * count), Standing::Alone);
+        for (number, stored) in dependencies.iter().enumerate() {
+            if is_new {
+                let left: Vec<&[ValueId]> = stored.left.iter().map(|&column| stored.table.column(column)).collect();
+                groups.extend(
+                    stored
+                        .dependency
+                        .groups(&left, stored.table.len())
+                        .iter()
+                        .map(|rows| (number, stored.fitting(rows.iter().copied()))),
+                );
+            }
+            let rows = changed.iter().filter(|&&row| changed.len() == 1 || seen.insert((number, stored.key(row))));
+            groups.extend(rows.map(|&row| (number, stored.fitting(stored.group(row)))));
+        }
+        // Every majority is first taken to have won. Then each claim that may have lost support is checked.
+        let mut weakened = Vec::new();
+        for (number, rows) in &groups {
+            budget.check()?;
+            standings.elect(*number, &dependencies[*number].dependency, rows, &mut weakened);
+        }
+        weakened.retain(|_| !is_new);
+        groups.iter().for_each(|(number, rows)| {
+            standings.verify(*number, &dependencies[*number].dependency, rows, &mut weakened)
+        });
+        while let Some(row) = weakened.pop() {
+            budget.check()?;
+            for (number, stored) in dependencies.iter().enumerate() {
+                if standings.of(row)[number] == Standing::Won {
+                    standings.verify(number, &stored.dependency, &stored.fitting(stored.group(row)), &mut weakened);
                 }
             }
         }
+        Ok(standings)
     }
 
-    pub(super) fn learn(&mut self, number: usize, stored: &Stored) {
-        self.0.entry(number).or_insert_with(|| {
-            let left: Vec<&[ValueId]> = stored.left.iter().map(|&column| stored.table.column(column)).collect();
-            let mut bits = vec![0u64; stored.table.len() / 64 + 1];
-            stored.dependency.groups(&left, stored.table.len()).items().iter().for_each(|&row| set(&mut bits, row));
-            bits
-        });
+    pub(super) fn put_back(&mut self, id: RelationId, standings: Standings) {
+        self.0.insert(id, standings);
+    }
+}
+
+impl Standings {
+    pub fn of(&self, row: u32) -> &[Standing] {
+        &self.all[row as usize * self.dependencies..][..self.dependencies]
     }
 
-    /// The dependency must have been learned.
-    pub(super) fn has(&self, number: usize, row: u32) -> bool {
-        self.0.get(&number).is_some_and(|bits| get(bits, row))
+    fn has_vote(&self, row: u32) -> bool {
+        self.of(row).iter().all(|standing| matches!(standing, Standing::Alone | Standing::Won))
+    }
+
+    /// Adds the row to `weakened` if it loses its vote.
+    fn set(&mut self, row: u32, number: usize, standing: Standing, weakened: &mut Vec<u32>) {
+        weakened.extend((matches!(standing, Standing::Lost | Standing::Open) && self.has_vote(row)).then_some(row));
+        self.all[row as usize * self.dependencies + number] = standing;
+    }
+
+    fn elect(&mut self, number: usize, dependency: &Dependency, rows: &[u32], weakened: &mut Vec<u32>) {
+        let mut blocks = Vec::new();
+        dependency.each_block(rows, |block| blocks.push(block.to_vec()));
+        let ([block], true) = (&blocks[..], self.votes) else {
+            let standing = if blocks.is_empty() { Standing::Alone } else { Standing::Open };
+            return rows.iter().for_each(|&row| self.set(row, number, standing, weakened));
+        };
+        if block.len() < rows.len() {
+            rows.iter().for_each(|&row| self.set(row, number, Standing::Alone, weakened));
+        }
+        let winner = block.chunk_by(|a, b| a.0 == b.0).max_by_key(|class| class.len()).map(|class| class[0].0);
+        for &(class, row) in block {
+            self.set(row, number, if Some(class) == winner { Standing::Won } else { Standing::Lost }, weakened);
+        }
+    }
+
+    /// Opens a group if the votes of its winners do not exceed each losing class.
+    fn verify(&mut self, number: usize, dependency: &Dependency, rows: &[u32], weakened: &mut Vec<u32>) {
+        let with = |standing| rows.iter().copied().filter(|&row| self.of(row)[number] == standing).collect::<Vec<_>>();
+        let losers = with(Standing::Lost);
+        let mut rival = losers.len();
+        dependency
+            .each_block(&losers, |block| rival = block.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len).max().unwrap_or(0));
+        if rival > 0
+            && with(Standing::Won).into_iter().filter(|&row| self.has_vote(row)).count() <= rival * self.dependencies
+        {
+            rows.iter().for_each(|&row| self.set(row, number, Standing::Open, weakened));
+        }
     }
 }

@@ -64,7 +64,7 @@ impl Dependency<'_> {
 
     /// Whether two rows differ on the right, if only by a null.
     #[inline]
-    pub fn differ(&self, a: usize, b: usize) -> bool {
+    fn differ(&self, a: usize, b: usize) -> bool {
         self.right.is_empty() || self.right.iter().any(|column| column[a] != column[b])
     }
 

@@ -4,7 +4,7 @@
 //! keep it small. A class that its block outweighs is dropped on the spot, and its other conflicts are never followed.
 //! Under subset semantics with conflicts alone, only a fact's neighbours matter.
 
-use super::contested::{Contested, Stored};
+use super::contested::{Contested, Standing, Standings, Stored};
 use super::costs::{Penalty, Pricing, penalties, priced};
 use super::groups::classes;
 use super::marks::{Mark, each_mark};
@@ -66,6 +66,18 @@ struct Growth<'g, 'a> {
     done: HashSet<(usize, Vec<ValueId>)>,
     constraints: Constraints,
     penalties: Vec<Penalty>,
+}
+
+/// The dependencies of one relation.
+struct Relation<'a> {
+    /// The variable of its row 0.
+    first: u32,
+    /// The position of each dependency among the constraints.
+    numbers: Vec<usize>,
+    dependencies: Vec<Stored<'a>>,
+    standings: Standings,
+    /// Whether they are all that constrain it, under cardinality semantics.
+    alone: bool,
 }
 
 impl<'a> Region<'a> {
@@ -181,21 +193,27 @@ impl Growth<'_, '_> {
         for (id, first, rows) in self.region.rows(vars) {
             let on_relation =
                 |constraint: &Constraint| constraint.body.atoms().iter().any(|(atom, _)| atom.relation == id);
-            let (mut dependencies, mut others) = (Vec::new(), Vec::new());
+            let (mut numbers, mut dependencies, mut others) = (Vec::new(), Vec::new(), Vec::new());
             for (number, constraint) in
                 cx.program.constraints.iter().enumerate().filter(|(_, constraint)| on_relation(constraint))
             {
                 match Stored::new(cx, constraint) {
-                    Some(stored) => dependencies.push((number, stored)),
+                    Some(stored) => {
+                        numbers.push(number);
+                        dependencies.push(stored);
+                    }
                     None if matches!(constraint.shape, Shape::Dependency { .. }) => {}
                     None => others.push((number, constraint)),
                 }
             }
             let weak = cx.program.weak.iter().any(|weak| weak.body.atoms().iter().any(|(atom, _)| atom.relation == id));
-            dependencies.iter().for_each(|(number, stored)| self.contested.learn(*number, stored));
-            for &row in &rows {
-                self.blocks(&dependencies, first, row, others.is_empty() && !weak && !self.subset, &mut new)?;
-            }
+            let alone = others.is_empty() && !weak && !self.subset;
+            let votes = alone && cx.program.markings.iter().all(|marking| marking.relation != id);
+            let standings = self.contested.take(id, &dependencies, votes, cx.budget)?;
+            let relation = Relation { first, numbers, dependencies, standings, alone };
+            let done = rows.iter().try_for_each(|&row| self.blocks(&relation, row, &mut new));
+            self.contested.put_back(id, relation.standings);
+            done?;
             if others.is_empty() && !weak {
                 continue;
             }
@@ -233,31 +251,26 @@ impl Growth<'_, '_> {
         Ok(new.lits().chain(self.penalties[old_penalties..].iter().map(|penalty| penalty.lit)).collect())
     }
 
-    /// Grounds the blocks of one row. With `alone`, these dependencies are all that constrain its relation.
-    fn blocks(
-        &mut self,
-        dependencies: &[(usize, Stored)],
-        first: u32,
-        row: u32,
-        alone: bool,
-        new: &mut Constraints,
-    ) -> Result<()> {
-        let mut open = Vec::new();
-        for (number, stored) in dependencies {
+    /// Grounds the blocks of one row.
+    fn blocks(&mut self, relation: &Relation, row: u32, new: &mut Constraints) -> Result<()> {
+        let (&Relation { first, alone, ref standings, .. }, mut open) = (relation, Vec::new());
+        let has_lost = |row: u32| standings.of(row).contains(&Standing::Lost);
+        self.dropped.extend(has_lost(row).then_some(first + row));
+        for (at, stored) in relation.dependencies.iter().enumerate() {
             if self.dropped.contains(&(first + row)) {
                 break;
             }
-            if !self.contested.has(*number, row) || !stored.fits(row) || !self.done.insert((*number, stored.key(row))) {
+            if standings.of(row)[at] != Standing::Open || !self.done.insert((relation.numbers[at], stored.key(row))) {
                 continue;
             }
-            let mut group: Vec<u32> = stored.group(row).filter(|&row| stored.fits(row)).collect();
-            group.sort_unstable();
+            let group = stored.fitting(stored.group(row).filter(|&row| !has_lost(row)));
             self.price(&group.iter().map(|row| first + row).collect::<Vec<_>>())?;
             let mut blocks = Vec::new();
             stored.dependency.each_block(&group, |block| blocks.push(block.to_vec()));
             if let ([block], true) = (&blocks[..], alone) {
                 let private = |row: u32| {
-                    dependencies.iter().all(|(other, _)| other == number || !self.contested.has(*other, row))
+                    (0..relation.dependencies.len())
+                        .all(|other| other == at || standings.of(row)[other] != Standing::Open)
                 };
                 let weigh = |class: &[(u32, u32)], counts: &dyn Fn(u32) -> bool| {
                     let mut marks =

@@ -6,6 +6,7 @@ mod component;
 mod conflicts;
 mod constraints;
 mod core;
+mod dominance;
 mod enumerate;
 mod extremes;
 mod flatten;

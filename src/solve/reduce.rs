@@ -1,11 +1,11 @@
 //! Reductions that decide variables without search. Each keeps every optimum.
 
 use super::constraints::Kind;
-use super::{Effort, Problem, chain};
+use super::dominance::{off_chain, outvoted, outweighed};
+use super::{Effort, Problem};
 use crate::budget::Stopped;
 use crate::lists::Lists;
-use crate::logic::{Gate, Lit, Truth};
-use rayon::prelude::*;
+use crate::logic::{Lit, Truth};
 
 /// After this many rounds, go on only while they still shrink the problem briskly. Search does the rest.
 const ROUNDS: usize = 12;
@@ -15,10 +15,11 @@ type Rule = fn(&Problem) -> Vec<Lit>;
 /// Decides what the rules can, in `values`, and returns what is left.
 pub(super) fn reduce(mut problem: Problem, values: &mut [Truth], effort: &Effort) -> Result<Problem, Stopped> {
     for round in 0.. {
-        let rules: [(&str, Rule); 4] = [
+        let rules: [(&str, Rule); 5] = [
             ("propagation", if round == 0 { forced } else { cascaded }),
             ("no conflict", unreached),
             ("block dominance", outweighed),
+            ("block majorities", outvoted),
             ("heaviest chain", off_chain),
         ];
         let size = problem.constraints.size();
@@ -122,101 +123,9 @@ fn unreached(problem: &Problem) -> Vec<Lit> {
 }
 
 /// Marks the variables that these literals depend on.
-fn in_use(problem: &Problem, lits: impl Iterator<Item = Lit>) -> Vec<bool> {
+pub(super) fn in_use(problem: &Problem, lits: impl Iterator<Item = Lit>) -> Vec<bool> {
     let mut used = vec![false; problem.circuit.len()];
     lits.for_each(|lit| used[lit.index()] = true);
     problem.circuit.mark(&mut used, |_| true, |_, _| ());
     used
-}
-
-/// How many conflicts each fact is in.
-pub(super) struct Degrees(Vec<u8>);
-
-impl Degrees {
-    /// Stands for a variable that is no plain fact, or that something other than a conflict depends on.
-    const TANGLED: u8 = u8::MAX;
-
-    pub fn new(problem: &Problem) -> Self {
-        let (constraints, mut degrees, mut tangled) =
-            (&problem.constraints, vec![0u8; problem.circuit.len()], Vec::new());
-        constraints.hard_lits().for_each(|lit| {
-            if problem.is_keeping(lit) {
-                degrees[lit.index()] = degrees[lit.index()].min(1) + 1
-            } else {
-                tangled.push(lit)
-            }
-        });
-        tangled.extend(constraints.softs.iter().map(|soft| soft.lit));
-        if tangled.iter().any(|lit| !matches!(problem.circuit.gate(lit.var()), Gate::Input)) {
-            let used = in_use(problem, tangled.iter().copied());
-            degrees.iter_mut().zip(used).filter(|(_, used)| *used).for_each(|(degree, _)| *degree = Self::TANGLED);
-        }
-        tangled.into_iter().for_each(|lit| degrees[lit.index()] = Self::TANGLED);
-        Self(degrees)
-    }
-
-    /// Whether a fact has one conflict and no other part in the problem.
-    #[inline]
-    pub fn is_private(&self, lit: Lit) -> bool {
-        self.0[lit.index()] == 1
-    }
-
-    /// Whether deleting any of these facts might do harm beyond its price.
-    fn any_tangled(&self, lits: &[Lit]) -> bool {
-        lits.iter().any(|lit| self.0[lit.index()] == Self::TANGLED)
-    }
-}
-
-/// A class is dropped if the private members of another class of its block outweigh it.
-///
-/// A repair that keeps some of it keeps nothing else of the block, and gains by swapping in those private members.
-/// With a tie it would not, and an optimum would be lost.
-fn outweighed(problem: &Problem) -> Vec<Lit> {
-    let constraints = &problem.constraints;
-    if problem.subset || constraints.blocks() == 0 {
-        return Vec::new();
-    }
-    let degrees = Degrees::new(problem);
-    let losers = |block: usize| {
-        let private = |class: &[Lit]| {
-            class.iter().filter(|&&lit| degrees.is_private(lit)).map(|lit| problem.price(lit.var())).sum()
-        };
-        let (best, degrees): (i128, _) = (constraints.block(block).map(private).max().unwrap_or(0), &degrees);
-        let weight = |class: &[Lit]| class.iter().map(|lit| problem.price(lit.var())).sum::<i128>();
-        constraints
-            .block(block)
-            .filter(move |class| weight(class) < best && !degrees.any_tangled(class))
-            .flatten()
-            .map(|&lit| !lit)
-    };
-    (0..constraints.blocks()).into_par_iter().with_min_len(16).flat_map_iter(losers).collect()
-}
-
-/// A member of a chain is dropped if every subsequence through it is lighter than one of private members.
-///
-/// A repair that keeps it gains by swapping its part of the chain for that one. If all members are private, this
-/// leaves exactly those that are in some repair.
-fn off_chain(problem: &Problem) -> Vec<Lit> {
-    let constraints = &problem.constraints;
-    if problem.subset || constraints.chains.is_empty() {
-        return Vec::new();
-    }
-    let degrees = Degrees::new(problem);
-    let losers = |number: usize| {
-        let (members, ranks) = (&constraints.chains[number], constraints.ranks(number));
-        let weights: Vec<i128> = members.iter().map(|lit| problem.price(lit.var())).collect();
-        let through = chain::heaviest_through(ranks, &weights);
-        let best = if members.iter().all(|&lit| degrees.is_private(lit)) {
-            through.iter().copied().max()
-        } else {
-            let private: Vec<i128> =
-                members.iter().zip(weights).map(|(&lit, w)| if degrees.is_private(lit) { w } else { 0 }).collect();
-            chain::heaviest_ending(ranks, &private).into_iter().max()
-        };
-        members.iter().zip(through).filter(move |(_, through)| Some(*through) < best).map(|(&lit, _)| !lit)
-    };
-    let plain = (0..constraints.chains.len())
-        .into_par_iter()
-        .filter(|&number| !degrees.any_tangled(&constraints.chains[number]));
-    plain.flat_map_iter(losers).collect()
 }

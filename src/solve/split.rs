@@ -1,8 +1,8 @@
 //! Cuts what is open into components, each a problem of its own with inputs numbered from 1.
 
 use super::constraints::{Constraints, Kind};
+use super::dominance::Degrees;
 use super::problem::{Prices, Problem};
-use super::reduce::Degrees;
 use crate::lists::Lists;
 use crate::logic::{Circuit, Lit, Truth};
 use crate::sets::Sets;
