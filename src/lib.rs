@@ -1,4 +1,26 @@
 //! Certain and possible answers over inconsistent data.
+//!
+//! A *repair* is a consistent database that differs minimally from the given one. An answer is *certain* if it holds
+//! in every repair, and *possible* if it holds in some. An [`Engine`] holds a program and its data, and answers both.
+//!
+//! ```
+//! use cqalog::{Engine, Options, Verdict};
+//!
+//! let mut engine = Engine::new(Options::default());
+//! engine.load_text("shops.cqa", "shop(a, oslo). shop(a, bergen). shop(b, oslo). #key shop(1).")?;
+//!
+//! let answers = engine.query("shop(Name, oslo)")?;
+//! let rows: Vec<_> = answers.rows().map(|row| (row.values().next().unwrap().to_string(), row.verdict())).collect();
+//! assert_eq!(rows, [("a".to_owned(), Verdict::Possible), ("b".to_owned(), Verdict::Certain)]);
+//!
+//! for update in engine.load_text("update", "#delete shop(a, bergen).")? {
+//!     engine.execute(&update)?;
+//! }
+//! assert_eq!(engine.repairs(0, true)?.count.as_deref(), Some("1"));
+//! # Ok::<(), cqalog::Error>(())
+//! ```
+
+#![warn(missing_docs)]
 
 mod answer;
 mod budget;

@@ -29,6 +29,10 @@ impl<T> Lists<T> {
         &self.items
     }
 
+    pub fn into_items(self) -> Vec<T> {
+        self.items
+    }
+
     /// Where a list lies in [`Lists::items`].
     #[inline]
     pub fn range(&self, list: usize) -> Range<usize> {

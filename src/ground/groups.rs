@@ -4,9 +4,7 @@ use crate::eval::Frame;
 use crate::lists::Lists;
 use crate::logic::Lit;
 use crate::program::{Comparison, Var};
-use crate::solve::Constraints;
 use crate::store::{Dictionary, ValueId, first_equal, ranks};
-use rayon::prelude::*;
 use smallvec::SmallVec;
 
 /// The rows that agree on `key` with no null there, in those groups where some row `stands_out` from the first.
@@ -28,25 +26,6 @@ fn groups(key: &[&[ValueId]], len: usize, stands_out: impl Fn(usize, usize) -> b
     let members = first.iter().zip(0..).filter(|(first, _)| is_chosen(&chosen, **first as usize));
     let members: Vec<(u32, u32)> = members.map(|(&first, row)| (numbers[first as usize] - 1, row)).collect();
     Lists::grouped(count as usize, members.iter().copied())
-}
-
-/// Runs `ground` on each group in parallel, and puts the results together in order.
-pub(super) fn ground_groups(groups: &Lists<u32>, ground: impl Fn(&[u32], &mut Constraints) + Sync) -> Constraints {
-    let step = (groups.len() * (1 << 15) / groups.items().len().max(1)).max(1);
-    let part = |start: usize| {
-        let mut part = Constraints::default();
-        (start..groups.len().min(start + step)).for_each(|group| ground(&groups[group], &mut part));
-        part
-    };
-    let mut all = Constraints::default();
-    (0..groups.len())
-        .into_par_iter()
-        .step_by(step)
-        .map(part)
-        .collect::<Vec<_>>()
-        .iter()
-        .for_each(|part| all.append(part));
-    all
 }
 
 /// A dependency on some columns. Without columns on the right, any two rows differ.

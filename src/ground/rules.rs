@@ -1,10 +1,11 @@
 //! Grounds the constraints and guesses of a program, whatever the actions are.
 
 use super::costs::{Penalty, Pricing, penalties, priced};
-use super::groups::{Dependency, Order, classes, ground_groups};
+use super::groups::{Dependency, Order, classes};
 use super::{Actions, Ground};
 use crate::diagnostic::Result;
 use crate::eval::{Context, Frame, State, World};
+use crate::lists::Lists;
 use crate::logic::{Circuit, Lit};
 use crate::program::{Atom, Body, Constraint, Literal, Program, RelationId, Shape, Tense, Term, Var, Weak};
 use crate::solve::{Constraints, Problem, chain};
@@ -130,6 +131,10 @@ fn each_fact(world: &mut World, body: &Body, atom: &Atom, vars: &[Var]) -> Resul
     let row = vars.is_empty().then(|| body.fresh());
     body.literals.push(Literal::Atom(Atom { terms: atom.terms.iter().map(term).collect(), row, ..atom.clone() }));
     world.matches(&body, &[vars, row.as_slice()].concat())
+}
+
+fn ground_groups(groups: &Lists<u32>, ground: impl Fn(&[u32], &mut Constraints) + Sync) -> Constraints {
+    Constraints::gather(groups.len(), groups.items().len(), |group, part| ground(&groups[group], part))
 }
 
 impl Matches<'_> {

@@ -2,6 +2,7 @@
 
 use crate::lists::Lists;
 use crate::logic::Lit;
+use rayon::prelude::*;
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -36,6 +37,22 @@ pub(crate) enum Kind {
 }
 
 impl Constraints {
+    /// What `add` gives for each number below `count`, in order. It runs in parallel if the `work` in all is large.
+    pub fn gather(count: usize, work: usize, add: impl Fn(usize, &mut Self) + Sync) -> Self {
+        let step = (count * (1 << 15) / work.max(1)).max(1);
+        let part = |start: usize| {
+            let mut part = Self::default();
+            (start..count.min(start + step)).for_each(|number| add(number, &mut part));
+            part
+        };
+        if count <= step {
+            return part(0);
+        }
+        let mut all = Self::default();
+        (0..count).into_par_iter().step_by(step).map(part).collect::<Vec<_>>().iter().for_each(|part| all.append(part));
+        all
+    }
+
     pub fn len(&self) -> usize {
         self.hard() + self.softs.len()
     }

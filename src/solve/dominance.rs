@@ -43,13 +43,18 @@ impl Degrees {
     }
 }
 
+pub(super) fn has_block_of_facts(problem: &Problem) -> bool {
+    (0..problem.constraints.blocks())
+        .any(|block| problem.constraints.members(block).iter().all(|&lit| problem.is_keeping(lit)))
+}
+
 /// A class is dropped if the private members of another class of its block outweigh it.
 ///
 /// A repair that keeps some of it keeps nothing else of the block, and gains by swapping in those private members.
 /// With a tie it would not, and an optimum would be lost.
 pub(super) fn outweighed(problem: &Problem) -> Vec<Lit> {
     let constraints = &problem.constraints;
-    if problem.subset || constraints.blocks() == 0 {
+    if problem.subset || !has_block_of_facts(problem) {
         return Vec::new();
     }
     let degrees = Degrees::new(problem);
@@ -78,7 +83,7 @@ pub(super) fn outvoted(problem: &Problem) -> Vec<Lit> {
     const PARTS: i128 = 120;
     const PASSES: usize = 32;
     let constraints = &problem.constraints;
-    if problem.subset || constraints.blocks() == 0 {
+    if problem.subset || !has_block_of_facts(problem) {
         return Vec::new();
     }
     let degrees = Degrees::new(problem);

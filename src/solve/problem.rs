@@ -7,7 +7,6 @@ use super::constraints::{Constraints, Kind};
 use super::{Effort, chain};
 use crate::diagnostic::Result;
 use crate::logic::{Circuit, Lit, Truth};
-use rayon::prelude::*;
 use std::sync::Arc;
 
 /// An amount for each level, the one that matters most first.
@@ -72,27 +71,11 @@ impl Problem {
 
     /// The constraints that are left under `values`, whose gates this brings up to date.
     pub fn assign(&self, values: &mut [Truth]) -> Self {
-        const CHUNK: usize = 4096;
         self.circuit.propagate(values);
         let (old, values) = (&self.constraints, &*values);
-        let step = (CHUNK * 16 * old.len() / old.size().max(1)).max(1);
-        let part = |start: usize| {
-            let mut left = Constraints::default();
-            (start..old.len().min(start + step)).for_each(|id| left.copy(old, id, false, |lit| lit.under(values)));
-            left
-        };
-        if old.len() <= step {
-            return self.with(part(0));
-        }
-        let mut left = Constraints::default();
-        (0..old.len())
-            .into_par_iter()
-            .step_by(step)
-            .map(part)
-            .collect::<Vec<_>>()
-            .iter()
-            .for_each(|part| left.append(part));
-        self.with(left)
+        self.with(Constraints::gather(old.len(), old.size(), |id, left| {
+            left.copy(old, id, false, |lit| lit.under(values))
+        }))
     }
 
     /// The values of all variables, given those of the inputs.

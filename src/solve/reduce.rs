@@ -14,6 +14,8 @@ type Rule = fn(&Problem) -> Vec<Lit>;
 
 /// Decides what the rules can, in `values`, and returns what is left.
 pub(super) fn reduce(mut problem: Problem, values: &mut [Truth], effort: &Effort) -> Result<Problem, Stopped> {
+    // For each rule, whether the problem has changed since it last ran.
+    let mut stale = [true; 5];
     for round in 0.. {
         let rules: [(&str, Rule); 5] = [
             ("propagation", if round == 0 { forced } else { cascaded }),
@@ -23,9 +25,9 @@ pub(super) fn reduce(mut problem: Problem, values: &mut [Truth], effort: &Effort
             ("heaviest chain", off_chain),
         ];
         let size = problem.constraints.size();
-        for (name, rule) in rules {
+        for (at, (name, rule)) in rules.into_iter().enumerate() {
             effort.budget.check()?;
-            let mut decided = rule(&problem);
+            let mut decided = if std::mem::take(&mut stale[at]) { rule(&problem) } else { Vec::new() };
             decided.retain(|lit| values[lit.index()] == Truth::Open);
             if decided.is_empty() {
                 continue;
@@ -34,6 +36,8 @@ pub(super) fn reduce(mut problem: Problem, values: &mut [Truth], effort: &Effort
             decided.iter().for_each(|lit| values[lit.index()] = lit.is_positive().into());
             effort.credit(name, decided.len());
             problem = problem.assign(values);
+            // What is left after `unreached` is all reached.
+            stale = std::array::from_fn(|rule| (rule, at) != (1, 1));
         }
         let shrunk = size - problem.constraints.size().min(size);
         if shrunk == 0 || (round >= ROUNDS && shrunk < size / 16) || problem.constraints.is_contradictory() {

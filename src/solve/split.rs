@@ -1,7 +1,7 @@
 //! Cuts what is open into components, each a problem of its own with inputs numbered from 1.
 
 use super::constraints::{Constraints, Kind};
-use super::dominance::Degrees;
+use super::dominance::{Degrees, has_block_of_facts};
 use super::problem::{Prices, Problem};
 use crate::lists::Lists;
 use crate::logic::{Circuit, Lit, Truth};
@@ -32,7 +32,7 @@ pub(super) fn is_tied(problem: &Problem, block: usize) -> bool {
 pub(super) fn split(problem: &Problem, values: &mut [Truth], find_ties: bool) -> Split {
     let (constraints, circuit) = (&problem.constraints, &*problem.circuit);
     let (mut result, mut ids) = (Split::default(), Vec::new());
-    let degrees = (find_ties && constraints.blocks() > 0).then(|| Degrees::new(problem));
+    let degrees = (find_ties && has_block_of_facts(problem)).then(|| Degrees::new(problem));
     let (mut used, mut sets) = (vec![false; circuit.len()], Sets::new(circuit.len()));
     for id in 0..constraints.len() {
         let scope = constraints.scope(id);

@@ -93,7 +93,7 @@ impl Number {
     }
 
     pub(crate) fn floor(self) -> i128 {
-        self.0.mantissa().div_euclid(10i128.pow(self.scale()))
+        self.scaled(0).unwrap_or_else(|| self.0.mantissa().div_euclid(10i128.pow(self.scale())))
     }
 
     pub(crate) fn ceil(self) -> i128 {

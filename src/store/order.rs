@@ -1,6 +1,7 @@
 //! Sorts rows by their values rather than by their ids.
 
 use super::{Dictionary, Value, ValueId, first_equal};
+use crate::lists::Lists;
 use rayon::prelude::*;
 
 /// For each cell, a number that compares as its value does, with null last.
@@ -17,8 +18,9 @@ pub(crate) fn ranks(column: &[ValueId], dictionary: &Dictionary) -> Vec<u32> {
         Value::Supremum | Value::Null => u128::MAX,
     };
     let mut ranks = first_equal(&[column], column.len());
-    let distinct = (0..column.len()).filter(|&row| ranks[row] as usize == row);
-    let mut sorted: Vec<(u128, usize)> = distinct.map(|row| (prefix(column[row]), row)).collect();
+    let distinct: Vec<usize> = (0..column.len()).filter(|&row| ranks[row] as usize == row).collect();
+    let mut sorted: Vec<(u128, usize)> =
+        distinct.par_iter().with_min_len(4096).map(|&row| (prefix(column[row]), row)).collect();
     sorted.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| dictionary.compare(column[a.1], column[b.1])));
     let mut rank_of = vec![0; column.len()];
     sorted.iter().enumerate().for_each(|(rank, &(_, row))| rank_of[row] = rank as u32);
@@ -31,7 +33,13 @@ pub(crate) fn sorted_rows(columns: &[Vec<ValueId>], len: usize, dictionary: &Dic
     let Some((first, rest)) = columns.split_first().filter(|_| len > 1) else { return (0..len as u32).collect() };
     let mut keys: Vec<u64> =
         ranks(first, dictionary).into_iter().zip(0..).map(|(rank, row)| u64::from(rank) << 32 | row).collect();
-    keys.par_sort_unstable();
+    let (low, high) = keys.iter().fold((u64::MAX, 0), |(low, high), key| (low.min(key >> 32), high.max(key >> 32)));
+    if high - low < 2 * len as u64 && !keys.is_sorted() {
+        keys = Lists::grouped((high - low + 1) as usize, keys.iter().map(|&key| (((key >> 32) - low) as u32, key)))
+            .into_items();
+    } else {
+        keys.par_sort_unstable();
+    }
     if !rest.is_empty() && keys.windows(2).any(|pair| pair[0] >> 32 == pair[1] >> 32) {
         let rest: Vec<Vec<u32>> = rest.iter().map(|column| ranks(column, dictionary)).collect();
         let row = |&key: &u64| rest.iter().map(move |ranks| ranks[key as u32 as usize]);

@@ -7,57 +7,30 @@
 //! Where a value that matches nothing could do harm, as under `not`, the cells are open from the start.
 
 mod classes;
+mod column;
 mod improvise;
 mod majority;
 mod offers;
 mod reading;
 
+pub(crate) use column::OpenCell;
 pub(crate) use improvise::improvise;
 pub(crate) use reading::Reading;
 
-use super::costs::Pricing;
 use super::marks::marks;
-use super::{Actions, Dependency, Ground, doubtful, rules};
+use super::{Dependency, Ground, doubtful, rules};
 use crate::diagnostic::Result;
-use crate::eval::{Context, State, View};
-use crate::logic::Lit;
+use crate::eval::{Context, State};
 use crate::program::{RelationId, Shape, Term, Use};
-use crate::solve::{Constraints, Problem};
-use crate::store::{Number, Table, ValueId};
-use classes::{Class, Domain};
+use crate::solve::Problem;
+use crate::store::ValueId;
+use classes::Domain;
+use column::{Changing, Inputs};
 use hashbrown::HashMap;
 use offers::{Offers, default_statement};
 use rayon::prelude::*;
 use reading::Column;
 use std::collections::BTreeMap;
-use std::sync::Arc;
-
-/// A cell with choices. Variable `first` says that it keeps its value. With several classes, one for each follows.
-pub(crate) struct OpenCell {
-    pub relation: RelationId,
-    pub row: u32,
-    pub column: usize,
-    pub first: u32,
-    classes: Arc<[Class]>,
-}
-
-impl OpenCell {
-    /// The class that is chosen when a variable is false.
-    pub fn class(&self, var: u32) -> Option<&Class> {
-        self.classes.get((var - self.first).checked_sub(u32::from(self.classes.len() > 1))? as usize)
-    }
-}
-
-/// A column that constraints read and that can change.
-struct Changing<'a> {
-    relation: RelationId,
-    column: usize,
-    domain: Domain<'a>,
-    /// The classes of the open cells, by row.
-    open: BTreeMap<u32, Arc<[Class]>>,
-    /// For each row, whether its cell is closed. One that is neither open nor closed cannot change.
-    closed: Vec<bool>,
-}
 
 pub(crate) struct Cells<'a> {
     cx: Context<'a>,
@@ -89,7 +62,7 @@ impl<'a> Cells<'a> {
                 let queries = queries.0.get(&(id, column)).cloned().unwrap_or(Column::UNREAD);
                 let domain = Domain { offers, olds: table.column(column), constraints, queries };
                 let closed = (0..table.len() as u32).map(|row| domain.applies(row)).collect();
-                Ok(Some(Changing { relation: id, column, domain, open: BTreeMap::new(), closed }))
+                Ok(Some(Changing { relation: id, column, domain, open: BTreeMap::new(), closed, suspects: None }))
             };
             columns.extend(wanted.into_par_iter().map(changing).collect::<Result<Vec<_>>>()?.into_iter().flatten());
         }
@@ -112,17 +85,23 @@ impl<'a> Cells<'a> {
                 atoms.iter().all(|(atom, _)| !program.relation(atom.relation).derived && (alone || atom.relation != id))
             })
         };
-        for (at, id) in changing.into_iter().enumerate() {
-            let Column { monotone, ref tests, .. } = self.columns[at].domain.constraints;
-            let rows: Vec<u32> = violating.iter().filter(|fact| fact.0 == id).map(|fact| fact.1).collect();
-            if monotone && tests.is_some() {
-                self.open(at, rows)?;
-                if rows_apart(id) {
-                    self.columns[at].closed.fill(false);
-                }
+        let rows_of = |id| {
+            let mut rows: Vec<u32> = violating.iter().filter(|fact| fact.0 == id).map(|fact| fact.1).collect();
+            rows.sort_unstable();
+            rows.dedup();
+            rows
+        };
+        let cx = self.cx;
+        self.columns.par_iter_mut().try_for_each(|changing| {
+            let (Column { monotone, tests, .. }, rows) = (&changing.domain.constraints, rows_of(changing.relation));
+            let few = *monotone && tests.is_some();
+            if rows_apart(changing.relation) {
+                let closed = std::mem::replace(&mut changing.closed, vec![false; changing.domain.olds.len()]);
+                rows.iter().for_each(|&row| changing.closed[row as usize] = closed[row as usize]);
+                changing.suspects = Some(rows.clone());
             }
-        }
-        Ok(())
+            if few { changing.open(cx, rows) } else { Ok(()) }
+        })
     }
 
     /// Opens the cells that cannot be closed, and those that have a closed form.
@@ -131,7 +110,8 @@ impl<'a> Cells<'a> {
             if self.columns[at].domain.constraints.monotone {
                 self.settle_majorities(at)?;
             } else {
-                self.open(at, (0..self.columns[at].closed.len() as u32).collect())?;
+                let rows = (0..self.columns[at].closed.len() as u32).collect();
+                self.columns[at].open(self.cx, rows)?;
             }
         }
         Ok(())
@@ -172,20 +152,6 @@ impl<'a> Cells<'a> {
         Ok(())
     }
 
-    fn open(&mut self, at: usize, mut rows: Vec<u32>) -> Result<()> {
-        let (cx, Changing { domain, open, closed, .. }) = (self.cx, &mut self.columns[at]);
-        rows.retain(|&row| std::mem::take(&mut closed[row as usize]));
-        let total = std::sync::atomic::AtomicUsize::new(0);
-        let classes = |&row: &u32| {
-            let classes = domain.classes(cx, row)?;
-            cx.allow(total.fetch_add(classes.len(), std::sync::atomic::Ordering::Relaxed))?;
-            Ok((row, Arc::from(classes)))
-        };
-        let opened: Vec<(u32, Arc<[Class]>)> = rows.par_iter().with_min_len(64).map(classes).collect::<Result<_>>()?;
-        open.extend(opened.into_iter().filter(|(_, classes)| !classes.is_empty()));
-        Ok(())
-    }
-
     /// Whether a variable of the last problem is a closed cell.
     pub fn is_closed(&self, var: u32) -> bool {
         self.closed.get(var as usize).is_some_and(Option::is_some)
@@ -205,63 +171,35 @@ impl<'a> Cells<'a> {
                 other as usize == at || (few && self.columns[other as usize].relation == self.columns[at].relation)
             };
             let rows = cells.iter().filter(|cell| along(cell.0)).map(|cell| cell.1).collect();
-            self.open(at, rows)?;
+            self.columns[at].open(self.cx, rows)?;
         }
         Ok(!cells.is_empty())
     }
 
     pub fn ground(&mut self) -> Result<(Ground, Problem)> {
-        let cx = self.cx;
-        let (mut pricing, mut actions, mut exclusive) =
-            (Pricing::default(), Actions::default(), Constraints::default());
-        let mut states: HashMap<RelationId, State> = HashMap::new();
-        self.closed = vec![None];
+        let (cx, mut inputs) = (self.cx, Inputs::default());
+        let (mut narrow, mut whole) = (HashMap::new(), HashMap::new());
         for (changing, at) in self.columns.iter().zip(0..) {
-            let Changing { relation, column, ref domain, .. } = *changing;
-            let table = cx.database.table(relation);
-            let (mut rows, mut values): (Vec<ValueId>, Vec<ValueId>) =
-                table.rows().map(|row| (ValueId::from_row(row), domain.olds[row as usize])).unzip();
-            let (mut lits, mut prices, mut others) = (Vec::with_capacity(rows.len()), Vec::new(), Vec::new());
-            let (cheapest, mut open) = (domain.cheapest().unwrap_or(Number::ONE), changing.open.iter().peekable());
-            for row in table.rows() {
-                let first = pricing.len() + prices.len() as u32;
-                let keeps = Lit::new(first, true);
-                let classes = open.next_if(|entry| *entry.0 == row).map(|entry| entry.1);
-                lits.push(if classes.is_some() || changing.closed[row as usize] { keeps } else { Lit::TRUE });
-                let Some(classes) = classes else {
-                    prices.extend(changing.closed[row as usize].then_some(cheapest));
-                    self.closed.extend(changing.closed[row as usize].then_some(Some((at, row))));
-                    continue;
-                };
-                // The least cost is paid for changing at all, and a class adds only the rest.
-                let least = classes.iter().map(|class| class.cost).min().unwrap_or(cheapest);
-                let chosen = (0..classes.len() as u32)
-                    .map(|class| Lit::new(first + class + u32::from(classes.len() > 1), false));
-                prices.push(least);
-                if classes.len() > 1 {
-                    prices.extend(classes.iter().map(|class| class.cost.minus(least).unwrap_or(class.cost)));
-                    exclusive.exclude(chosen.clone().chain([keeps]).map(std::iter::once));
-                    exclusive.forbid(chosen.clone().chain([keeps]).map(|lit| !lit));
+            let (table, values) = (cx.database.table(changing.relation), changing.number(cx, at, &mut inputs));
+            cx.allow(inputs.pricing.len() as usize)?;
+            let all = changing.view(table.rows(), &values);
+            let suspects = changing
+                .suspects
+                .as_ref()
+                .map_or_else(|| all.clone(), |rows| changing.view(rows.iter().copied(), &values));
+            for (states, view) in [(&mut narrow, suspects), (&mut whole, all)] {
+                if let State::Cells(cells) =
+                    states.entry(changing.relation).or_insert_with(|| State::Cells(vec![None; table.arity()]))
+                {
+                    cells[changing.column] = Some(view);
                 }
-                others.extend(classes.iter().zip(chosen).map(|(class, lit)| (row, class.member(cx, 0), lit)));
-                self.closed.resize((pricing.len() as usize) + prices.len(), None);
-                actions.cells.push(OpenCell { relation, row, column, first, classes: classes.clone() });
-            }
-            for (row, value, lit) in others {
-                rows.push(ValueId::from_row(row));
-                values.push(value);
-                lits.push(lit);
-            }
-            pricing.extend(prices.len(), prices);
-            cx.allow(pricing.len() as usize)?;
-            let view = View::new(Arc::new(Table::new(vec![rows, values], lits.len())), lits);
-            if let State::Cells(cells) =
-                states.entry(relation).or_insert_with(|| State::Cells(vec![None; table.arity()]))
-            {
-                cells[column] = Some(view);
             }
         }
-        let doubtful = doubtful(cx.program, |id| states.contains_key(&id));
-        rules::ground(cx, doubtful, states, actions, &pricing, &exclusive)
+        self.closed = inputs.closed;
+        let doubtful = doubtful(cx.program, |id| whole.contains_key(&id));
+        let (mut ground, problem) =
+            rules::ground(cx, doubtful, narrow, inputs.actions, &inputs.pricing, &inputs.exclusive)?;
+        ground.states.extend(whole);
+        Ok((ground, problem))
     }
 }
