@@ -156,10 +156,11 @@ def updates(setup: Setup) -> Rows:
 
 
 def scaling(setup: Setup) -> Rows:
-    """Growth with ten times the rows."""
+    """Growth with ten times the rows. `--max-facts` is raised, as `reach` then derives more than the default."""
+    command = "run", "--max-facts", "1000000000"
     for name in setup.chosen(TABLES):
         sizes = 1_000_000, 10_000_000
-        small, large = (setup.runner.cqalog(setup.folder(name, rows) / "prog.cqa", "run") for rows in sizes)
+        small, large = (setup.runner.cqalog(setup.folder(name, rows) / "prog.cqa", *command) for rows in sizes)
         yield {
             "workload": name,
             f"{setup.rows(sizes[0]):,} rows, s": small,

@@ -185,3 +185,21 @@ fn majorities_follow_updates_as_a_fresh_engine_would() {
         assert!(updated.stats().settled.iter().any(|entry| entry.0 == "local region"));
     }
 }
+
+#[test]
+fn cell_repairs_after_an_update_look_only_at_its_group() {
+    let text =
+        "t(1..20000, a, x). t(1..20000, b, x). #fd t(1 -> 3). #changeable t(_, _, _ -> V) :- w(V). w(x; y). #fixed w.";
+    let mut engine = engine(text, Semantics::Attribute, Solver::Auto);
+    assert_eq!(ask(&mut engine, "t(7, a, V)"), single(&["x"], Verdict::Certain));
+    for (update, winner) in [("#insert t(7, c, y).", "x"), ("#insert t(7, 1..2, y).", "y")] {
+        engine
+            .load_text("update.cqa", update)
+            .unwrap()
+            .iter()
+            .for_each(|command| drop(engine.execute(command).unwrap()));
+        assert_eq!(ask(&mut engine, "t(7, a, V)"), single(&[winner], Verdict::Certain));
+    }
+    let local = engine.stats().settled.into_iter().find(|entry| entry.0 == "local region");
+    assert!(local.is_some_and(|entry| entry.1 < 10), "{local:?}");
+}

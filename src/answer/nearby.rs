@@ -6,7 +6,7 @@
 use super::query::{Candidates, candidates};
 use super::{Knowledge, Session};
 use crate::eval::{Context, World};
-use crate::ground::{Contested, Region, is_always_feasible, localised};
+use crate::ground::{Contested, Reading, Region, Slicer, is_always_feasible, localised};
 use crate::logic::Circuit;
 use crate::options::Semantics;
 use crate::program::{Body, Program, Query, RelationId, Use};
@@ -25,6 +25,7 @@ pub(crate) struct Updates {
     unchecked: Option<Vec<(RelationId, u32)>>,
     contested: Contested,
     local: OnceCell<Option<Program>>,
+    slicer: OnceCell<Option<Slicer>>,
 }
 
 impl Updates {
@@ -34,8 +35,8 @@ impl Updates {
     }
 
     /// Takes note that rows have come or gone.
-    pub fn note(&mut self, cx: Context, id: RelationId, rows: impl Iterator<Item = u32>, alive: bool) {
-        let (program, rows): (_, Vec<u32>) = (cx.program, rows.take(REGION_FACTS + 1).collect());
+    pub fn note(&mut self, session: Session, id: RelationId, rows: impl Iterator<Item = u32>, alive: bool) {
+        let (program, rows): (_, Vec<u32>) = (session.cx.program, rows.take(REGION_FACTS + 1).collect());
         self.any = true;
         if rows.len() > REGION_FACTS {
             (self.contested, self.unchecked) = (Contested::default(), None);
@@ -54,44 +55,75 @@ impl Updates {
                 derives(atom.relation) || (atom.relation == id && (*usage != Use::Positive || program.is_fixed(id)))
             })
         };
+        // Cells elsewhere may lose a value that they need.
+        let narrows = |body: &Body| {
+            body.atoms()[1..].iter().any(|(atom, usage)| {
+                derives(atom.relation) || (atom.relation == id && (!alive || *usage != Use::Positive))
+            })
+        };
+        let cells = session.semantics == Semantics::Attribute;
         if unchecked.len() > REGION_FACTS
             || program.relation(id).derived
             || program.markings.iter().any(|marking| marks_others(&marking.body))
-            || (!is_always_feasible(program)
+            || ((cells || !is_always_feasible(program))
                 && program.constraints.iter().any(|constraint| may_break(&constraint.body)))
+            || (cells
+                && ((!alive && program.changeables.is_empty()) || program.changeables.iter().any(|c| narrows(&c.body))))
         {
             self.unchecked = None;
         }
     }
 }
 
+/// The candidates of a query, their conditions, and the solution around them.
+type Nearby = (Candidates, Circuit, Solution);
+
 impl Session<'_> {
-    /// The candidates, their conditions and the region's solution. None if that cannot be done, or not cheaply.
-    pub(super) fn nearby(&self, query: &Query, known: &mut Knowledge) -> Option<(Candidates, Circuit, Solution)> {
-        let Updates { any, unchecked, contested, local } = &mut known.updates;
-        if !*any || known.solved.is_some() || self.semantics == Semantics::Attribute || !self.effort.fast {
+    /// None if the query cannot be answered from its surroundings, or not cheaply.
+    ///
+    /// Whatever goes wrong here, other than the small budget, goes wrong again in the full solution.
+    pub(super) fn nearby(&self, query: &Query, known: &mut Knowledge) -> Option<Nearby> {
+        if !known.updates.any || known.solved.is_some() || !self.effort.fast {
             return None;
         }
-        let program = local.get_or_init(|| localised(self.cx.program)).as_ref()?;
-        let cx = Context { program, ..self.cx };
-        let region = Region::new(cx);
-        let needs_check = !program.markings.is_empty() || !is_always_feasible(program);
-        let new = if needs_check { &unchecked.as_ref()?[..] } else { &[] };
-        let alive = new.iter().filter(|&&(id, row)| cx.database.table(id).is_alive(row));
-        let seeds: Vec<u32> = alive.map(|&(id, row)| region.var(id, row)).collect::<Option<_>>()?;
+        let (mut budget, facts) =
+            (self.cx.budget.clone(), self.cx.database.stored.iter().map(|table| table.len()).sum::<usize>());
+        budget.max_facts = budget.max_facts.min(REGION_FACTS.max(facts / REGION_SHARE));
+        let (cx, updates) = (Context { budget: &budget, ..self.cx }, &mut known.updates);
+        updates.unchecked.iter_mut().for_each(|new| new.retain(|&(id, row)| cx.database.table(id).is_alive(row)));
+        let found = if self.semantics == Semantics::Attribute {
+            self.in_slice(cx, query, updates)
+        } else {
+            self.in_region(cx, query, updates)
+        }?;
+        updates.unchecked.iter_mut().for_each(Vec::clear);
+        self.effort.credit("local region", found.2.len() - 1);
+        Some(found)
+    }
 
-        let mut budget = cx.budget.clone();
-        budget.max_facts = budget.max_facts.min(REGION_FACTS.max(region.inputs as usize / REGION_SHARE));
+    fn in_region(&self, small: Context, query: &Query, updates: &mut Updates) -> Option<Nearby> {
+        let program = updates.local.get_or_init(|| localised(self.cx.program)).as_ref()?;
+        let region = Region::new(Context { program, ..self.cx });
+        let needs_check = !program.markings.is_empty() || !is_always_feasible(program);
+        let new = if needs_check { &updates.unchecked.as_ref()?[..] } else { &[] };
+        let seeds: Vec<u32> = new.iter().map(|&(id, row)| region.var(id, row)).collect::<Option<_>>()?;
         let state = |id| region.state(id);
-        let mut world =
-            World::new(Context { budget: &budget, ..cx }, Circuit::new(region.inputs), &region.doubtful, &state);
-        // Whatever goes wrong here, other than the small budget, goes wrong again in the full solution.
+        let mut world = World::new(Context { program, ..small }, Circuit::new(region.inputs), &region.doubtful, &state);
         let mut found = self.clock.time("evaluating", || candidates(&mut world, query)).ok()?;
-        let close = || region.close(world, &mut found.lits, &seeds, self.semantics == Semantics::Subset, contested);
+        let close = || {
+            region.close(world, &mut found.lits, &seeds, self.semantics == Semantics::Subset, &mut updates.contested)
+        };
         let (problem, circuit) = self.clock.time("finding conflicts", close).ok()?;
-        let solution = self.clock.time("solving", || Solution::new(problem, self.effort)).ok()??;
-        unchecked.iter_mut().for_each(Vec::clear);
-        self.effort.credit("local region", solution.len() - 1);
-        Some((found, circuit, solution))
+        Some((found, circuit, self.clock.time("solving", || Solution::new(problem, self.effort)).ok()??))
+    }
+
+    fn in_slice(&self, small: Context, query: &Query, updates: &Updates) -> Option<Nearby> {
+        let slicer = updates.slicer.get_or_init(|| Slicer::new(self.cx.program, self.dictionary)).as_ref()?;
+        let (program, seeds) = (&slicer.program, updates.unchecked.as_ref()?);
+        let slice = self.clock.time("finding conflicts", || slicer.slice(small, &query.body, seeds)).ok()??;
+        let session = self.on(program, &slice);
+        let solved = session.solve(Reading::of(program, [(&query.body, &query.columns[..])]), None).ok()??;
+        let (found, circuit) = solved.evaluate(session, |world| candidates(world, query)).ok()?;
+        Some((found, circuit, solved.solution))
     }
 }

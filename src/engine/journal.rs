@@ -108,7 +108,7 @@ impl Engine {
     fn follow(&mut self, id: RelationId, rows: &[Range<u32>], alive: bool) {
         let (state, rows) = (&self.state, rows.iter().cloned().flatten());
         maintain(state.cx(), id, rows.clone());
-        self.known.updates.note(state.cx(), id, rows, alive);
+        self.known.updates.note(state.session(), id, rows, alive);
     }
 
     pub(super) fn begin(&mut self) {

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub(crate) struct Database {
     /// The facts given for each relation, base or derived.
     pub stored: Vec<Arc<Table>>,
-    /// If these facts are the result of a repair, those before it. Otherwise empty.
+    /// If these facts are a repair or a part of another database: the facts of that one. Otherwise empty.
     pub before: Vec<Arc<Table>>,
     /// The derived relations evaluated so far, on the facts as they are.
     derived: Mutex<HashMap<RelationId, Arc<Table>>>,
@@ -20,6 +20,11 @@ pub(crate) struct Database {
 impl Database {
     pub fn new(stored: Vec<Arc<Table>>) -> Self {
         Self { stored, ..Self::default() }
+    }
+
+    /// A part of this database, with the derived relations that have been evaluated on the whole.
+    pub fn part(&self, stored: Vec<Arc<Table>>) -> Self {
+        Self { stored, before: self.stored.clone(), derived: Mutex::new(self.derived().clone()) }
     }
 
     pub fn table(&self, id: RelationId) -> &Arc<Table> {

@@ -20,7 +20,7 @@ type Changes = HashMap<RelationId, Option<Arc<Table>>>;
 type Checked = (Vec<ValueId>, bool);
 
 /// Follows the coming or going of some rows, which the stored table of the relation already shows.
-pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u32>) {
+pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u32> + Clone) {
     let mut numbers: Vec<usize> = cx.database.derived().keys().map(|&id| cx.program.relation(id).stratum).collect();
     numbers.sort_unstable();
     numbers.dedup();
@@ -28,9 +28,7 @@ pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u
         return;
     }
     let (stored, derived) = (cx.database.table(id), cx.program.relation(id).derived);
-    let mut facts = Table::empty(stored.arity());
-    rows.for_each(|row| _ = facts.push(&stored.row(row)));
-    let mut changes = Changes::from_iter([(id, (!derived).then(|| Arc::new(facts)))]);
+    let mut changes = Changes::from_iter([(id, (!derived).then(|| Arc::new(stored.select(rows))))]);
     for stratum in numbers.into_iter().map(|number| &cx.program.strata[number]) {
         let read = stratum.reads.iter().flat_map(|&number| &cx.program.strata[number].relations);
         if !read.chain(&stratum.relations).any(|id| changes.contains_key(id)) {

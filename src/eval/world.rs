@@ -259,17 +259,19 @@ impl<'a> World<'a> {
             return Ok(view.clone());
         }
         let (program, stored) = (self.cx.program, self.cx.database.table(id));
+        let before = self.cx.database.before.get(id.index());
         let original = |row: u32| (row as usize) < stored.len();
         let view = match (self.state(id), tense) {
             (Some(State::Rows(view)), Tense::Current) => view,
             (None, Tense::Current) if program.relation(id).derived => return self.derived(id),
-            (None, Tense::Original | Tense::Deleted | Tense::Inserted) if !self.cx.database.before.is_empty() => {
-                let before = &self.cx.database.before[id.index()];
+            (_, Tense::Original) => View::sure(before.unwrap_or(stored).clone()),
+            (None, Tense::Deleted | Tense::Inserted) if before.is_some() => {
+                let before = before.unwrap_or(stored);
                 let (facts, without) = if tense == Tense::Inserted { (stored, before) } else { (before, stored) };
-                let stays = |row| tense == Tense::Original || without.find(&facts.row(row)).is_none();
-                View::sure(facts.clone()).map(|row, lit| if stays(row) { lit } else { Lit::FALSE })
+                View::sure(facts.clone())
+                    .map(|row, lit| if without.find(&facts.row(row)).is_none() { lit } else { Lit::FALSE })
             }
-            (_, Tense::Original) | (None, Tense::Current) => View::sure(stored.clone()),
+            (None, Tense::Current) => View::sure(stored.clone()),
             (Some(State::Rows(View { table, lits: Lits::Counted(first, values) })), Tense::Deleted)
                 if table.len() == stored.len() =>
             {

@@ -11,7 +11,7 @@ mod rules;
 mod tuples;
 
 pub(crate) use actions::{Action, Actions};
-pub(crate) use cells::{Cells, Reading, improvise};
+pub(crate) use cells::{Cells, Reading, Slicer, improvise};
 pub(crate) use contested::Contested;
 pub(crate) use costs::Scale;
 pub(crate) use groups::{Dependency, Order};

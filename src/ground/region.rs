@@ -20,13 +20,11 @@ use hashbrown::{HashMap, HashSet};
 use std::sync::Arc;
 
 /// The program with constraints in which every conflict of a fact can be looked up from that fact. None if it inserts
-/// or guesses, or if a constraint reads facts in doubt through an aggregate, recursion or a negated derived atom.
+/// or guesses, or if a constraint reads a derived relation in doubt that is recursive, negated or aggregated.
 pub(crate) fn localised(program: &Program) -> Option<Program> {
     let doubtful = super::doubtful(program, |id| may_change(program, id));
     let local = program.unfolded(&doubtful);
-    let direct = |(atom, usage): (&Atom, Use)| {
-        !doubtful[atom.relation.index()] || (usage != Use::Aggregated && !program.relation(atom.relation).derived)
-    };
+    let direct = |(atom, _): (&Atom, Use)| !doubtful[atom.relation.index()] || !program.relation(atom.relation).derived;
     let plain = program.insertables.is_empty() && program.strata.iter().all(|stratum| !stratum.guesses);
     (plain && local.constraint_bodies().flat_map(Body::atoms).all(direct)).then_some(local)
 }
@@ -218,9 +216,7 @@ impl Growth<'_, '_> {
                 continue;
             }
             let table = cx.database.table(id);
-            let facts =
-                (0..table.arity()).map(|column| rows.iter().map(|&row| table.column(column)[row as usize]).collect());
-            let facts = Arc::new(Table::new(facts.collect(), rows.len()));
+            let facts = Arc::new(table.select(rows.iter().copied()));
             for (number, constraint) in others {
                 if let (Shape::Order { group, .. }, Some(atom)) = (&constraint.shape, constraint.atom()) {
                     let mut keys = Table::empty(group.len());

@@ -27,7 +27,7 @@ impl Program {
     }
 
     /// Bodies whose matches together are those of `body`; none if there would be too many.
-    fn unfold(&self, body: &Body, chosen: &[bool]) -> Vec<Body> {
+    pub fn unfold(&self, body: &Body, chosen: &[bool]) -> Vec<Body> {
         let (mut done, mut pending) = (Vec::new(), vec![body.clone()]);
         for _ in 0..MAX_STEPS {
             let Some(body) = pending.pop() else { return done };

@@ -63,6 +63,12 @@ impl Table {
         self.columns.iter().map(|column| column[row as usize]).collect()
     }
 
+    /// A table of some of the rows.
+    pub fn select(&self, rows: impl Iterator<Item = u32> + Clone) -> Self {
+        let columns = self.columns.iter().map(|column| rows.clone().map(|row| column[row as usize]).collect());
+        Self::new(columns.collect(), rows.count())
+    }
+
     #[inline]
     pub fn is_alive(&self, row: u32) -> bool {
         self.dead.get(row as usize / 64).is_none_or(|word| word >> (row % 64) & 1 == 0)

@@ -50,6 +50,8 @@ properties! { agrees_with_reference:
 
     updates_of_dependencies, 20, updated(Family::new(TUPLES, &[Dependencies], &[Weights, Fixed]));
     updates_of_monotone_programs, 15, updated(Family::new(TUPLES, &[], MONOTONE));
+    updates_of_declared_cells, 15, updated(Family::new(CELLS, &[Changeable], &[Dependencies, Orders, Denials, Fixed, Foreign]));
+    updates_of_default_cells, 10, updated(Family::new(CELLS, &[], &[Dependencies, Orders, Denials, Fixed]));
     updates_of_any_program, 12, updated(Family::new(ANY, &[], EVERYTHING));
 }
 

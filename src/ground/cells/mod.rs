@@ -12,10 +12,12 @@ mod improvise;
 mod majority;
 mod offers;
 mod reading;
+mod slice;
 
 pub(crate) use column::OpenCell;
 pub(crate) use improvise::improvise;
 pub(crate) use reading::Reading;
+pub(crate) use slice::Slicer;
 
 use super::marks::marks;
 use super::{Dependency, Ground, doubtful, rules};

@@ -7,7 +7,7 @@ use super::super::marks::{Mark, not_positive};
 use crate::diagnostic::Result;
 use crate::eval::{Context, Frame, World};
 use crate::lists::Lists;
-use crate::program::{Atom, Body, Changeable, Comparison, Expr, Literal, Operator, RelationId, Term, Test, Var};
+use crate::program::{Atom, Body, Changeable, Comparison, Expr, Literal, Operator, RelationId, Tense, Term, Test, Var};
 use crate::store::{NO_ROW, Number, ValueId, first_equal};
 
 /// Consecutive whole numbers, or one value of any kind.
@@ -44,7 +44,7 @@ pub(super) fn default_statement(cx: Context, id: RelationId, column: usize) -> C
     };
     let literals = vec![
         Literal::Atom(Atom { row: Some(row), ..atom(Term::Any) }),
-        Literal::Atom(atom(Term::Var(new))),
+        Literal::Atom(Atom { tense: Tense::Original, ..atom(Term::Var(new)) }),
         not_null(new, span),
     ];
     let body = Body { literals, names: vec![String::new(); 2], asp: false, span: span.clone() };
