@@ -203,3 +203,12 @@ fn cell_repairs_after_an_update_look_only_at_its_group() {
     let local = engine.stats().settled.into_iter().find(|entry| entry.0 == "local region");
     assert!(local.is_some_and(|entry| entry.1 < 10), "{local:?}");
 }
+
+#[test]
+fn a_count_over_thousands_of_open_facts_has_each_value_that_it_can() {
+    let text = "t(1..3000, a). t(1..3000, b). u(1..2000, a, 1..2). u(1..2000, b, 1..2). #key t(1). #fd u(1 -> 2).";
+    assert_eq!(rows(text, "N = #count { K : t(K, _) }"), single(&["3000"], Verdict::Certain));
+    let even: Rows = (0..=2000).flat_map(|n| single(&[&(2 * n).to_string()], Verdict::Possible)).collect();
+    assert_eq!(rows(text, "N = #count { K, I : u(K, a, I) }"), even);
+    assert_eq!(rows(text, "#count { K, I : u(K, a, I) } != 777"), single(&[], Verdict::Certain));
+}

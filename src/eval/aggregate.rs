@@ -29,7 +29,7 @@ impl Groups {
     ) -> Self {
         let width = aggregate.elements.iter().map(|element| element.terms.len()).max().unwrap_or(0).max(1);
         let ragged = aggregate.elements.iter().any(|element| element.terms.len() != width);
-        let mut all = Frame::default();
+        let mut all = Frame::default().arranged(&vec![Term::Any; key.len() + width]);
         for (Element { terms, .. }, frame) in aggregate.elements.iter().zip(matches) {
             let mut columns: Vec<Term> = key.iter().copied().map(Term::Var).chain(terms.iter().copied()).collect();
             columns.resize(key.len() + width, Term::Const(ValueId::INFIMUM));
@@ -209,9 +209,7 @@ impl Executor<'_, '_> {
             // Pieces of 1, 2, 4, ... equal weights combine to any number of them.
             let (mut left, mut piece) = (run.len(), 1);
             while left > 0 {
-                self.cx
-                    .allow(totals.len().saturating_mul(weights.len()))
-                    .map_err(|e| e.or_at(span, "this has too many possible values"))?;
+                self.cx.allow(4 * totals.len()).map_err(|e| e.or_at(span, "this has too many possible values"))?;
                 let (step, known) = (run[0] * piece.min(left) as i128, totals.len());
                 totals.extend_from_within(..);
                 totals[known..].iter_mut().for_each(|total| *total += step);

@@ -247,6 +247,7 @@ impl Circuit {
                 _ if cone.len() > limit => return None,
                 Gate::Input => continue,
                 _ if !open(var) => continue,
+                Gate::AtLeast { terms, .. } if terms.len() > limit => return None,
                 _ if self.family(var).is_some_and(|family| !families.insert(family)) => continue,
                 Gate::Member(cycle) => cycle.vars().for_each(|member| add(&mut cone, member)),
                 _ => {}

@@ -93,6 +93,7 @@ impl Solution {
 
         let left: Vec<usize> =
             (0..roots.len()).filter(|&at| is_open(&outcomes[at]) && !effort.budget.is_stopped()).collect();
+        let left = self.decide_windows(circuit, roots, left, &mut outcomes, effort);
         let groups = self.related(circuit, &left.iter().map(|&at| roots[at]).collect::<Vec<_>>());
         let ask = |group: usize| {
             let members = || groups[group].iter().map(|&member| left[member as usize]);

@@ -23,6 +23,9 @@ pub(crate) struct Extremes {
     pub range: Option<(i128, i128)>,
 }
 
+/// The literals and the values of some terms.
+pub(super) type Cluster = (SmallVec<[Lit; 4]>, SmallVec<[i128; 4]>);
+
 impl Fold {
     fn apply(self, a: i128, b: i128) -> i128 {
         if self == Self::Sum { a + b } else { a.min(b) }
@@ -51,17 +54,12 @@ impl Extremes {
 impl Solution {
     /// The parts under the terms must be settled, and the sizes of the values add up without overflow.
     pub fn extremes(&self, circuit: &Circuit, terms: &[(Lit, i128)], fold: Fold, effort: &Effort) -> Result<Extremes> {
-        let (mut all, mut open) = (Extremes::NOTHING, SmallVec::<[(Lit, i128); 8]>::new());
-        for &(lit, value) in terms {
-            match if lit.var() < circuit.inputs() { self.resolve(lit) } else { lit } {
-                Lit::TRUE => all = all.and(Extremes { may_be_empty: false, range: Some((value, value)) }, fold),
-                Lit::FALSE => {}
-                lit => open.push((lit, value)),
+        let mut all = Extremes::NOTHING;
+        for (roots, values) in self.clusters(circuit, terms) {
+            if let [Lit::TRUE] = roots[..] {
+                all = all.and(Extremes { may_be_empty: false, range: Some((values[0], values[0])) }, fold);
+                continue;
             }
-        }
-        for cluster in self.clusters(circuit, &open).chunk_by(|a, b| a.0 == b.0) {
-            let (roots, values): (SmallVec<[Lit; 8]>, SmallVec<[i128; 8]>) =
-                cluster.iter().map(|&(_, at)| open[at as usize]).unzip();
             let mut found = Extremes { may_be_empty: false, range: None };
             let tried = self.combine(circuit, &roots, |words, valid| {
                 for lane in 0..valid.count_ones() {
@@ -81,8 +79,23 @@ impl Solution {
         Ok(all)
     }
 
+    /// The terms that can hold, in sets that share no part. A term that always holds is a set of its own.
+    pub(super) fn clusters(&self, circuit: &Circuit, terms: &[(Lit, i128)]) -> impl Iterator<Item = Cluster> {
+        let resolved = terms
+            .iter()
+            .map(|&(lit, value)| (if lit.var() < circuit.inputs() { self.resolve(lit) } else { lit }, value));
+        let open: SmallVec<[(Lit, i128); 8]> = resolved.clone().filter(|term| term.0.var() != 0).collect();
+        let (numbered, mut next) = (self.numbered(circuit, &open), 0);
+        let clusters = std::iter::from_fn(move || {
+            let cluster = numbered[next..].chunk_by(|a, b| a.0 == b.0).next()?;
+            next += cluster.len();
+            Some(cluster.iter().map(|&(_, at)| open[at as usize]).unzip())
+        });
+        resolved.filter(|term| term.0 == Lit::TRUE).map(|term| std::iter::once(term).unzip()).chain(clusters)
+    }
+
     /// Pairs of a cluster and a term's position, by cluster.
-    fn clusters(&self, circuit: &Circuit, terms: &[(Lit, i128)]) -> SmallVec<[(u32, u32); 8]> {
+    fn numbered(&self, circuit: &Circuit, terms: &[(Lit, i128)]) -> SmallVec<[(u32, u32); 8]> {
         let mut read = SmallVec::<[(u32, u32); 8]>::new();
         let part = |var: u32| self.open(var).map(|open| open.part);
         let plain = terms.iter().all(|term| term.0.var() < circuit.inputs());

@@ -23,6 +23,7 @@ mod small;
 mod solution;
 mod split;
 mod sums;
+mod totals;
 
 pub(crate) use self::core::pinned_core;
 pub(crate) use ask::Outcomes;

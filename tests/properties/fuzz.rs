@@ -116,3 +116,14 @@ fn exercise(mut engine: Engine, name: &str, text: &str) -> bool {
     }
     commands.is_ok()
 }
+
+#[test]
+fn aggregates_without_terms_or_elements_are_over_nothing() {
+    let mut engine = Engine::new(Options::default());
+    engine.load_text("empty.cqa", "p(1).").unwrap();
+    let answers =
+        engine.query("p(X), A = #max { : p(X) }, B = #sum { : p(X) }, C = #count { }, D = #count { : p(X) }").unwrap();
+    let cells: Vec<String> = answers.rows().flat_map(|row| row.values()).map(|value| value.to_string()).collect();
+    assert_eq!(cells, ["1", "null", "0", "0", "1"]);
+    assert_eq!(engine.query("#range top(X) = #max { : p(X) }").unwrap().rows().len(), 0);
+}
