@@ -15,7 +15,9 @@ from pathlib import Path
 
 from cache import clingo_program
 
+# On a long query, the progress bar would write into the answers.
 DUCKDB = """import duckdb, glob, sys
+duckdb.sql("set enable_progress_bar = false")
 for f in glob.glob('*.csv'): duckdb.sql(f"create view {f[:-4]} as from read_csv('{f}')")
 duckdb.sql(f"copy ({open(sys.argv[1]).read()}) to '/dev/stdout' (header false, use_tmp_file false)")"""
 

@@ -21,6 +21,7 @@ use crate::diagnostic::Result;
 #[derive(Clone, Debug)]
 pub(super) enum Selection {
     Table(String),
+    #[cfg_attr(not(any(feature = "postgres", feature = "sqlite")), expect(dead_code, reason = "no reader is built"))]
     Query(String),
 }
 
