@@ -57,7 +57,7 @@ impl Session<'_> {
         };
         let mut all: Vec<Violations> =
             self.clock.time("finding conflicts", || program.constraints.iter().map(count).collect::<Result<_>>())?;
-        if program.strata.iter().any(|stratum| stratum.guesses) {
+        if program.guesses() {
             // The constraints on guesses hold if some stable model satisfies them. If none does, those to blame count once.
             let mut guessing: Program = program.clone();
             guessing.constraints.retain(|constraint| !self.is_plain(constraint));

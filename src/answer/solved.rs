@@ -80,8 +80,7 @@ impl Session<'_> {
                 reading,
             }));
         }
-        let (ground, problem) =
-            self.clock.time("finding conflicts", || ground_tuples(self.cx, self.semantics == Semantics::Subset))?;
+        let (ground, problem) = self.problem()?;
         Ok(self.clock.time("solving", || Solution::new(problem, self.effort))?.map(|solution| Solved {
             ground,
             solution,
@@ -133,16 +132,14 @@ impl Session<'_> {
 
     fn open_cells(&self, cells: &mut Cells, mut progress: Option<&mut Progress>) -> Result<Option<(Ground, Solution)>> {
         let (program, clock) = (self.cx.program, self.clock);
-        let plain = program.weak.is_empty() && program.strata.iter().all(|stratum| !stratum.guesses);
+        let plain = program.weak.is_empty() && !program.guesses();
         if plain {
             clock.time("finding conflicts", || self.violating().and_then(|(any, facts)| cells.start(!any, &facts)))?;
         }
         clock.time("finding conflicts", || cells.prepare())?;
         loop {
             let (ground, problem) = clock.time("finding conflicts", || cells.ground())?;
-            let mut used = vec![false; problem.circuit.len()];
-            problem.constraints.lits().for_each(|lit| used[lit.index()] = true);
-            problem.circuit.mark(&mut used, |_| true, |_, _| ());
+            let used = problem.circuit.used_by(problem.constraints.lits());
             let inputs = 1..problem.circuit.inputs();
             if clock
                 .time("finding conflicts", || cells.reach(inputs.clone().filter(|&var| used[var as usize]), true))?

@@ -41,12 +41,7 @@ impl Groups {
         let mut all = all.distinct(circuit);
         let lits = all.take_lits(circuit);
         let positions: Vec<Var> = (0..key.len()).collect();
-        let (mut numbers, mut firsts) = (all.first_equal(&positions), Vec::new());
-        for row in 0..all.len {
-            let first = numbers[row] as usize;
-            numbers[row] = if first == row { firsts.len() as u32 } else { numbers[first] };
-            firsts.extend((first == row).then_some(row as u32));
-        }
+        let (numbers, firsts) = all.groups(&positions);
         let terms = all.column(key.len());
         let tuples = (0..all.len).filter_map(|row| {
             let term = match aggregate.function {

@@ -15,7 +15,7 @@ pub(crate) struct Frame {
     pub conditions: Vec<Vec<Lit>>,
 }
 
-pub(super) fn pick<T: Copy>(column: &[T], rows: &[u32]) -> Vec<T> {
+fn pick<T: Copy>(column: &[T], rows: &[u32]) -> Vec<T> {
     rows.iter().map(|&row| column[row as usize]).collect()
 }
 
@@ -84,6 +84,18 @@ impl Frame {
     /// For each match, the first that agrees with it on these variables.
     pub fn first_equal(&self, vars: &[Var]) -> Vec<u32> {
         first_equal(&vars.iter().map(|&var| self.column(var)).collect::<Vec<_>>(), self.len)
+    }
+
+    /// Numbers the groups of matches that agree on these variables: the number of each match, and the first match of
+    /// each group.
+    pub fn groups(&self, vars: &[Var]) -> (Vec<u32>, Vec<u32>) {
+        let (mut numbers, mut firsts) = (self.first_equal(vars), Vec::new());
+        for row in 0..self.len {
+            let first = numbers[row] as usize;
+            numbers[row] = if first == row { firsts.len() as u32 } else { numbers[first] };
+            firsts.extend((first == row).then_some(row as u32));
+        }
+        (numbers, firsts)
     }
 
     /// The terms as the columns `0..terms.len()`.

@@ -25,7 +25,7 @@ pub(crate) fn localised(program: &Program) -> Option<Program> {
     let doubtful = super::doubtful(program, |id| may_change(program, id));
     let local = program.unfolded(&doubtful);
     let direct = |(atom, _): (&Atom, Use)| !doubtful[atom.relation.index()] || !program.relation(atom.relation).derived;
-    let plain = program.insertables.is_empty() && program.strata.iter().all(|stratum| !stratum.guesses);
+    let plain = program.insertables.is_empty() && !program.guesses();
     (plain && local.constraint_bodies().flat_map(Body::atoms).all(direct)).then_some(local)
 }
 

@@ -143,6 +143,14 @@ impl Circuit {
         }
     }
 
+    /// For each variable, whether any of `roots` depends on it.
+    pub fn used_by(&self, roots: impl Iterator<Item = Lit>) -> Vec<bool> {
+        let mut used = vec![false; self.len()];
+        roots.for_each(|root| used[root.index()] = true);
+        self.mark(&mut used, |_| true, |_, _| ());
+        used
+    }
+
     fn push(&mut self, node: Node) -> Lit {
         self.gates.push(node);
         Lit::new(self.len() as u32 - 1, true)

@@ -95,6 +95,11 @@ impl Program {
         self.by_name.get(name).map_or(&[], Vec::as_slice)
     }
 
+    /// Whether any rule guesses, so that a database may have several stable models, or none.
+    pub fn guesses(&self) -> bool {
+        self.strata.iter().any(|stratum| stratum.guesses)
+    }
+
     pub fn is_fixed(&self, id: RelationId) -> bool {
         self.all_fixed || self.relation(id).fixed
     }

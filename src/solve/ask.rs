@@ -44,10 +44,8 @@ impl Solution {
         if !self.has_pending() {
             return Ok(());
         }
-        let mut marks = vec![false; circuit.len()];
-        roots.for_each(|root| marks[root.index()] = true);
-        circuit.mark(&mut marks, |_| true, |_, _| ());
-        self.settle(|var| marks[var as usize], effort)
+        let used = circuit.used_by(roots);
+        self.settle(|var| used[var as usize], effort)
     }
 
     /// The outcomes of each root; at least those that are `wanted`, unless the work is stopped.

@@ -1,6 +1,5 @@
 //! Reductions that drop facts which others outweigh. Each keeps every optimum.
 
-use super::reduce::in_use;
 use super::{Problem, chain};
 use crate::logic::{Gate, Lit};
 use rayon::prelude::*;
@@ -24,7 +23,7 @@ impl Degrees {
         });
         tangled.extend(constraints.softs.iter().map(|soft| soft.lit));
         if tangled.iter().any(|lit| !matches!(problem.circuit.gate(lit.var()), Gate::Input)) {
-            let used = in_use(problem, tangled.iter().copied());
+            let used = problem.circuit.used_by(tangled.iter().copied());
             degrees.iter_mut().zip(used).filter(|(_, used)| *used).for_each(|(degree, _)| *degree = Self::TANGLED);
         }
         tangled.into_iter().for_each(|lit| degrees[lit.index()] = Self::TANGLED);

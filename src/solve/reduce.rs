@@ -121,15 +121,7 @@ fn unreached(problem: &Problem) -> Vec<Lit> {
             circuit.each_operand(lit.var(), |operand| stack.push(operand.is(lit.is_positive())));
         }
     }
-    let used = in_use(problem, constraints.lits());
+    let used = circuit.used_by(constraints.lits());
     let keeping = (1..circuit.inputs()).filter(|&var| used[var as usize]).map(|var| Lit::new(var, true));
     keeping.filter(|&lit| problem.is_keeping(lit) && !unwanted[lit.0 as usize]).collect()
-}
-
-/// Marks the variables that these literals depend on.
-pub(super) fn in_use(problem: &Problem, lits: impl Iterator<Item = Lit>) -> Vec<bool> {
-    let mut used = vec![false; problem.circuit.len()];
-    lits.for_each(|lit| used[lit.index()] = true);
-    problem.circuit.mark(&mut used, |_| true, |_, _| ());
-    used
 }

@@ -57,7 +57,7 @@ pub(crate) fn improvise(cells: &Cells, cx: Context) -> Result<Option<(Vec<Action
         let new = right.iter().map(|&right| Tally { left, right, nulls_differ: *key, counts: HashMap::new() });
         tallies.entry(atom.relation).or_default().extend(new);
     }
-    if !program.weak.is_empty() || program.strata.iter().any(|stratum| stratum.guesses) {
+    if !program.weak.is_empty() || program.guesses() {
         return Ok(None);
     }
     let (mut actions, mut total) = (Vec::new(), Some(Number::ZERO));

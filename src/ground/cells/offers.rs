@@ -140,14 +140,9 @@ impl Offers {
         rows: &Frame,
         inputs: &[Var],
     ) -> Result<Self> {
-        let (mut numbers, mut firsts) = (rows.first_equal(inputs), Vec::new());
+        let (numbers, firsts) = rows.groups(inputs);
         let mut keys = vec![NO_ROW; cx.database.table(statement.relation).len()];
-        for (at, row) in rows.column(statement.row).iter().enumerate() {
-            let first = numbers[at] as usize;
-            numbers[at] = if first == at { firsts.len() as u32 } else { numbers[first] };
-            firsts.extend((first == at).then_some(at as u32));
-            keys[row.as_row() as usize] = numbers[at];
-        }
+        rows.column(statement.row).iter().zip(numbers).for_each(|(row, number)| keys[row.as_row() as usize] = number);
         let (mut seed, key) = (rows.select(&firsts), body.fresh());
         seed.keep_only(inputs);
         seed.add(key, (0..firsts.len() as u32).map(ValueId::from_row).collect());

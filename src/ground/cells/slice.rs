@@ -43,7 +43,7 @@ impl Slicer {
         let slicer = Self { program: local, changing, doubtful };
         let is_plain =
             |body: &Body| slicer.cut_atoms(body).is_some_and(|atoms| atoms.iter().all(|atom| atom.1 == Use::Positive));
-        let plain = program.weak.is_empty() && program.strata.iter().all(|stratum| !stratum.guesses);
+        let plain = program.weak.is_empty() && !program.guesses();
         (plain && slicer.program.constraint_bodies().all(is_plain)).then_some(slicer)
     }
 
