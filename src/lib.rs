@@ -23,7 +23,9 @@
 #![warn(missing_docs)]
 
 mod answer;
+mod bits;
 mod budget;
+mod bulk;
 mod diagnostic;
 mod engine;
 mod eval;

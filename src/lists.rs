@@ -16,6 +16,13 @@ impl<T> Default for Lists<T> {
 }
 
 impl<T> Lists<T> {
+    /// Cuts items into lists of these lengths.
+    pub fn cut(items: Vec<T>, lengths: impl IntoIterator<Item = u32>) -> Self {
+        let mut ends: Vec<u32> = lengths.into_iter().collect();
+        (1..ends.len()).for_each(|list| ends[list] += ends[list - 1]);
+        Self { items, ends }
+    }
+
     pub fn len(&self) -> usize {
         self.ends.len()
     }
@@ -27,6 +34,12 @@ impl<T> Lists<T> {
     /// The items of all lists.
     pub fn items(&self) -> &[T] {
         &self.items
+    }
+
+    /// The items of some lists, of which there is at least one.
+    #[inline]
+    pub fn items_of(&self, lists: Range<usize>) -> &[T] {
+        &self.items[self.range(lists.start).start..self.range(lists.end - 1).end]
     }
 
     pub fn into_items(self) -> Vec<T> {
@@ -64,9 +77,39 @@ impl<T> Lists<T> {
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[T]> + ExactSizeIterator + Clone {
         (0..self.len()).map(|list| &self[list])
     }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut [T]> {
+        let (mut rest, mut start) = (&mut self.items[..], 0);
+        self.ends
+            .iter()
+            .filter_map(move |&end| rest.split_off_mut(..(end - std::mem::replace(&mut start, end)) as usize))
+    }
 }
 
 impl<T: Copy + Default> Lists<T> {
+    /// Makes room for all of `others`.
+    pub fn reserve<'a>(&mut self, others: impl Iterator<Item = &'a Self> + Clone)
+    where
+        T: 'a,
+    {
+        self.items.reserve(others.clone().map(|other| other.items.len()).sum());
+        self.ends.reserve(others.map(Self::len).sum());
+    }
+
+    /// Adds the items that `keeps` lets through as a list, unless there are none. No branch depends on it.
+    #[inline]
+    pub fn push_kept(&mut self, list: impl Iterator<Item = T>, mut keeps: impl FnMut(T) -> bool) {
+        let (start, mut kept) = (self.items.len(), 0);
+        self.items.extend(list);
+        let new = &mut self.items[start..];
+        for at in 0..new.len() {
+            new[kept] = new[at];
+            kept += usize::from(keeps(new[kept]));
+        }
+        self.items.truncate(start + kept);
+        self.ends.extend((kept > 0).then_some(self.items.len() as u32));
+    }
+
     pub fn append(&mut self, other: &Self) {
         self.ends.extend(other.ends.iter().map(|end| end + self.items.len() as u32));
         self.items.extend_from_slice(&other.items);

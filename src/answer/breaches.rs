@@ -63,9 +63,8 @@ impl<'a> Breaches<'a> {
             Shape::Dependency { right, .. } if right.is_empty() => {}
             Shape::Dependency { left, .. } => {
                 let dependency = dependency(constraint, frame);
-                for group in
-                    dependency.groups(&left.iter().map(|&var| frame.column(var)).collect::<Vec<_>>(), frame.len).iter()
-                {
+                let left: Vec<_> = left.iter().map(|&var| frame.column(var)).collect();
+                for group in in_order_of_rows(&dependency.groups(&left, frame.len)) {
                     world.cx.budget.check()?;
                     let (mut involved, mut pairs_by_block) = (Vec::new(), Vec::new());
                     dependency.each_block(group, |block| {
@@ -83,9 +82,9 @@ impl<'a> Breaches<'a> {
             Shape::Order { group, tests } => {
                 let (order, mut chains) =
                     (Order::new(frame, group, *tests, world.cx.dictionary), Constraints::default());
-                order.groups.iter().for_each(|rows| {
-                    chains.order(order.sorted(rows).into_iter().map(|(at, rank)| (Lit::new(at + 1, true), rank)))
-                });
+                for rows in in_order_of_rows(&order.groups) {
+                    chains.order(order.sorted(rows, |at| Lit::new(at + 1, true)));
+                }
                 found.count = (0..chains.chains.len()).map(|chain| chain::count_conflicts(chains.ranks(chain))).sum();
                 (groups, found.order) = (chains.chains.map(|lit| lit.var() - 1), Some(order));
             }
@@ -132,6 +131,13 @@ impl<'a> Breaches<'a> {
         }
         examples
     }
+}
+
+/// So that examples come from the top of a table.
+fn in_order_of_rows(groups: &Lists<u32>) -> Vec<&[u32]> {
+    let mut groups: Vec<&[u32]> = groups.iter().filter(|rows| rows.len() > 1).collect();
+    groups.sort_by_cached_key(|rows| rows[0]);
+    groups
 }
 
 fn dependency<'f>(constraint: &Constraint, frame: &'f Frame) -> Dependency<'f> {

@@ -1,6 +1,8 @@
 //! Answers a query: each candidate row has a condition, and the solver says in which repairs that holds.
 
 use super::{Knowledge, Session};
+use crate::bits::Bits;
+use crate::bulk;
 use crate::diagnostic::Result;
 use crate::eval::{Frame, World};
 use crate::ground::Reading;
@@ -114,12 +116,13 @@ impl Session<'_> {
             _ => Some(Verdict::Undecided),
         };
         self.clock.time("sorting", || {
-            let rows: Vec<u32> =
-                (0..found.rows.len as u32).filter(|&row| verdict(outcomes[row as usize]).is_some()).collect();
-            let shown = if rows.len() == found.rows.len { found.rows } else { found.rows.select(&rows) };
-            let order = sorted_rows(&shown.columns, shown.len, self.dictionary);
-            answers.verdicts = order.iter().filter_map(|&at| verdict(outcomes[rows[at as usize] as usize])).collect();
-            answers.cells = shown.select(&order).columns;
+            let rows = Bits::of(found.rows.len, |row| verdict(outcomes[row]).is_some()).list();
+            found.rows.retain(&rows);
+            let order = sorted_rows(&found.rows.columns, rows.len(), self.dictionary);
+            let rows = order.as_ref().map(|order| bulk::pick(&rows, order)).unwrap_or(rows);
+            answers.verdicts =
+                bulk::tabulate(rows.len(), |at| verdict(outcomes[rows[at] as usize]).unwrap_or(Verdict::Undecided));
+            answers.cells = order.map(|order| found.rows.select(&order)).unwrap_or(found.rows).columns;
         });
         answers.complete = true;
         if answers.verdicts.iter().all(|verdict| matches!(verdict, Verdict::Certain | Verdict::Possible)) {

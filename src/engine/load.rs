@@ -6,7 +6,7 @@ use crate::answer::Provenance;
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::program::{self, Facts, RelationId, column_type};
 use crate::source::{self, Loaded, Request, Setting, Wanted};
-use crate::store::Table;
+use crate::store::{self, Table};
 use crate::syntax::Parsed;
 use crate::syntax::tree::{Column, Kind, Load};
 use rayon::prelude::*;
@@ -142,7 +142,7 @@ impl Engine {
             };
             self.known = Default::default();
             let table = Arc::make_mut(&mut self.state.database.stored[id.index()]);
-            let (first, len) = (table.len() as u32, loaded.cells.first().map_or(0, Vec::len));
+            let (first, len) = (table.len() as u32, loaded.cells.first().map_or(0, store::Column::len));
             table.append(loaded.cells, len);
             self.state.places.add(id, first..first + len as u32, Provenance::Loaded(Box::new(loaded.origin)));
             self.state.warnings.add(loaded.notes);

@@ -8,7 +8,7 @@ use crate::options::Semantics;
 use crate::program::RelationId;
 use crate::results::{Candidate, Fact, Repair};
 use crate::source::{self, Edit, Repaired};
-use crate::store::{Table, Value, ValueId};
+use crate::store::{Column, Table, Value, ValueId};
 use hashbrown::HashMap;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
@@ -118,11 +118,12 @@ impl Engine {
                 )
             };
             let Some(mut loaded) = state.clock.time("loading", read)? else { continue };
-            let len = loaded.cells.first().map_or(0, Vec::len);
+            let len = loaded.cells.first().map_or(0, Column::len);
             if origin.is_some_and(source::Origin::has_row_id) {
-                loaded.cells.insert(0, row_ids(&stored[id.index()], &loaded.cells, len, session.semantics));
+                loaded.cells.insert(0, row_ids(&stored[id.index()], &loaded.cells, len, session.semantics).into());
             }
-            let mut table = Table::new(loaded.cells, len);
+            let mut table = Table::empty(loaded.cells.len());
+            table.append(loaded.cells, len);
             table.merge_equal_rows();
             stored[id.index()] = Arc::new(table);
             places.add(id, 0..len as u32, Provenance::Loaded(Box::new(loaded.origin)));
@@ -139,7 +140,7 @@ impl Engine {
 /// The `row_id` that each row of a candidate had in the original table; null for a new row.
 ///
 /// Changing cells keeps the rows in place. Otherwise a row is the first equal one that is left, after the last if any is.
-fn row_ids(original: &Table, cells: &[Vec<ValueId>], len: usize, semantics: Semantics) -> Vec<ValueId> {
+fn row_ids(original: &Table, cells: &[Column], len: usize, semantics: Semantics) -> Vec<ValueId> {
     if semantics == Semantics::Attribute && len == original.facts() {
         return original.rows().map(|row| original.column(0)[row as usize]).collect();
     }
@@ -147,7 +148,7 @@ fn row_ids(original: &Table, cells: &[Vec<ValueId>], len: usize, semantics: Sema
     original.rows().for_each(|row| equal.entry(original.row(row).split_off(1)).or_default().push_back(row));
     let mut last = 0;
     let id = |at: usize| {
-        let rows = equal.get_mut(&cells.iter().map(|column| column[at]).collect::<Vec<_>>())?;
+        let rows = equal.get_mut(&cells.iter().map(|column| column.ids()[at]).collect::<Vec<_>>())?;
         last = rows.remove(rows.partition_point(|&row| row < last).min(rows.len().checked_sub(1)?))?;
         Some(original.column(0)[last as usize])
     };

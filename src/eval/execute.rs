@@ -1,11 +1,12 @@
 //! Runs a plan, one step over all matches at a time.
 
-use super::goal::{Goal, Goals, View};
+use super::goal::{Goal, Goals, Pattern, View};
 use super::plan::{Step, Work, plan};
+use super::sweep::Sweep;
 use super::{Context, Frame};
 use crate::diagnostic::{Result, Span};
 use crate::logic::Circuit;
-use crate::program::{Comparison, Expr, Var};
+use crate::program::{Comparison, Expr, Test, Var};
 use crate::store::ValueId;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -67,8 +68,8 @@ impl<'e, 'a> Executor<'e, 'a> {
                 let view = self.projection(&views[pattern.slot], pattern)?;
                 self.join(&frame, &view, pattern, tests, &step.keep)
             }
-            Work::Join { pattern, tests, .. } => self.join(&frame, &views[pattern.slot], pattern, tests, &step.keep),
-            Work::Goal(Goal::Match(pattern)) => self.join(&frame, &views[pattern.slot], pattern, &[], &step.keep),
+            Work::Join { pattern, tests, .. } => self.combine(frame, pattern, tests, &step.keep),
+            Work::Goal(Goal::Match(pattern)) => self.combine(frame, pattern, &[], &step.keep),
             Work::Goal(Goal::Absent(pattern)) => self.anti_join(&frame, &views[pattern.slot], pattern, &step.keep),
             Work::Goal(Goal::Test(test)) => {
                 self.filter(&frame, |row| cx.holds(test, asp, &|var| frame.column(var)[row]))
@@ -78,6 +79,23 @@ impl<'e, 'a> Executor<'e, 'a> {
             Work::Goal(Goal::Range(var, bounds, span)) => self.range(&frame, *var, bounds, span),
             Work::Goal(Goal::Aggregate(aggregate, elements)) => self.aggregate(&frame, aggregate, elements),
         }
+    }
+
+    /// Joins by a sweep where one fits, and through an index otherwise.
+    fn combine(&mut self, frame: Frame, pattern: &Pattern, tests: &[&Test], keep: &[Var]) -> Result<Frame> {
+        let (cx, asp, view) = (self.cx, self.asp, &self.views[pattern.slot]);
+        let tested = tests.iter().flat_map(|test| Goal::Test(test).needs());
+        let mut needed: Vec<Var> = tested.chain(keep.iter().copied()).collect();
+        needed.sort_unstable();
+        needed.dedup();
+        let sweep = Sweep::of(pattern, view, frame.len as f64, &frame.vars, |var| needed.contains(&var));
+        let Some(sweep) = sweep.and_then(|sweep| Some((sweep, Self::sweep_range(&frame, view, pattern, sweep)?)))
+        else {
+            return self.join(&frame, view, pattern, tests, keep);
+        };
+        tests.iter().try_fold(self.sweep(frame, view, pattern, sweep, &needed)?, |frame, test| {
+            self.filter(&frame, |row| cx.holds(test, asp, &|var| frame.column(var)[row]))
+        })
     }
 
     fn filter(&self, frame: &Frame, keeps: impl Fn(usize) -> Result<bool> + Sync) -> Result<Frame> {

@@ -1,9 +1,12 @@
 //! The matches of a body, column by column, each with its conditions.
 
+use super::keyed::Keyed;
+use crate::bits::Bits;
+use crate::bulk::pick;
 use crate::lists::Lists;
 use crate::logic::{Circuit, Lit};
 use crate::program::{Term, Var};
-use crate::store::{ValueId, first_equal};
+use crate::store::{IdRange, ValueId, first_equal};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Frame {
@@ -13,10 +16,6 @@ pub(crate) struct Frame {
     pub columns: Vec<Vec<ValueId>>,
     /// A match holds when its literals in all these columns do. None of them is the constant false.
     pub conditions: Vec<Vec<Lit>>,
-}
-
-fn pick<T: Copy>(column: &[T], rows: &[u32]) -> Vec<T> {
-    rows.iter().map(|&row| column[row as usize]).collect()
 }
 
 impl Frame {
@@ -58,6 +57,12 @@ impl Frame {
         self.lits(row).all(|lit| lit == Lit::TRUE)
     }
 
+    /// The matches that have a condition.
+    pub fn conditional(&self) -> Bits {
+        let of = |lits: &Vec<Lit>| Bits::of(self.len, |row| lits[row] != Lit::TRUE);
+        self.conditions.iter().map(of).reduce(|all, more| all.with(&more)).unwrap_or_default()
+    }
+
     pub fn add(&mut self, var: Var, column: Vec<ValueId>) {
         self.vars.push(var);
         self.columns.push(column);
@@ -66,6 +71,22 @@ impl Frame {
     pub fn require(&mut self, lits: Vec<Lit>) {
         if lits.iter().any(|&lit| lit != Lit::TRUE) {
             self.conditions.push(lits);
+        }
+    }
+
+    /// Like [`Frame::require`], and drops the matches whose literal is false.
+    pub fn narrow(&mut self, lits: Vec<Lit>) {
+        let rows = lits.contains(&Lit::FALSE).then(|| Bits::of(self.len, |row| lits[row] != Lit::FALSE).list());
+        self.require(lits);
+        rows.inspect(|rows| self.retain(rows));
+    }
+
+    /// Keeps some matches, given in ascending order.
+    pub fn retain(&mut self, rows: &[u32]) {
+        if rows.len() < self.len {
+            self.columns.iter_mut().for_each(|column| *column = pick(column, rows));
+            self.conditions.iter_mut().for_each(|column| *column = pick(column, rows));
+            self.len = rows.len();
         }
     }
 
@@ -143,11 +164,14 @@ impl Frame {
         if self.len <= 1 || (ascending && self.conditions.len() <= 1) {
             if self.conditions.len() > 1 {
                 let lits = self.take_lits(circuit);
-                self.len -= usize::from(lits == [Lit::FALSE]);
-                self.columns.iter_mut().for_each(|column| column.truncate(self.len));
-                self.require(lits[..self.len].to_vec());
+                self.narrow(lits);
             }
             return self;
+        }
+        if let [var] = self.vars[..]
+            && let Some(range) = IdRange::for_bits(self.column(var))
+        {
+            return Keyed::new(&self, var, range, circuit).matches(var);
         }
         let first = self.first_equal(&self.vars);
         let mut rows: Vec<u32> = (0..self.len as u32).filter(|&row| first[row as usize] == row).collect();
@@ -167,8 +191,8 @@ impl Frame {
             });
         }
         self.conditions.clear();
-        let mut merged = if rows.len() == self.len { self } else { self.select(&rows) };
-        merged.require(lits);
-        merged
+        self.retain(&rows);
+        self.require(lits);
+        self
     }
 }

@@ -4,6 +4,7 @@ use super::Frame;
 use super::execute::{CHUNK, Executor, in_chunks};
 use super::goal::{Lits, Pattern, View};
 use super::probe::{Access, Probe, Source};
+use super::sweep::scan;
 use crate::diagnostic::Result;
 use crate::logic::Lit;
 use crate::program::{Term, Test, Var};
@@ -59,23 +60,6 @@ fn assemble(frame: &Frame, probe: &Probe, chunks: &[Found], keep: &[Var]) -> Fra
     joined
 }
 
-/// Every row of a view.
-fn whole(probe: &Probe, keep: &[Var]) -> Frame {
-    let rows = 0..probe.view.table.len() as u32;
-    let mut all = Frame { len: rows.len(), ..Frame::default() };
-    for &var in keep {
-        match probe.sources.get(var).copied().flatten() {
-            Some(Source::Cell(column)) => all.add(var, column.to_vec()),
-            Some(_) => all.add(var, rows.clone().map(ValueId::from_row).collect()),
-            None => {}
-        }
-    }
-    if !probe.view.is_sure() {
-        all.require(rows.map(|row| probe.view.lit(row)).collect());
-    }
-    all
-}
-
 impl Executor<'_, '_> {
     /// The matches of `frame` extended by each row that fits the pattern and passes the tests.
     pub(super) fn join(
@@ -93,15 +77,13 @@ impl Executor<'_, '_> {
         }
         let (cx, asp, sure, total) = (self.cx, self.asp, view.is_sure(), AtomicUsize::new(0));
         let scans = matches!(probe.access, Access::Scan);
-        if scans && tests.is_empty() && probe.checks.is_empty() && (sure || matches!(view.lits, Lits::Counted(_, None)))
-        {
-            cx.allow(frame.len.saturating_mul(view.table.facts()))?;
-            if frame.len == 1
-                && frame.vars.is_empty()
-                && frame.conditions.is_empty()
-                && view.table.facts() == view.table.len()
-            {
-                return Ok(whole(&probe, keep));
+        if scans && tests.is_empty() && probe.checks.is_empty() {
+            if sure || matches!(view.lits, Lits::Counted(_, None)) {
+                cx.allow(frame.len.saturating_mul(view.table.facts()))?;
+            }
+            if frame.len == 1 && frame.vars.is_empty() && frame.conditions.is_empty() {
+                let rows = scan(&probe, keep);
+                return cx.allow(rows.len).map(|()| rows);
             }
         }
         let search = |parents: Range<u32>, rows: Range<u32>| -> Result<Found> {

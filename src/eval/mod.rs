@@ -11,10 +11,12 @@ mod fixpoint;
 mod frame;
 mod goal;
 mod join;
+mod keyed;
 mod maintain;
 mod plan;
 mod probe;
 mod stratum;
+mod sweep;
 mod world;
 
 pub(crate) use aggregate::Groups;

@@ -4,12 +4,15 @@
 //! and matches are merged before a step that would multiply them, so the work follows input and output.
 
 use super::goal::{Goal, Goals, Pattern, View};
+use super::sweep::Sweep;
 use crate::program::{Comparison, Expr, Term, Test, Var};
 
 /// With more atoms than this, only the most promising start is tried.
 const MAX_STARTS: usize = 8;
 /// The cost of indexing a row, where visiting one costs 1.
 const INDEXING: f64 = 0.5;
+/// The cost of a match or row in a sweep.
+const SWEEPING: f64 = 0.75;
 /// In a table with more rows than this, a lookup misses the cache, and costs several visits.
 const CACHED_ROWS: f64 = 250_000.0;
 const MISS: f64 = 3.0;
@@ -162,7 +165,10 @@ impl<'p, 'a> Planner<'p, 'a> {
         let Goal::Match(pattern) = &self.goals.list[goal] else { return };
         let table = &self.views[pattern.slot].table;
         let ((mut fan, indexing), expands) = (self.fan(pattern), self.expands(pattern));
-        let merge = expands && fan > 2.0 && self.repeats && self.size > 1.0;
+        let bound: Vec<Var> = (0..self.uses.len()).filter(|&var| self.is_bound(var)).collect();
+        let needed = |var| self.uses[var] > pattern.vars().filter(|&other| other == var).count();
+        let sweep = Sweep::of(pattern, &self.views[pattern.slot], self.size, &bound, needed);
+        let merge = sweep.is_none() && expands && fan > 2.0 && self.repeats && self.size > 1.0;
         if merge {
             let live = (0..self.uses.len()).filter(|&var| self.uses[var] > 0).filter_map(|var| self.spread[var]);
             (self.cost, self.size, self.repeats) = (self.cost + self.size, self.size.min(live.product()), false);
@@ -176,14 +182,15 @@ impl<'p, 'a> Planner<'p, 'a> {
         let len = table.len() as f64;
         let read = || (0..table.arity()).filter(|&column| pattern.terms[column] != Term::Any);
         let shrinkage = || len / read().map(|column| table.spread(column)).product::<f64>();
-        let project = expands && pattern.row.is_none() && self.size * fan > 4.0 * len && shrinkage() > 2.0;
+        let project =
+            sweep.is_none() && expands && pattern.row.is_none() && self.size * fan > 4.0 * len && shrinkage() > 2.0;
         if project {
             (self.cost, fan) = (self.cost + len, fan / shrinkage());
         }
         let fan = if expands { fan } else { fan.min(1.0) };
-        self.cost +=
-            (indexing + self.size * (1.0 + fan)) * if len > CACHED_ROWS && fan < len / 2.0 { MISS } else { 1.0 };
-        self.size *= fan;
+        let miss = if len > CACHED_ROWS && fan < len / 2.0 { MISS } else { 1.0 };
+        self.cost += sweep.map_or((indexing + self.size * (1.0 + fan)) * miss, |_| SWEEPING * (self.size + len));
+        self.size = (self.size * fan).min(if sweep.is_some_and(|sweep| sweep.shows_rows) { len } else { f64::MAX });
         let alone = self.matches().count() == 1;
         for column in read() {
             if let Some(var) = pattern.terms[column].var().filter(|_| !alone) {

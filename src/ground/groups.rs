@@ -1,31 +1,36 @@
 //! Dependencies and orders, group by group. Their conflicts are found by hashing and sorting, never pair by pair.
 
+use crate::bits::{Bits, Numbered};
+use crate::bulk;
 use crate::eval::Frame;
 use crate::lists::Lists;
 use crate::logic::Lit;
 use crate::program::{Comparison, Var};
-use crate::store::{Dictionary, ValueId, first_equal, ranks};
+use crate::store::{Dictionary, IdRange, ValueId, first_equal, ranks};
 use smallvec::SmallVec;
+use std::borrow::Cow;
 
-/// The rows that agree on `key` with no null there, in those groups where some row `stands_out` from the first.
-fn groups(key: &[&[ValueId]], len: usize, stands_out: impl Fn(usize, usize) -> bool) -> Lists<u32> {
-    let first = first_equal(key, len);
-    // One more than the number of the group, at its first row. The bits say the same, and stay in the cache.
-    let (mut numbers, mut chosen, mut count) = (vec![0u32; len], vec![0u64; len / 64 + 1], 0);
-    let is_chosen = |chosen: &[u64], row: usize| chosen[row / 64] >> (row % 64) & 1 == 1;
-    for (row, first) in first.iter().map(|&first| first as usize).enumerate() {
-        if first != row
-            && !is_chosen(&chosen, first)
-            && stands_out(row, first)
-            && key.iter().all(|column| !column[row].is_null())
-        {
-            count += 1;
-            (numbers[first], chosen[first / 64]) = (count, chosen[first / 64] | 1 << (first % 64));
-        }
+/// The columns of a key as one, which is null where any of them is, with a range that suits words.
+fn one_column<'a>(key: &[&'a [ValueId]], len: usize) -> (Cow<'a, [ValueId]>, IdRange) {
+    if let [column] = *key
+        && let range = IdRange::of(column)
+        && range.suits_words(len)
+    {
+        return (column.into(), range);
     }
-    let members = first.iter().zip(0..).filter(|(first, _)| is_chosen(&chosen, **first as usize));
-    let members: Vec<(u32, u32)> = members.map(|(&first, row)| (numbers[first as usize] - 1, row)).collect();
-    Lists::grouped(count as usize, members.iter().copied())
+    let first = first_equal(key, len);
+    let has_null = |row: usize| key.iter().any(|column| column[row].is_null());
+    let ids = bulk::tabulate(len, |row| if has_null(row) { ValueId::NULL } else { ValueId(first[row]) });
+    let range = IdRange::of(&ids);
+    (ids.into(), range)
+}
+
+/// Those of some rows that agree on a key, with each key that is not null.
+fn by_key(key: &[ValueId], mut rows: Vec<u32>) -> Lists<u32> {
+    if key.contains(&ValueId::NULL) {
+        rows.retain(|&row| !key[row as usize].is_null());
+    }
+    bulk::runs(rows.len(), |at| (key[rows[at] as usize].0, rows[at]))
 }
 
 /// A dependency on some columns. Without columns on the right, any two rows differ.
@@ -38,13 +43,38 @@ pub(crate) struct Dependency<'a> {
 impl Dependency<'_> {
     /// The groups that may have a conflict.
     pub fn groups(&self, left: &[&[ValueId]], len: usize) -> Lists<u32> {
-        groups(left, len, |a, b| self.differ(a, b))
+        let (key, range) = one_column(left, len);
+        let key = &key[..];
+        if self.right.is_empty() {
+            return by_key(key, range.repeating_rows(key));
+        }
+        // Where most keys are alone, only the others get a place in the table of values.
+        let (rows, places) = if 4 * range.width > len {
+            let repeated = Bits::repeated(range.slots(), len, |row| range.slot(key[row]));
+            (Some(Bits::of(len, |row| repeated.has(range.slot(key[row]))).list()), Some(Numbered::new(&repeated)))
+        } else {
+            (None, None)
+        };
+        let contested = match rows.as_ref().zip(places) {
+            Some((rows, places)) => {
+                let slots = bulk::tabulate(rows.len(), |at| places.below(range.slot(key[rows[at] as usize])) as u32);
+                self.contested(rows.len(), places.count(), |at| (slots[at] as usize, rows[at] as usize))
+            }
+            None => self.contested(len, range.slots(), move |row| (range.slot(key[row]), row)),
+        };
+        by_key(key, rows.map(|rows| bulk::pick(&rows, &contested)).unwrap_or(contested))
     }
 
-    /// Whether two rows differ on the right, if only by a null.
-    #[inline]
-    fn differ(&self, a: usize, b: usize) -> bool {
-        self.right.is_empty() || self.right.iter().any(|column| column[a] != column[b])
+    /// The positions of the members whose group has rows that differ on the right, if only by a null. Each of `len`
+    /// members is a number below `groups` and a row.
+    fn contested(&self, len: usize, groups: usize, member: impl Fn(usize) -> (usize, usize) + Sync) -> Vec<u32> {
+        let (mut values, mut contested) = (vec![0; groups], Bits::new(groups));
+        for column in &self.right {
+            (0..len).map(&member).for_each(|(group, row)| values[group] = column[row].0);
+            let differing = Bits::of(len, |at| values[member(at).0] != column[member(at).1].0);
+            differing.list().into_iter().for_each(|at| contested.insert_if(member(at as usize).0, true));
+        }
+        Bits::of(len, |at| contested.has(member(at).0)).list()
     }
 
     pub fn clash(&self, a: u32, b: u32) -> bool {
@@ -68,12 +98,9 @@ impl Dependency<'_> {
             self.right.iter().copied().partition(|column| self.right.len() == 1 || (!self.key && has_null(column)));
         for column in apart {
             block.clear();
-            block.extend(
-                rows.iter()
-                    .map(|&row| (column[row as usize].0, row))
-                    .filter(|cell| self.key || !ValueId(cell.0).is_null()),
-            );
+            block.extend(rows.iter().map(|&row| (column[row as usize].0, row)));
             block.sort_by_key(|cell| cell.0);
+            block.truncate(block.partition_point(|cell| self.key || !ValueId(cell.0).is_null()));
             if block.first().map(|cell| cell.0) != block.last().map(|cell| cell.0) {
                 visit(&block);
             }
@@ -103,9 +130,10 @@ pub(super) fn classes(
 
 /// An order constraint on some rows, put so that two conflict when the earlier has the higher rank.
 pub(crate) struct Order {
-    /// For each row, what it is sorted by, and its rank; none if it has a null.
-    keys: Vec<Option<(u32, u32)>>,
+    /// For each row, what it is sorted by, and its rank.
+    keys: Vec<(u32, u32)>,
     strict: bool,
+    /// They leave out the rows that have a null.
     pub groups: Lists<u32>,
 }
 
@@ -114,33 +142,30 @@ impl Order {
         let [(a, a_op), (b, b_op)] = tests.map(|(var, op)| (frame.column(var), op));
         let flips = [matches!(a_op, Comparison::Greater | Comparison::AtLeast), b_op == Comparison::Less]
             .map(|flip| if flip { !0 } else { 0 });
-        let keys = || {
-            let (positions, ranks) = (ranks(a, dictionary), ranks(b, dictionary));
-            let key = |row: usize| {
-                (!a[row].is_null() && !b[row].is_null()).then(|| (positions[row] ^ flips[0], ranks[row] ^ flips[1]))
-            };
-            (0..frame.len).map(key).collect()
-        };
-        let (keys, groups) = rayon::join(keys, || {
-            groups(&group.iter().map(|&var| frame.column(var)).collect::<Vec<_>>(), frame.len, |_, _| true)
-        });
+        let (positions, ranks) = (ranks(a, dictionary), ranks(b, dictionary));
+        let keys = bulk::tabulate(frame.len, |row| (positions[row] ^ flips[0], ranks[row] ^ flips[1]));
+        drop((positions, ranks));
+        let (key, _) = one_column(&group.iter().map(|&var| frame.column(var)).collect::<Vec<_>>(), frame.len);
+        let groups = by_key(&key, Bits::of(frame.len, |row| !a[row].is_null() & !b[row].is_null()).list());
         Self { keys, strict: matches!(a_op, Comparison::Less | Comparison::Greater), groups }
     }
 
-    /// The rows of a group in their order, each with its rank.
-    pub fn sorted(&self, rows: &[u32]) -> Vec<(u32, u32)> {
+    /// The rows of a group in their order, each as the item that `of` gives for it, with its rank.
+    pub fn sorted<T>(&self, rows: &[u32], of: impl Fn(u32) -> T) -> impl Iterator<Item = (T, u32)> {
         // Rows that tie on the first test conflict only if it is not strict, and then whenever their ranks differ.
         let flip = if self.strict { 0 } else { !0 };
         let key = |&row: &u32| {
-            self.keys[row as usize].map(|(position, rank)| (u64::from(position) << 32 | u64::from(rank ^ flip), row))
+            let (position, rank) = self.keys[row as usize];
+            (u64::from(position) << 32 | u64::from(rank ^ flip), of(row))
         };
-        let mut keyed: Vec<(u64, u32)> = rows.iter().filter_map(key).collect();
+        let mut keyed: Vec<(u64, T)> = rows.iter().map(key).collect();
         keyed.sort_unstable_by_key(|entry| entry.0);
-        keyed.into_iter().map(|(key, row)| (row, key as u32 ^ flip)).collect()
+        keyed.into_iter().map(move |(key, item)| (item, key as u32 ^ flip))
     }
 
     pub fn clash(&self, a: u32, b: u32) -> bool {
         let before = |a: (u32, u32), b: (u32, u32)| (a.0 < b.0 || (a.0 == b.0 && !self.strict)) && a.1 > b.1;
-        self.keys[a as usize].zip(self.keys[b as usize]).is_some_and(|(a, b)| before(a, b) || before(b, a))
+        let (a, b) = (self.keys[a as usize], self.keys[b as usize]);
+        before(a, b) || before(b, a)
     }
 }

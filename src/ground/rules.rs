@@ -3,9 +3,9 @@
 use super::costs::{Penalty, Pricing, penalties, priced};
 use super::groups::{Dependency, Order, classes};
 use super::{Actions, Ground};
+use crate::bulk::pick;
 use crate::diagnostic::Result;
 use crate::eval::{Context, Frame, State, World};
-use crate::lists::Lists;
 use crate::logic::{Circuit, Lit};
 use crate::program::{Atom, Body, Constraint, Literal, Program, RelationId, Shape, Tense, Term, Var, Weak};
 use crate::solve::{Constraints, Problem, chain};
@@ -43,7 +43,9 @@ pub(super) fn ground(
         let parts = all
             .into_par_iter()
             .map(|all| all.into_iter().map(|matches| matches.ground(cx)).collect::<Result<Vec<_>>>());
-        for parts in parts.collect::<Result<Vec<_>>>()? {
+        let parts = parts.collect::<Result<Vec<_>>>()?;
+        constraints.reserve(parts.iter().flatten());
+        for parts in parts {
             parts.iter().for_each(|part| constraints.append(part));
             ends.push([constraints.nogoods.len(), constraints.blocks(), constraints.chains.len()]);
             cx.allow(constraints.len())?;
@@ -133,10 +135,6 @@ fn each_fact(world: &mut World, body: &Body, atom: &Atom, vars: &[Var]) -> Resul
     world.matches(&body, &[vars, row.as_slice()].concat())
 }
 
-fn ground_groups(groups: &Lists<u32>, ground: impl Fn(&[u32], &mut Constraints) + Sync) -> Constraints {
-    Constraints::gather(groups.len(), groups.items().len(), |group, part| ground(&groups[group], part))
-}
-
 impl Matches<'_> {
     pub fn ground(&self, cx: Context) -> Result<Constraints> {
         let (frame, mut constraints) = (&self.frame, Constraints::default());
@@ -147,26 +145,38 @@ impl Matches<'_> {
             Shape::Denial => (0..frame.len).for_each(|row| constraints.forbid(frame.lits(row))),
             Shape::Dependency { left, key, .. } => {
                 let dependency = Dependency { right: columns(&self.right), key: *key };
-                constraints = ground_groups(&dependency.groups(&columns(left), frame.len), |rows, part| {
-                    dependency.each_block(rows, |block| {
-                        if self.plain {
-                            part.exclude(classes(block, lit))
-                        } else {
-                            part.exclude_repeating(classes(block, lit))
-                        }
-                    });
+                let groups = dependency.groups(&columns(left), frame.len);
+                constraints = Constraints::gather(groups.len(), groups.items().len(), |numbers, part| {
+                    // The cells of these groups lie all over the table, so they are fetched first.
+                    let (start, rows) = (groups.range(numbers.start).start, groups.items_of(numbers.clone()));
+                    let right: Vec<_> = dependency.right.iter().map(|column| pick(column, rows)).collect();
+                    let near = Dependency { right: right.iter().map(Vec::as_slice).collect(), key: *key };
+                    let lits: Vec<Lit> = rows.iter().map(|&row| lit(row)).collect();
+                    let (positions, lit): (Vec<u32>, _) =
+                        ((0..rows.len() as u32).collect(), |at: u32| lits[at as usize]);
+                    for group in numbers.map(|number| groups.range(number)) {
+                        near.each_block(&positions[group.start - start..group.end - start], |block| {
+                            if self.plain {
+                                part.exclude(classes(block, lit))
+                            } else {
+                                part.exclude_repeating(classes(block, lit))
+                            }
+                        });
+                    }
                 });
             }
             Shape::Order { group, tests } => {
                 let order = Order::new(frame, group, *tests, cx.dictionary);
                 if self.plain {
-                    return Ok(ground_groups(&order.groups, |rows, part| {
-                        part.order(order.sorted(rows).into_iter().map(|m| (lit(m.0), m.1)))
+                    let groups = &order.groups;
+                    return Ok(Constraints::gather(groups.len(), groups.items().len(), |numbers, part| {
+                        let several = numbers.map(|number| &groups[number]).filter(|rows| rows.len() > 1);
+                        several.for_each(|rows| part.order(order.sorted(rows, lit)));
                     }));
                 }
                 for rows in order.groups.iter() {
-                    let (rows, ranks): (Vec<u32>, Vec<u32>) = order.sorted(rows).into_iter().unzip();
-                    chain::each_conflict(&ranks, cx.budget, |a, b| constraints.forbid([lit(rows[a]), lit(rows[b])]))?;
+                    let (lits, ranks): (Vec<Lit>, Vec<u32>) = order.sorted(rows, lit).unzip();
+                    chain::each_conflict(&ranks, cx.budget, |a, b| constraints.forbid([lits[a], lits[b]]))?;
                     cx.allow(constraints.len())?;
                 }
             }

@@ -40,8 +40,7 @@ fn build(cx: Context, doubtful: Vec<bool>, unfix: bool) -> Result<(Ground, Probl
         pricing.extend(costs.len(), costs);
         cx.allow(pricing.len() as usize - 1)?;
         if new.len() > 0 {
-            Arc::make_mut(&mut table)
-                .append((0..new.arity()).map(|column| new.column(column).to_vec()).collect(), new.len());
+            Arc::make_mut(&mut table).append(new.columns().to_vec(), new.len());
         }
         let is_fixed =
             |row: u32| row < stored && (cx.program.is_fixed(id) || marks.get(row as usize) == Some(&Mark::Fixed));

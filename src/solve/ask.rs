@@ -6,12 +6,15 @@
 use super::Effort;
 use super::component::Implicit;
 use super::problem::{Amounts, Problem};
+use super::sample::Sample;
 use super::search::Search;
 use super::solution::{Part, Solution};
 use super::split::extract;
+use crate::bits::Bits;
+use crate::bulk;
 use crate::diagnostic::Result;
 use crate::lists::Lists;
-use crate::logic::{Circuit, Lit, Truth};
+use crate::logic::{Circuit, Lit};
 use crate::sets::Sets;
 use hashbrown::HashMap;
 use rayon::prelude::*;
@@ -62,35 +65,30 @@ impl Solution {
         let needed: Vec<Lit> = if self.has_pending() { needed.collect() } else { Vec::new() };
         unless_stopped(self.settle_under(circuit, needed.into_iter(), effort))?;
 
-        let first = circuit.inputs();
-        let (mut words, slot) = (vec![0; circuit.gates().len()], |var: u32| (var - first) as usize);
-        circuit.simulate(circuit.gates(), &mut words, slot, |var| self.sample(var).unwrap_or(0));
-        let unsolved = self.unsolved(circuit, effort);
-        let sampled = |&root: &Lit| match root.var().checked_sub(first) {
+        let (samples, unsolved) = (self.samples(circuit), self.unsolved(circuit, effort));
+        let mut outcomes = bulk::tabulate(roots.len(), |at| match roots[at].var().checked_sub(circuit.inputs()) {
             Some(gate) if unsolved.get(gate as usize) == Some(&true) => [None; 2],
-            Some(gate) => seen(root.word(words[gate as usize]), !0),
-            None => match root.truth(&self.values) {
-                Truth::Open if self.varies(root.var()) => [Some(true); 2],
-                Truth::Open => self.sample(root.var()).map_or([None; 2], |sample| seen(root.word(sample), !0)),
-                truth => [Some(truth == Truth::False), Some(truth == Truth::True)],
-            },
-        };
-        let mut outcomes: Vec<Outcomes> = roots.par_iter().with_min_len(1 << 14).map(sampled).collect();
+            Some(gate) => shown(samples.get(gate).of(roots[at])),
+            None if self.varies(roots[at].var()) => [Some(true); 2],
+            None => self.sample(roots[at].var()).map_or([None; 2], |sample| shown(sample.of(roots[at]))),
+        });
+        drop(samples);
         let is_open =
             |known: &Outcomes| *known != [None; 2] && (0..2).any(|value| wanted[value] && known[value].is_none());
-        outcomes.par_iter_mut().zip(roots).with_min_len(1 << 10).filter(|(known, _)| is_open(known)).for_each(
-            |(known, &root)| {
-                let mut found = [false; 2];
-                if self.combine(circuit, &[root], |words, valid| {
-                    (0..2).for_each(|v| found[v] |= seen(words[0], valid)[v].is_some())
-                }) {
-                    *known = found.map(Some);
-                }
-            },
-        );
-
-        let left: Vec<usize> =
-            (0..roots.len()).filter(|&at| is_open(&outcomes[at]) && !effort.budget.is_stopped()).collect();
+        let open = Bits::of(roots.len(), |at| is_open(&outcomes[at])).list();
+        let combined = |&at: &u32| {
+            let mut found = [false; 2];
+            let note = |words: &[u64], valid| (0..2).for_each(|v| found[v] |= seen(words[0], valid)[v].is_some());
+            self.combine(circuit, &[roots[at as usize]], note).then(|| found.map(Some))
+        };
+        let combined: Vec<Option<Outcomes>> = open.par_iter().with_min_len(256).map(combined).collect();
+        let mut left = Vec::new();
+        for (at, combined) in open.into_iter().map(|at| at as usize).zip(combined) {
+            match combined {
+                Some(known) => outcomes[at] = known,
+                None => left.extend((!effort.budget.is_stopped()).then_some(at)),
+            }
+        }
         let left = self.decide_windows(circuit, roots, left, &mut outcomes, effort);
         let groups = self.related(circuit, &left.iter().map(|&at| roots[at]).collect::<Vec<_>>());
         let ask = |group: usize| {
@@ -108,17 +106,6 @@ impl Solution {
         let found = (0..groups.len()).into_par_iter().map(ask).collect::<Result<Vec<_>>>()?;
         found.into_iter().flatten().for_each(|(at, known)| outcomes[at] = known);
         Ok(outcomes)
-    }
-
-    /// The value of an input in 64 optima. None if its part is pending and has no optimum yet.
-    #[inline]
-    fn sample(&self, var: u32) -> Option<u64> {
-        let word = |value| if value { !0 } else { 0 };
-        let Some(open) = self.open(var) else { return Some(word(self.values[var as usize] == Truth::True)) };
-        match open.mask.eq(&0).then(|| &self.parts[open.part as usize]) {
-            Some(Part::Pending(component)) => Some(word(component.known_optimum()?[open.position as usize + 1])),
-            _ => Some(open.sample),
-        }
     }
 
     /// After a stop, which gates depend on an input that has no sample.
@@ -172,7 +159,7 @@ impl Solution {
                 Some((mask, (_, count, stride))) => {
                     (0..lanes).fold(0, |word, lane| word | (mask >> ((start + lane) / stride % count) & 1) << lane)
                 }
-                None => self.sample(var).unwrap_or(0),
+                None => self.sample(var).map_or(0, |sample| sample.word),
             };
             let given: SmallVec<[u64; 16]> = inputs.iter().map(spread).collect();
             circuit.simulate(gates.iter().copied(), &mut words, |var| slot(var) - inputs.len(), |var| given[slot(var)]);
@@ -311,6 +298,11 @@ impl Solution {
 
 fn seen(word: u64, valid: u64) -> Outcomes {
     [(!word & valid != 0).then_some(true), (word & valid != 0).then_some(true)]
+}
+
+#[inline]
+fn shown(sample: Sample) -> Outcomes {
+    seen(sample.word, !0).map(|seen| seen.or(sample.is_whole().then_some(false)))
 }
 
 fn is_wide(part: &Implicit) -> bool {

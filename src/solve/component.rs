@@ -289,7 +289,7 @@ impl Component {
             return Decided { values, parts: vec![self.whole(samples)], method };
         }
         values.resize(problem.circuit.len(), Truth::Open);
-        let pieces = split(&problem.assign(&mut values), &mut values, false);
+        let pieces = split(&problem.assign(&mut values), &mut values, None);
         values.truncate(problem.vars());
         let free = pieces.free.into_iter().map(|var| (vec![var], Models::Listed(2, vec![1])));
         let parts = pieces.components.into_iter().map(|(vars, problem)| {

@@ -1,8 +1,8 @@
 //! The constraints of a problem. Constants never stay in them: they fold away as a constraint is added.
 
+use crate::bulk;
 use crate::lists::Lists;
 use crate::logic::Lit;
-use rayon::prelude::*;
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -37,19 +37,19 @@ pub(crate) enum Kind {
 }
 
 impl Constraints {
-    /// What `add` gives for each number below `count`, in order. It runs in parallel if the `work` in all is large.
-    pub fn gather(count: usize, work: usize, add: impl Fn(usize, &mut Self) + Sync) -> Self {
-        let step = (count * (1 << 15) / work.max(1)).max(1);
-        let part = |start: usize| {
+    /// What `add` gives for ranges that cover the numbers below `count`, in order. It runs in parallel if the `work`
+    /// in all is large.
+    pub fn gather(count: usize, work: usize, add: impl Fn(Range<usize>, &mut Self) + Sync) -> Self {
+        let mut parts = bulk::in_chunks(count, (count * bulk::CHUNK / work.max(1)).max(1), &|numbers| {
             let mut part = Self::default();
-            (start..count.min(start + step)).for_each(|number| add(number, &mut part));
+            if !numbers.is_empty() {
+                add(numbers, &mut part);
+            }
             part
-        };
-        if count <= step {
-            return part(0);
-        }
-        let mut all = Self::default();
-        (0..count).into_par_iter().step_by(step).map(part).collect::<Vec<_>>().iter().for_each(|part| all.append(part));
+        });
+        let mut all = parts.remove(0);
+        all.reserve(parts.iter());
+        parts.into_iter().for_each(|part| all.append(&part));
         all
     }
 
@@ -94,8 +94,7 @@ impl Constraints {
 
     #[inline]
     pub fn members(&self, block: usize) -> &[Lit] {
-        let classes = self.class_range(block);
-        &self.classes.items()[self.classes.range(classes.start).start..self.classes.range(classes.end - 1).end]
+        self.classes.items_of(self.class_range(block))
     }
 
     pub fn ranks(&self, chain: usize) -> &[u32] {
@@ -162,8 +161,10 @@ impl Constraints {
         let (start, mut sure) = (self.classes.len(), SmallVec::<[usize; 2]>::new());
         for (number, class) in classes.clone().enumerate() {
             let mut holds = false;
-            self.classes
-                .push_unless_empty(class.inspect(|&lit| holds |= lit == Lit::TRUE).filter(|lit| lit.var() != 0));
+            self.classes.push_kept(class, |lit| {
+                holds |= lit == Lit::TRUE;
+                lit.var() != 0
+            });
             sure.extend(holds.then_some(number));
         }
         if sure.is_empty() && self.classes.len() > start + 1 {
@@ -238,6 +239,14 @@ impl Constraints {
             Kind::Chain(chain) => self.order(mapped(&from.chains[chain]).zip(from.ranks(chain).iter().copied())),
             Kind::Soft(soft) => self.charge(Soft { lit: map(from.softs[soft].lit), ..from.softs[soft] }),
         }
+    }
+
+    /// Makes room for all of `others`.
+    pub fn reserve<'a>(&mut self, others: impl Iterator<Item = &'a Self> + Clone) {
+        self.nogoods.reserve(others.clone().map(|other| &other.nogoods));
+        self.classes.reserve(others.clone().map(|other| &other.classes));
+        self.chains.reserve(others.clone().map(|other| &other.chains));
+        self.ranks.reserve(others.map(|other| other.ranks.len()).sum());
     }
 
     pub fn append(&mut self, other: &Self) {

@@ -11,7 +11,7 @@ pub(crate) fn pinned_core(problem: &Problem, pinned: impl Fn(u32) -> bool, effor
     if problem.constraints.is_contradictory() {
         return Ok(Vec::new());
     }
-    for (vars, component) in split(problem, &mut Truth::unknown(problem.circuit.len()), false).components {
+    for (vars, component) in split(problem, &mut Truth::unknown(problem.circuit.len()), None).components {
         let mut suspects: Vec<usize> = (1..=vars.len()).filter(|&at| pinned(vars[at - 1])).collect();
         let works = |free: bool| {
             let model: Vec<bool> = (0..=vars.len()).map(|at| at == 0 || free || pinned(vars[at - 1])).collect();

@@ -47,6 +47,23 @@ impl Problem {
         }
     }
 
+    /// What it costs to take the actions of all these literals.
+    #[inline]
+    pub fn weight(&self, lits: &[Lit]) -> i128 {
+        self.weight_of(lits, |_| true)
+    }
+
+    /// The same for those that `count`. No branch depends on that.
+    #[inline]
+    pub fn weight_of(&self, lits: &[Lit], count: impl Fn(Lit) -> bool) -> i128 {
+        if self.prices.listed.is_empty() {
+            let is_action = |lit: Lit| lit.var() < self.circuit.inputs();
+            return self.prices.rest
+                * lits.iter().map(|&lit| u64::from(is_action(lit) & count(lit))).sum::<u64>() as i128;
+        }
+        lits.iter().map(|&lit| self.price(lit.var()) * i128::from(count(lit))).sum()
+    }
+
     pub fn with(&self, constraints: Constraints) -> Self {
         Self { circuit: self.circuit.clone(), constraints, prices: self.prices.clone(), ..*self }
     }
@@ -73,8 +90,8 @@ impl Problem {
     pub fn assign(&self, values: &mut [Truth]) -> Self {
         self.circuit.propagate(values);
         let (old, values) = (&self.constraints, &*values);
-        self.with(Constraints::gather(old.len(), old.size(), |id, left| {
-            left.copy(old, id, false, |lit| lit.under(values))
+        self.with(Constraints::gather(old.len(), old.size(), |ids, left| {
+            ids.for_each(|id| left.copy(old, id, false, |lit| lit.under(values)))
         }))
     }
 

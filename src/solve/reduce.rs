@@ -1,8 +1,9 @@
 //! Reductions that decide variables without search. Each keeps every optimum.
 
 use super::constraints::Kind;
+use super::degrees::Counted;
 use super::dominance::{off_chain, outvoted, outweighed};
-use super::{Effort, Problem};
+use super::{Effort, Problem, twin_blocks};
 use crate::budget::Stopped;
 use crate::lists::Lists;
 use crate::logic::{Lit, Truth};
@@ -10,24 +11,30 @@ use crate::logic::{Lit, Truth};
 /// After this many rounds, go on only while they still shrink the problem briskly. Search does the rest.
 const ROUNDS: usize = 12;
 
-type Rule = fn(&Problem) -> Vec<Lit>;
+type Rule = fn(&Counted) -> Vec<Lit>;
 
 /// Decides what the rules can, in `values`, and returns what is left.
-pub(super) fn reduce(mut problem: Problem, values: &mut [Truth], effort: &Effort) -> Result<Problem, Stopped> {
+pub(super) fn reduce(problem: Problem, values: &mut [Truth], effort: &Effort) -> Result<Counted, Stopped> {
+    let mut left = Counted::from(problem);
+    if left.block_degrees().is_some_and(|degrees| !degrees.all_private())
+        && let Some(constraints) = twin_blocks::merged(&left.problem.constraints)
+    {
+        left = left.problem.with(constraints).into();
+    }
     // For each rule, whether the problem has changed since it last ran.
     let mut stale = [true; 5];
     for round in 0.. {
         let rules: [(&str, Rule); 5] = [
-            ("propagation", if round == 0 { forced } else { cascaded }),
-            ("no conflict", unreached),
+            ("propagation", if round == 0 { |left| forced(&left.problem) } else { |left| cascaded(&left.problem) }),
+            ("no conflict", |left| unreached(&left.problem)),
             ("block dominance", outweighed),
             ("block majorities", outvoted),
             ("heaviest chain", off_chain),
         ];
-        let size = problem.constraints.size();
+        let size = left.problem.constraints.size();
         for (at, (name, rule)) in rules.into_iter().enumerate() {
             effort.budget.check()?;
-            let mut decided = if std::mem::take(&mut stale[at]) { rule(&problem) } else { Vec::new() };
+            let mut decided = if std::mem::take(&mut stale[at]) { rule(&left) } else { Vec::new() };
             decided.retain(|lit| values[lit.index()] == Truth::Open);
             if decided.is_empty() {
                 continue;
@@ -35,16 +42,16 @@ pub(super) fn reduce(mut problem: Problem, values: &mut [Truth], effort: &Effort
             // Of two opposite units, the later one wins, and the other's nogood becomes empty.
             decided.iter().for_each(|lit| values[lit.index()] = lit.is_positive().into());
             effort.credit(name, decided.len());
-            problem = problem.assign(values);
+            left = left.problem.assign(values).into();
             // What is left after `unreached` is all reached.
             stale = std::array::from_fn(|rule| (rule, at) != (1, 1));
         }
-        let shrunk = size - problem.constraints.size().min(size);
-        if shrunk == 0 || (round >= ROUNDS && shrunk < size / 16) || problem.constraints.is_contradictory() {
+        let shrunk = size - left.problem.constraints.size().min(size);
+        if shrunk == 0 || (round >= ROUNDS && shrunk < size / 16) || left.problem.constraints.is_contradictory() {
             break;
         }
     }
-    Ok(problem)
+    Ok(left)
 }
 
 /// A nogood of one input decides it.

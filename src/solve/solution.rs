@@ -8,6 +8,8 @@ use super::flatten::{Merged, expand_gates, merge_softs};
 use super::problem::{Amounts, Problem};
 use super::reduce::reduce;
 use super::split::split;
+use crate::bits::{Bits, Numbered};
+use crate::bulk;
 use crate::diagnostic::Result;
 use crate::lists::Lists;
 use crate::logic::{Lit, Truth};
@@ -20,8 +22,8 @@ pub(crate) struct Solution {
     merged: Option<Merged>,
     /// What each input is in every optimum, as far as that is known.
     pub values: Arc<Vec<Truth>>,
-    /// For each open input, its place in `open`.
-    slots: Vec<u32>,
+    /// The variables that were open at the start, numbered by their places in `open`.
+    slots: Numbered,
     open: Vec<Open>,
     pub(super) parts: Vec<Part>,
     /// The variables of each part.
@@ -29,7 +31,7 @@ pub(crate) struct Solution {
     random: fastrand::Rng,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Open {
     pub part: u32,
     /// Its position among the variables of the part.
@@ -65,34 +67,38 @@ impl Solution {
         let mut priced = problem.with(Default::default());
         priced.constraints.softs = problem.constraints.softs.clone();
         let mut values = Truth::unknown(problem.circuit.len());
-        if effort.fast {
+        let left = if effort.fast {
             expand_gates(&mut problem);
-            problem = reduce(problem, &mut values, effort)?;
-        }
-        if problem.constraints.is_contradictory() {
+            reduce(problem, &mut values, effort)?
+        } else {
+            problem.into()
+        };
+        if left.problem.constraints.is_contradictory() {
             return Ok(None);
         }
-        let pieces = split(&problem, &mut values, effort.fast);
+        let pieces = split(&left.problem, &mut values, effort.fast.then(|| left.block_degrees()).flatten());
+        let problem = left.into_problem();
         effort.budget.check()?;
-        let (slots, random) = (vec![0; values.len()], fastrand::Rng::with_seed(1));
+        let slots = Numbered::new(&Bits::of(values.len(), |var| values[var] == Truth::Open));
+        let (open, random) = (bulk::tabulate(slots.count(), |_| Open::default()), fastrand::Rng::with_seed(1));
         let mut solution = Self {
             priced,
             merged,
             values: Arc::new(values),
             slots,
-            open: Vec::new(),
-            parts: Vec::new(),
+            open,
+            parts: Vec::with_capacity(pieces.ties.len() + pieces.free.len() + pieces.components.len()),
             vars: Lists::default(),
             random,
         };
         for &block in &pieces.ties {
-            let classes = problem.constraints.block(block);
+            let classes = problem.constraints.block(block as usize);
             let members =
                 classes.clone().zip(0..).flat_map(|(class, at)| class.iter().map(move |lit| (lit.var(), 1 << at)));
             solution.add_listed(classes.len() as u32, members);
         }
         pieces.free.iter().for_each(|&var| solution.add_listed(2, [(var, 1)]));
-        effort.credit("closed forms", solution.open.len());
+        effort.credit("closed forms", solution.vars.items().len());
         let components = pieces.components.into_par_iter().with_min_len(16).map(|(vars, problem)| {
             let component = effort.component(problem);
             Ok(component.is_feasible(effort)?.then_some((vars, component)))
@@ -118,32 +124,32 @@ impl Solution {
     /// None if the input is decided.
     #[inline]
     pub(super) fn open(&self, var: u32) -> Option<&Open> {
-        (self.values[var as usize] == Truth::Open).then(|| &self.open[self.slots[var as usize] as usize])
+        (self.values[var as usize] == Truth::Open).then(|| &self.open[self.slots.below(var as usize)])
     }
 
     fn add(&mut self, part: Part, members: impl IntoIterator<Item = (u32, u64, u64)>) {
         let number = self.parts.len() as u32;
         self.parts.push(part);
         self.vars.push(members.into_iter().zip(0..).map(|((var, mask, sample), position)| {
-            self.slots[var as usize] = self.open.len() as u32;
-            self.open.push(Open { part: number, position, mask, sample });
+            self.open[self.slots.below(var as usize)] = Open { part: number, position, mask, sample };
             var
         }));
     }
 
-    /// Deals the 64 samples out among the models at random.
+    /// Deals the 64 samples out among the models at random, and at least one to each.
     fn add_listed(&mut self, count: u32, members: impl IntoIterator<Item = (u32, u64)>) {
-        let (mut dealt, mut left) = (smallvec::SmallVec::<[u64; 8]>::new(), !0u64);
-        for remaining in (1..=count).rev() {
-            let lanes = (0..remaining.ilog2()).fold(left, |lanes, _| lanes & self.random.u64(..));
-            dealt.push(lanes);
-            left &= !lanes;
+        let (mut dealt, turn) = ([0u64; 64], self.random.u32(..));
+        let mut left = !(!0u64 >> (64 - count)).rotate_left(turn);
+        for (model, dealt) in (0..count).zip(&mut dealt) {
+            let lanes = (0..(count - model).ilog2()).fold(left, |lanes, _| lanes & self.random.u64(..));
+            (*dealt, left) = (lanes | (1u64 << model).rotate_left(turn), left & !lanes);
         }
-        let sample = |mask: u64| {
-            dealt
-                .iter()
-                .zip(0..)
-                .fold(0, |sample, (&lanes, at)| if mask >> at & 1 == 1 { sample | lanes } else { sample })
+        let sample = |mut mask: u64| {
+            let mut sample = 0;
+            while mask != 0 {
+                (sample, mask) = (sample | dealt[mask.trailing_zeros() as usize], mask & (mask - 1));
+            }
+            sample
         };
         self.add(Part::Listed(count), members.into_iter().map(|(var, mask)| (var, mask, sample(mask))));
     }
@@ -191,9 +197,8 @@ impl Solution {
 
     /// Whether an input is known to be true in some optimum and false in another.
     pub fn varies(&self, var: u32) -> bool {
-        self.open(var).is_some_and(
-            |open| !matches!(&self.parts[open.part as usize], Part::Pending(component) if !component.all_open),
-        )
+        let is_unsolved = |part: &Part| matches!(part, Part::Pending(component) if !component.all_open);
+        self.open(var).is_some_and(|open| open.mask != 0 || !is_unsolved(&self.parts[open.part as usize]))
     }
 
     /// One optimum; when stopped, the best model found. It leaves pending parts pending.

@@ -1,8 +1,10 @@
 //! Cuts what is open into components, each a problem of its own with inputs numbered from 1.
 
 use super::constraints::{Constraints, Kind};
-use super::dominance::{Degrees, has_block_of_facts};
+use super::degrees::Degrees;
 use super::problem::{Prices, Problem};
+use crate::bits::{Bits, Numbered};
+use crate::bulk;
 use crate::lists::Lists;
 use crate::logic::{Circuit, Lit, Truth};
 use crate::sets::Sets;
@@ -12,7 +14,7 @@ use std::sync::Arc;
 #[derive(Default)]
 pub(super) struct Split {
     /// Blocks of at most 64 classes that stand alone, and of which any one class is a repair.
-    pub ties: Vec<usize>,
+    pub ties: Vec<u32>,
     /// Guesses that nothing constrains.
     pub free: Vec<u32>,
     /// Each with the variables that its inputs stand for.
@@ -21,67 +23,89 @@ pub(super) struct Split {
 
 /// Whether the classes of a block are equally good, given that it has no other conflict.
 pub(super) fn is_tied(problem: &Problem, block: usize) -> bool {
-    let mut weights =
-        problem.constraints.block(block).map(|class| class.iter().map(|lit| problem.price(lit.var())).sum::<i128>());
+    let mut weights = problem.constraints.block(block).map(|class| problem.weight(class));
     let first = weights.next();
     problem.subset || weights.all(|weight| Some(weight) == first)
 }
 
 /// Splits a problem whose constraints mention no variable that `values` decides. Actions that nothing asks for are
-/// set to not taken.
-pub(super) fn split(problem: &Problem, values: &mut [Truth], find_ties: bool) -> Split {
+/// set to not taken. Ties are looked for only if `degrees` are given.
+pub(super) fn split(problem: &Problem, values: &mut [Truth], degrees: Option<&Degrees>) -> Split {
     let (constraints, circuit) = (&problem.constraints, &*problem.circuit);
-    let (mut result, mut ids) = (Split::default(), Vec::new());
-    let degrees = (find_ties && has_block_of_facts(problem)).then(|| Degrees::new(problem));
-    let (mut used, mut sets) = (vec![false; circuit.len()], Sets::new(circuit.len()));
-    for id in 0..constraints.len() {
-        let scope = constraints.scope(id);
-        match (constraints.kind(id), &degrees) {
-            (Kind::Block(block), Some(degrees))
-                if constraints.block(block).len() <= 64
-                    && scope.iter().all(|&lit| degrees.is_private(lit))
-                    && is_tied(problem, block) =>
-            {
-                result.ties.push(block);
-            }
-            _ => {
-                ids.push(id as u32);
-                for lit in scope {
-                    used[lit.index()] = true;
-                    sets.join(scope[0].var(), lit.var());
-                }
-            }
-        }
+    let ties = Bits::of(constraints.blocks(), |block| {
+        degrees.is_some_and(|degrees| constraints.members(block).iter().all(|&lit| degrees.is_private(lit)))
+            && constraints.block(block).len() <= 64
+            && is_tied(problem, block)
+    });
+    let ids =
+        Bits::of(constraints.len(), |id| !matches!(constraints.kind(id), Kind::Block(block) if ties.has(block))).list();
+    let (mut result, scope) =
+        (Split { ties: ties.list(), ..Split::default() }, |id: u32| constraints.scope(id as usize));
+
+    // The variables in use are numbered afresh, as there may be few among very many.
+    let mut used = Bits::new(circuit.len());
+    ids.iter().for_each(|&id| scope(id).iter().for_each(|lit| used.insert_if(lit.index(), true)));
+    let mut links = Vec::new();
+    if circuit.gates().any(|gate| used.has(gate as usize)) {
+        let mut marks = bulk::tabulate(circuit.len(), |var| used.has(var));
+        circuit.mark(&mut marks, |var| values[var as usize] == Truth::Open, |a, b| links.push((a, b)));
+        used = Bits::of(marks.len(), |var| marks[var]);
     }
-    circuit.mark(&mut used, |var| values[var as usize] == Truth::Open, |a, b| sets.join(a, b));
+    let (vars, numbered) = (used.list(), Numbered::new(&used));
+    let (place, mut sets) = (|var: u32| numbered.below(var as usize) as u32, Sets::new(vars.len()));
+    links.into_iter().for_each(|(a, b)| sets.join(place(a), place(b)));
+    for scope in ids.iter().map(|&id| scope(id)) {
+        let first = place(scope[0].var());
+        scope[1..].iter().for_each(|lit| sets.join(first, place(lit.var())));
+    }
+
+    let tied = result.ties.iter().flat_map(|&block| constraints.members(block as usize));
+    tied.for_each(|lit| used.insert_if(lit.index(), true));
+    result.free = keep_unused(problem, &used, values);
 
     // The least variable of a set is an input, so it is met first, and its entry in `numbers` names the component.
-    let (mut inputs, mut numbers, mut count) = (Vec::new(), vec![0u32; circuit.len()], 0);
-    for var in (1..circuit.len() as u32).filter(|&var| circuit.is_input(var)) {
-        if used[var as usize] {
-            let root = sets.find(var);
-            if root == var {
-                (numbers[var as usize], count) = (count, count + 1);
-            }
-            inputs.push((numbers[root as usize], var));
-        } else if values[var as usize] == Truth::Open {
-            if problem.price(var) > 0 { values[var as usize] = Truth::True } else { result.free.push(var) }
+    let (mut inputs, mut numbers, mut count) = (Vec::new(), vec![0u32; vars.len()], 0);
+    for (&var, at) in vars.iter().zip(0..).filter(|(var, _)| circuit.is_input(**var)) {
+        let root = sets.find(at);
+        if root == at {
+            (numbers[at as usize], count) = (count, count + 1);
         }
+        inputs.push((numbers[root as usize], var));
     }
-    result.ties.iter().flat_map(|&block| constraints.members(block)).for_each(|lit| values[lit.index()] = Truth::Open);
     let ids: Vec<(u32, u32)> =
-        ids.into_iter().map(|id| (numbers[sets.find(constraints.scope(id as usize)[0].var()) as usize], id)).collect();
+        ids.into_iter().map(|id| (numbers[sets.find(place(scope(id)[0].var())) as usize], id)).collect();
     let (inputs, ids) =
         (Lists::grouped(count as usize, inputs.iter().copied()), Lists::grouped(count as usize, ids.iter().copied()));
-    inputs.iter().for_each(|vars| vars.iter().zip(1..).for_each(|(&var, local)| numbers[var as usize] = local));
+    for vars in inputs.iter() {
+        vars.iter().zip(1..).for_each(|(&var, local)| numbers[place(var) as usize] = local);
+    }
     let values = &*values;
     let given = |var: u32| match values[var as usize] {
-        Truth::Open => circuit.is_input(var).then(|| Lit::new(numbers[var as usize], true)),
+        Truth::Open => circuit.is_input(var).then(|| Lit::new(numbers[place(var) as usize], true)),
         value => Some(Lit::constant(value == Truth::True)),
     };
     let component = |number: usize| (inputs[number].to_vec(), extract(problem, &inputs[number], &ids[number], given));
     result.components = (0..inputs.len()).into_par_iter().with_min_len(64).map(component).collect();
     result
+}
+
+/// Decides against each open action that is not `used`, and returns the guesses of which the same is true.
+fn keep_unused(problem: &Problem, used: &Bits, values: &mut [Truth]) -> Vec<u32> {
+    let is_loose = |var: usize, value: Truth| (value == Truth::Open) & !used.has(var);
+    let (circuit, prices) = (&problem.circuit, &problem.prices);
+    let may_be_free = (1..prices.listed.len() as u32)
+        .chain(circuit.gates())
+        .chain((prices.listed.len().max(1) as u32..circuit.inputs()).take_while(|_| prices.rest == 0));
+    let is_free =
+        |&var: &u32| is_loose(var as usize, values[var as usize]) && circuit.is_input(var) && problem.price(var) == 0;
+    let free: Vec<u32> = may_be_free.filter(is_free).collect();
+    bulk::fill(&mut values[..problem.vars()], 16 * bulk::CHUNK, &|start, values| {
+        for (value, var) in values.iter_mut().zip(start..) {
+            *value = std::hint::select_unpredictable(is_loose(var, *value), Truth::True, *value);
+        }
+    });
+    free.iter().for_each(|&var| values[var as usize] = Truth::Open);
+    free
 }
 
 /// The problem of some constraints alone. `given` has the new literal of each input, and may decide gates.

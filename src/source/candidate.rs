@@ -11,6 +11,7 @@ use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::store::Dictionary;
 use std::path::Path;
+use std::sync::Arc;
 
 /// Reads `folder/RELATION.csv`, if it is there, as another state of a relation with these columns.
 ///
@@ -22,7 +23,7 @@ pub(crate) fn read_candidate(
     relation: &str,
     columns: &[Column],
     origin: Option<&Origin>,
-    dictionary: &Dictionary,
+    dictionary: &Arc<Dictionary>,
     budget: &Budget,
 ) -> Result<Option<Loaded>> {
     let path = write::table_path(folder, relation);

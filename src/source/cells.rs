@@ -4,12 +4,15 @@
 //! segment. So nothing is lost, nothing is allocated per cell, and a column of small numbers is finished as it is.
 
 use crate::store::{ColumnType, ValueId};
+use rayon::prelude::*;
 use std::borrow::Cow;
 use std::hash::BuildHasher;
 
 const FIRST_SPELLING: u32 = 1 << 31;
 /// How many spellings a builder remembers, in order to store a repeated one once.
 const RECENT: usize = 1024;
+/// How many it takes in before it expects repeats.
+const TRIAL: usize = 192;
 
 /// What the source says that a spelling is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,9 +72,30 @@ impl RawColumn {
         self.segments.iter().flat_map(|segment| self.ids[segment.rows.clone()].iter().map(|&id| segment.cell(id)))
     }
 
+    /// The first cell that is a small number and none of `except`.
+    pub fn first_number(&self, except: &[ValueId]) -> Option<i64> {
+        let numbers = self.segments.iter().map(|segment| &self.ids[segment.rows.clone()]).filter(|ids| has_number(ids));
+        numbers.flatten().filter(|id| !except.contains(id)).find_map(|id| id.as_small())
+    }
+
+    /// Gives the small numbers a spelling, for a column that holds no numbers.
+    pub fn spell_numbers(&mut self) {
+        let mut digits = itoa::Buffer::new();
+        for segment in &mut self.segments {
+            let ids = &mut self.ids[segment.rows.clone()];
+            for id in Some(ids).filter(|ids| has_number(ids)).into_iter().flatten() {
+                *id = id.as_small().map_or(*id, |whole| segment.add(Tag::Number, digits.format(whole)));
+            }
+        }
+    }
+
     pub fn is_all_null(&self) -> bool {
         self.ids.iter().all(|id| id.is_null())
     }
+}
+
+fn has_number(ids: &[ValueId]) -> bool {
+    ids.iter().fold(false, |any, id| any | id.as_small().is_some())
 }
 
 /// The spellings of a stretch of rows.
@@ -80,18 +104,25 @@ pub(super) struct Segment {
     pub rows: std::ops::Range<usize>,
     text: String,
     ends: Vec<u32>,
+    /// Those past its end are [`Tag::Typed`].
     tags: Vec<Tag>,
 }
 
 impl Segment {
-    pub fn has_spellings(&self) -> bool {
-        !self.ends.is_empty()
+    /// The number of spellings.
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    #[inline]
+    pub fn text(&self, index: usize) -> &str {
+        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.text[start as usize..self.ends[index] as usize]
     }
 
     #[inline]
     fn spelling(&self, index: usize) -> (Tag, &str) {
-        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
-        (self.tags[index], &self.text[start as usize..self.ends[index] as usize])
+        (self.tags.get(index).copied().unwrap_or(Tag::Typed), self.text(index))
     }
 
     pub fn spellings(&self) -> impl Iterator<Item = (Tag, &str)> {
@@ -112,19 +143,27 @@ impl Segment {
     #[inline]
     fn add(&mut self, tag: Tag, text: &str) -> ValueId {
         self.text.push_str(text);
+        if tag != Tag::Typed {
+            self.tags.resize(self.ends.len(), Tag::Typed);
+            self.tags.push(tag);
+        }
+        self.close()
+    }
+
+    /// Makes a spelling of the text after the last one.
+    #[inline]
+    fn close(&mut self) -> ValueId {
         self.ends.push(self.text.len() as u32);
-        self.tags.push(tag);
         ValueId(FIRST_SPELLING + (self.ends.len() - 1) as u32)
     }
 
-    /// Gives the small numbers among this segment's cells a spelling, for a column that holds no numbers.
-    pub fn spell_numbers(&mut self, ids: &mut [ValueId]) {
-        let mut digits = itoa::Buffer::new();
-        for id in ids {
-            if let Some(whole) = id.as_small() {
-                *id = self.add(Tag::Number, digits.format(whole));
-            }
-        }
+    /// Replaces each spelling among the cells of consecutive segments by its `known` id.
+    pub fn resolve(segments: &[Self], ids: &mut [ValueId], known: &[Vec<ValueId>]) {
+        let mut rest = &mut ids[segments.first().map_or(0, |segment| segment.rows.start)..];
+        let parts: Vec<_> = segments.iter().filter_map(|segment| rest.split_off_mut(..segment.rows.len())).collect();
+        parts.into_par_iter().zip(known).for_each(|(part, known)| {
+            part.iter_mut().for_each(|id| *id = spelling_index(*id).map_or(*id, |index| known[index]));
+        });
     }
 }
 
@@ -161,6 +200,21 @@ impl Builder {
         self.ids.push(id);
     }
 
+    /// Adds the first `length` bytes of `window`, which are not a number, as they were typed.
+    #[inline(always)]
+    pub fn push_word(&mut self, window: &str, length: usize) {
+        let id = if self.looks_for_repeats() {
+            self.repeat_or_add(Tag::Typed, &window[..length])
+        } else {
+            // Where the window has a fixed size, this is quicker than a copy of any length.
+            let end = self.segment.text.len() + length;
+            self.segment.text.push_str(window);
+            self.segment.text.truncate(end);
+            self.segment.close()
+        };
+        self.ids.push(id);
+    }
+
     /// The size of the spellings so far.
     pub fn bytes(&self) -> usize {
         self.segment.text.len()
@@ -168,16 +222,19 @@ impl Builder {
 
     #[inline(always)]
     fn spell(&mut self, tag: Tag, text: &str) -> ValueId {
-        let count = self.segment.ends.len();
-        // Looking for repeats does not pay in a tiny segment, nor once it is clear that there are few.
-        if count < 16 || count > RECENT + 4 * self.repeats {
-            return self.segment.add(tag, text);
-        }
-        self.repeat_or_add(tag, text)
+        if self.looks_for_repeats() { self.repeat_or_add(tag, text) } else { self.segment.add(tag, text) }
+    }
+
+    /// That does not pay in a tiny segment, nor once it is clear that there are few.
+    #[inline(always)]
+    fn looks_for_repeats(&self) -> bool {
+        (16..TRIAL + 4 * self.repeats).contains(&self.segment.len())
     }
 
     fn repeat_or_add(&mut self, tag: Tag, text: &str) -> ValueId {
-        self.recent.resize(RECENT, 0);
+        if self.recent.is_empty() {
+            self.recent = vec![0; RECENT];
+        }
         let last = &mut self.recent[self.hasher.hash_one(text.as_bytes()) as usize % RECENT];
         if self.segment.spelling(*last as usize) == (tag, text) {
             self.repeats += 1;

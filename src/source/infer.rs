@@ -81,7 +81,7 @@ impl Judge<'_> {
             return Survey { ruled_out: NUMBER | DATE, has_values: true, ..Survey::default() };
         }
         let nulls: Vec<_> = self.options.nulls.iter().filter_map(|null| plain_whole(null)).collect();
-        let whole = column.ids.iter().filter(|id| !nulls.contains(id)).find_map(|id| id.as_small());
+        let whole = column.first_number(&nulls);
         let start = whole.map_or(Survey::default(), |whole| self.cell(Cell::Whole(whole), Survey::default()));
         let surveys = column.segments.par_iter().map(|segment| {
             let mut survey = start;
@@ -257,8 +257,14 @@ impl Judge<'_> {
     fn resemblance(&self, column: &RawColumn) -> Option<ColumnType> {
         let (mut numbers, mut dates, mut all) = (0, 0, 0);
         let filled = column.ids.iter().filter(|id| !id.is_null()).count();
-        let rows = column.ids.iter().enumerate().filter(|(_, id)| !id.is_null()).step_by(filled / 500 + 1);
-        for cell in rows.map(|(row, _)| column.cell(row)).filter(|&cell| self.cell(cell, Survey::default()).has_values)
+        let (rows, step) = (0..column.ids.len(), filled / 500 + 1);
+        let rows: Vec<usize> = if filled == rows.len() {
+            rows.step_by(step).collect()
+        } else {
+            rows.filter(|&row| !column.ids[row].is_null()).step_by(step).collect()
+        };
+        for cell in
+            rows.into_iter().map(|row| column.cell(row)).filter(|&cell| self.cell(cell, Survey::default()).has_values)
         {
             let spelling = cell.spelling();
             all += 1;

@@ -18,6 +18,7 @@ use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::store::Dictionary;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// A request whose location and options are sound.
 struct Source<'a> {
@@ -28,7 +29,7 @@ struct Source<'a> {
 }
 
 /// Reads the tables, in parallel, and those of one database from one snapshot.
-pub(crate) fn load(requests: &[Request], dictionary: &Dictionary, budget: &Budget) -> Vec<Result<Loaded>> {
+pub(crate) fn load(requests: &[Request], dictionary: &Arc<Dictionary>, budget: &Budget) -> Vec<Result<Loaded>> {
     let (mut groups, mut tables): (Vec<Vec<Source>>, _) = (Vec::new(), Vec::new());
     for (position, request) in requests.iter().enumerate() {
         match Options::new(&request.settings).and_then(|options| Ok((options, Location::new(request)?))) {

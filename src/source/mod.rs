@@ -27,6 +27,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod texts;
 mod write;
 #[cfg(feature = "xlsx")]
 mod xlsx;
@@ -38,7 +39,7 @@ pub(crate) use program::read_program;
 pub(crate) use write::write;
 
 use crate::diagnostic::{Diagnostic, Span};
-use crate::store::{ColumnType, Value, ValueId};
+use crate::store::{self, ColumnType, Value};
 use std::path::PathBuf;
 
 /// One `#load`, as written.
@@ -91,7 +92,7 @@ pub(crate) struct Column {
 pub(crate) struct Loaded {
     pub columns: Vec<Column>,
     /// The cells, column by column.
-    pub cells: Vec<Vec<ValueId>>,
+    pub cells: Vec<store::Column>,
     pub origin: Origin,
     pub notes: Vec<Diagnostic>,
 }

@@ -3,13 +3,15 @@
 use super::cells::{Cell, RawColumn, Segment, Tag, plain_whole, spelling_index};
 use super::dates;
 use super::numbers::{self, Mark};
+use super::texts::TextColumn;
 use crate::budget::{Budget, Stopped};
-use crate::store::{ColumnType, Dictionary, Number, Value, ValueId};
+use crate::store::{Column, ColumnType, Dictionary, Number, Value, ValueId};
 use rayon::prelude::*;
 use std::borrow::Cow;
+use std::sync::Arc;
 
 /// How many segments are converted at once. It is fixed, as it bounds the memory that their values take.
-const WAVE: usize = 8;
+pub(super) const WAVE: usize = 8;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Reading {
@@ -74,46 +76,38 @@ impl Reading {
         }
     }
 
-    /// The ids of a column's values, or else the row and spelling of the first cell that does not fit.
+    /// A column of values, or else the row and spelling of the first cell that does not fit.
     pub fn convert(
         &self,
-        column: RawColumn,
-        dictionary: &Dictionary,
+        mut column: RawColumn,
+        dictionary: &Arc<Dictionary>,
         budget: &Budget,
-    ) -> Result<Result<Vec<ValueId>, (usize, String)>, Stopped> {
-        let RawColumn { mut ids, mut segments, .. } = column;
+    ) -> Result<Result<Column, (usize, String)>, Stopped> {
+        if self.kind == Some(ColumnType::Text) {
+            return Ok(Ok(Column::deferred(Arc::new(TextColumn::new(column, &self.nulls, dictionary)))));
+        }
         for null in self.nulls.iter().filter_map(|null| plain_whole(null)) {
-            ids.iter_mut().filter(|id| **id == null).for_each(|id| *id = ValueId::NULL);
+            column.ids.iter_mut().filter(|id| **id == null).for_each(|id| *id = ValueId::NULL);
         }
-        let keeps_numbers = matches!(self.kind, None | Some(ColumnType::Number));
-        if keeps_numbers && !segments.iter().any(Segment::has_spellings) {
-            return Ok(Ok(ids));
+        if self.kind == Some(ColumnType::Date) {
+            column.spell_numbers();
         }
-        let mut rest = ids.as_mut_slice();
-        for wave in segments.chunks_mut(WAVE) {
+        let RawColumn { mut ids, mut segments, .. } = column;
+        for wave in segments.chunks_mut(WAVE).filter(|wave| wave.iter().any(|segment| segment.len() > 0)) {
             budget.check()?;
-            let mut parts: Vec<&mut [ValueId]> =
-                wave.iter().filter_map(|segment| rest.split_off_mut(..segment.rows.len())).collect();
-            let values: Vec<_> = (wave.par_iter_mut().zip(&mut parts))
-                .map(|(segment, part)| {
-                    if !keeps_numbers {
-                        segment.spell_numbers(part);
-                    }
-                    self.values(segment, part)
-                })
-                .collect();
-            let known = match values.into_iter().collect::<Result<Vec<_>, _>>() {
-                Ok(values) => dictionary.intern_all(&values),
+            let values: Vec<_> =
+                wave.par_iter().map(|segment| self.values(segment, &ids[segment.rows.clone()])).collect();
+            let values = match values.into_iter().collect::<Result<Vec<_>, _>>() {
+                Ok(values) => values,
                 Err(misfit) => return Ok(Err(misfit)),
             };
-            parts.into_par_iter().zip(known).for_each(|(part, known)| {
-                for id in part {
-                    *id = spelling_index(*id).map_or(*id, |index| known[index]);
-                }
+            let known = dictionary.intern_all(&values.iter().map(Vec::len).collect::<Vec<_>>(), |segment, at| {
+                values[segment][at].borrowed()
             });
+            Segment::resolve(wave, &mut ids, &known);
             wave.fill_with(Segment::default);
         }
-        Ok(Ok(ids))
+        Ok(Ok(ids.into()))
     }
 
     /// The value of each spelling of a segment with these cells.

@@ -10,6 +10,7 @@ use super::{Column, Loaded};
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::store::{ColumnType, Dictionary, ValueId};
+use std::sync::Arc;
 
 /// A table whose values have no ids yet.
 pub(super) struct RawTable {
@@ -90,7 +91,7 @@ impl RawTable {
 }
 
 impl TypedTable {
-    pub fn intern(self, dictionary: &Dictionary, budget: &Budget) -> Result<Loaded> {
+    pub fn intern(self, dictionary: &Arc<Dictionary>, budget: &Budget) -> Result<Loaded> {
         let RawTable { origin, rows, columns, notes, .. } = self.table;
         let mut loaded = Loaded { columns: Vec::new(), cells: Vec::new(), origin, notes };
         if let Some(row_id) = &loaded.origin.options.row_id {
@@ -99,7 +100,7 @@ impl TypedTable {
                 kind: Some(ColumnType::Number),
                 stray_cell: None,
             });
-            loaded.cells.push((1..=rows as u32).map(ValueId::from_row).collect());
+            loaded.cells.push((1..=rows as u32).map(ValueId::from_row).collect::<Vec<_>>().into());
         }
         for ((pick, cells), (reading, stray_cell)) in columns.into_iter().zip(self.readings) {
             let ids = reading.convert(cells, dictionary, budget)?.map_err(|(row, spelling)| {

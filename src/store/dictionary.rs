@@ -9,11 +9,11 @@ mod texts;
 use super::{Number, Value, ValueId};
 use hashbrown::DefaultHashBuilder;
 use rayon::prelude::*;
-use slots::{Index, Key};
+use slots::{Hashed, Index, Key};
 use std::cmp::Ordering;
 use std::hash::BuildHasher;
 use std::sync::{PoisonError, RwLock};
-use texts::Texts;
+use texts::{Page, Texts};
 
 /// How many values are looked up together, so that their cache misses overlap.
 const GROUP: usize = 128;
@@ -28,7 +28,7 @@ pub(crate) struct Dictionary {
 }
 
 /// A value to look up: its position in a batch, and its key.
-type Sought = (usize, Key);
+type Sought = (u32, Hashed);
 
 impl Dictionary {
     pub fn text(&self, text: &str) -> ValueId {
@@ -46,42 +46,52 @@ impl Dictionary {
                 self.index.read().unwrap_or_else(PoisonError::into_inner).find(key, |id| self.value(id) == *value);
             known.unwrap_or_else(|| {
                 let mut id = [ValueId::NULL];
-                self.add(std::slice::from_ref(value), &[(0, key)], &mut id);
+                self.add(|_| value.borrowed(), &[(0, key)], &mut id);
                 id[0]
             })
         })
     }
 
-    /// The ids of many values, each batch with less than 4 GB of text. Known values are found in parallel.
-    pub fn intern_all(&self, batches: &[Vec<Value>]) -> Vec<Vec<ValueId>> {
-        let found: Vec<_> = batches.par_iter().map(|values| self.find_all(values)).collect();
-        let complete = |(values, (mut ids, missing)): (&Vec<Value>, (Vec<ValueId>, Vec<Sought>))| {
-            self.add(values, &missing, &mut ids);
+    /// The ids of many values, in batches of these lengths, each with less than 4 GB of text. `value` is given a
+    /// batch and a position in it. Known values are found in parallel.
+    pub fn intern_all<'a>(
+        &self,
+        lengths: &[usize],
+        value: impl Fn(usize, usize) -> Value<'a> + Sync,
+    ) -> Vec<Vec<ValueId>> {
+        let find = |(batch, &len): (usize, &usize)| self.find_all(len, |at| value(batch, at));
+        let found: Vec<_> = lengths.par_iter().enumerate().map(find).collect();
+        let complete = |(batch, (mut ids, missing)): (usize, (Vec<ValueId>, Vec<Sought>))| {
+            self.add(|at| value(batch, at), &missing, &mut ids);
             ids
         };
-        batches.iter().zip(found).map(complete).collect()
+        found.into_iter().enumerate().map(complete).collect()
     }
 
     /// Cache misses are the cost, so each step is taken for a whole group before the next.
-    fn find_all(&self, values: &[Value]) -> (Vec<ValueId>, Vec<Sought>) {
+    fn find_all<'a>(&self, len: usize, value: impl Fn(usize) -> Value<'a>) -> (Vec<ValueId>, Vec<Sought>) {
         let index = self.index.read().unwrap_or_else(PoisonError::into_inner);
-        let (mut ids, mut missing) = (vec![ValueId::NULL; values.len()], Vec::new());
-        let mut sought = Vec::new();
-        for (group, members) in values.chunks(GROUP).enumerate() {
+        let (mut ids, mut missing) = (vec![ValueId::NULL; len], Vec::new());
+        let mut sought = Vec::with_capacity(GROUP);
+        for start in (0..len).step_by(GROUP) {
             sought.clear();
-            for (at, value) in (group * GROUP..).zip(members) {
-                match own_id(value) {
-                    Some(id) => ids[at] = id,
-                    None => sought.push((at, self.key(value))),
+            for (id, at) in ids[start..].iter_mut().zip(start..start + GROUP) {
+                let value = value(at);
+                match own_id(&value) {
+                    Some(own) => *id = own,
+                    None => sought.push((at as u32, self.key(&value))),
                 }
             }
             index.prefetch(sought.iter().map(|&(_, key)| key));
-            let partial = sought.iter().filter(|(_, key)| !key.is_whole());
-            let likely = partial.filter_map(|&(_, key)| index.find(key, |id| !id.is_number()));
-            self.texts.prefetch(likely.map(|id| id.0 - ValueId::FIRST_TEXT));
+            if sought.iter().any(|(_, key)| !key.is_whole()) {
+                let likely = sought
+                    .iter()
+                    .filter_map(|&(_, key)| index.find(key, |id| !id.is_number()).filter(|_| !key.is_whole()));
+                self.texts.prefetch(likely.map(|id| id.0 - ValueId::FIRST_TEXT));
+            }
             for &(at, key) in &sought {
-                match index.find(key, |id| self.value(id) == values[at]) {
-                    Some(id) => ids[at] = id,
+                match index.find(key, |id| self.value(id) == value(at as usize)) {
+                    Some(id) => ids[at as usize] = id,
                     None => missing.push((at, key)),
                 }
             }
@@ -90,45 +100,42 @@ impl Dictionary {
     }
 
     /// Fills in the ids of values that were missing a moment ago, and may repeat.
-    fn add(&self, values: &[Value], missing: &[Sought], ids: &mut [ValueId]) {
+    fn add<'a>(&self, value: impl Fn(usize) -> Value<'a>, missing: &[Sought], ids: &mut [ValueId]) {
         if missing.is_empty() {
             return;
         }
         let mut index = self.index.write().unwrap_or_else(PoisonError::into_inner);
-        index.reserve(missing.len());
+        index.reserve(missing.len(), &self.hasher);
         let first_fresh = ValueId::FIRST_TEXT + self.texts.count();
-        let mut fresh: Vec<&str> = Vec::new();
+        let mut fresh = Page::default();
         for group in missing.chunks(GROUP) {
             index.prefetch(group.iter().map(|&(_, key)| key));
             for &(at, key) in group {
-                let value = &values[at];
                 let known = index.find(key, |id| match id.0.checked_sub(first_fresh) {
-                    Some(position) => matches!(value, Value::Text(text) if text == fresh[position as usize]),
-                    None => self.value(id) == *value,
+                    Some(position) => value(at as usize) == Value::Text(fresh.get(position).into()),
+                    None => self.value(id) == value(at as usize),
                 });
-                ids[at] = match (known, value) {
+                ids[at as usize] = match (known, value(at as usize)) {
                     (Some(id), _) => id,
                     (None, Value::Number(number)) => {
-                        index.insert(key, ValueId(ValueId::FIRST_NUMBER + self.numbers.push(*number) as u32))
+                        index.insert(key, ValueId(ValueId::FIRST_NUMBER + self.numbers.push(number) as u32))
                     }
-                    (None, Value::Text(text)) => {
-                        fresh.push(text);
-                        index.insert(key, ValueId(first_fresh + (fresh.len() - 1) as u32))
-                    }
+                    (None, Value::Text(text)) => index.insert(key, ValueId(first_fresh + fresh.push(&text))),
                     (None, _) => continue,
                 };
             }
         }
-        self.texts.extend(&fresh);
+        self.texts.extend(fresh);
     }
 
     #[inline(always)]
-    fn key(&self, value: &Value) -> Key {
-        match value {
+    fn key(&self, value: &Value) -> Hashed {
+        let key = match value {
             Value::Text(text) => Key::text(text).unwrap_or_else(|| Key::partial(self.hasher.hash_one(text.as_bytes()))),
             Value::Number(number) => Key::number(*number).unwrap_or_else(|| Key::partial(self.hasher.hash_one(number))),
             _ => Key::partial(0),
-        }
+        };
+        key.hashed(&self.hasher)
     }
 
     #[inline]
@@ -137,6 +144,11 @@ impl Dictionary {
             Some(whole) => Some(whole.into()),
             None => id.is_number().then(|| self.numbers[(id.0 - ValueId::FIRST_NUMBER) as usize]),
         }
+    }
+
+    #[inline]
+    pub fn as_text(&self, id: ValueId) -> Option<&str> {
+        (!id.is_number() && id < ValueId::INFIMUM).then(|| self.texts.get(id.0 - ValueId::FIRST_TEXT))
     }
 
     #[inline]
@@ -187,7 +199,10 @@ mod tests {
         };
         let batches: Vec<Vec<Value>> = (0..8).map(|_| (0..1000).map(|_| value()).collect()).collect();
         let (bulk, single) = (Dictionary::default(), Dictionary::default());
-        let ids = batches.chunks(3).flat_map(|wave| bulk.intern_all(wave)).flatten();
+        let ids = batches
+            .chunks(3)
+            .flat_map(|wave| bulk.intern_all(&[1000; 3][..wave.len()], |batch, at| wave[batch][at].borrowed()))
+            .flatten();
         for (id, value) in ids.zip(batches.iter().flatten()) {
             assert_eq!(id, single.intern(value));
             assert_eq!(&bulk.value(id), value);

@@ -2,7 +2,7 @@
 //!
 //! A single column of compact ids is addressed directly; everything else goes through a hash table of row numbers.
 
-use super::{Table, ValueId};
+use super::{Column, IdRange, Table, ValueId};
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
@@ -10,18 +10,11 @@ use hashbrown::hash_table::Entry;
 pub(crate) const NO_ROW: u32 = u32::MAX;
 
 #[inline]
-pub(super) fn hash_row(values: impl IntoIterator<Item = ValueId>) -> u64 {
+fn hash_row(values: impl IntoIterator<Item = ValueId>) -> u64 {
     values.into_iter().fold(0x243f_6a88_85a3_08d3, |hash: u64, value| {
         let product = u128::from(hash ^ u64::from(value.0)) * 0x9e37_79b9_7f4a_7c15;
         product as u64 ^ (product >> 64) as u64
     })
-}
-
-/// The lowest id of a column and the width of its range, if an array that wide is affordable.
-fn compact_range(column: &[ValueId]) -> Option<(u32, usize)> {
-    // Adding one turns null into zero, which leaves it out of the maximum.
-    let (low, end) = column.iter().fold((u32::MAX, 0), |(low, end), v| (low.min(v.0), end.max(v.0.wrapping_add(1))));
-    Some((low, end.saturating_sub(low) as usize)).filter(|range| range.1 <= 8 * column.len() + 64)
 }
 
 /// One row for each key.
@@ -35,9 +28,11 @@ struct Heads {
 
 impl Heads {
     fn new(key: &[&[ValueId]], len: usize) -> Self {
-        match key.first().filter(|_| key.len() == 1).and_then(|column| compact_range(column)) {
-            Some((low, size)) => Self { low, dense: vec![0; size], sparse: HashTable::new() },
-            None => Self {
+        match key.first().filter(|_| key.len() == 1).map(|column| IdRange::of(column)) {
+            Some(range) if range.suits_words(len) => {
+                Self { low: range.low, dense: vec![0; range.width], sparse: HashTable::new() }
+            }
+            _ => Self {
                 low: 0,
                 dense: Vec::new(),
                 sparse: HashTable::with_capacity(if key.is_empty() { 1 } else { len }),
@@ -69,9 +64,9 @@ impl Heads {
 
 /// For each of `len` rows, the first row that has the same values in all these columns.
 pub(crate) fn first_equal(key: &[&[ValueId]], len: usize) -> Vec<u32> {
-    let ranges =
-        key.iter().filter(|_| key.len() > 1 && len > 16).filter_map(|column| Some((compact_range(column)?.1, column)));
-    let Some((_, widest)) = ranges.filter(|(size, _)| 4 * size > len).max_by_key(|(size, _)| *size) else {
+    let ranges = key.iter().filter(|_| key.len() > 1 && len > 16).map(|column| (IdRange::of(column), column));
+    let wide = ranges.filter(|(range, _)| range.suits_words(len) && 4 * range.width > len);
+    let Some((_, widest)) = wide.max_by_key(|(range, _)| range.width) else {
         let mut heads = Heads::new(key, len);
         return (0..len as u32).map(|row| heads.enter(key, row, false).min(row)).collect();
     };
@@ -95,8 +90,8 @@ pub(crate) struct Index {
 }
 
 impl Index {
-    pub(super) fn new(cells: &[Vec<ValueId>], len: usize, columns: &[usize]) -> Self {
-        let key: Vec<&[ValueId]> = columns.iter().map(|&column| &cells[column][..]).collect();
+    pub(super) fn new(cells: &[Column], len: usize, columns: &[usize]) -> Self {
+        let key: Vec<&[ValueId]> = columns.iter().map(|&column| cells[column].ids()).collect();
         let (mut heads, mut next) = (Heads::new(&key, len), vec![0; len]);
         for row in (0..len).rev() {
             next[row] = heads.enter(&key, row as u32, true);
@@ -105,8 +100,8 @@ impl Index {
     }
 
     /// Enters the row that was just appended.
-    pub(super) fn push(&mut self, cells: &[Vec<ValueId>]) {
-        let key: smallvec::SmallVec<[&[ValueId]; 4]> = self.columns.iter().map(|&column| &cells[column][..]).collect();
+    pub(super) fn push(&mut self, cells: &[Column]) {
+        let key: smallvec::SmallVec<[&[ValueId]; 4]> = self.columns.iter().map(|&column| cells[column].ids()).collect();
         self.next.push(self.heads.enter(&key, self.next.len() as u32, true));
     }
 

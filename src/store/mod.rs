@@ -1,16 +1,21 @@
 //! Values, tables of their ids, and indexes. Knows nothing of rules.
 
+mod column;
 mod dictionary;
 mod index;
 mod number;
 mod order;
+mod range;
+mod repeats;
 mod table;
 mod value;
 
+pub(crate) use column::{Column, Spelled};
 pub(crate) use dictionary::Dictionary;
 pub(crate) use index::{Index, NO_ROW, first_equal};
 pub use number::Number;
 pub(crate) use order::{ranks, sorted_rows};
+pub(crate) use range::IdRange;
 pub(crate) use table::Table;
 pub use value::Value;
 pub(crate) use value::{ColumnType, ValueId};

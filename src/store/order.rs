@@ -1,50 +1,103 @@
 //! Sorts rows by their values rather than by their ids.
 
 use super::{Dictionary, Value, ValueId, first_equal};
-use crate::lists::Lists;
+use crate::bits::Bits;
+use crate::bulk;
 use rayon::prelude::*;
+
+/// Whether the ids compare as their values do.
+fn is_in_order(column: &[ValueId]) -> bool {
+    column.chunks(1024).all(|ids| ids.iter().fold(true, |all, id| all & (id.as_small().is_some() | id.is_null())))
+}
 
 /// For each cell, a number that compares as its value does, with null last.
 pub(crate) fn ranks(column: &[ValueId], dictionary: &Dictionary) -> Vec<u32> {
-    if column.iter().all(|id| id.as_small().is_some() || id.is_null()) {
-        return column.iter().map(|id| id.0).collect();
+    if is_in_order(column) {
+        return bulk::tabulate(column.len(), |row| column[row].0);
     }
-    // The first bytes of a text settle most comparisons without a visit to the dictionary.
-    let prefix = |id| match dictionary.value(id) {
-        Value::Infimum | Value::Number(_) => 0,
-        Value::Text(text) => {
-            (0..15).fold(1, |key: u128, at| key << 8 | u128::from(*text.as_bytes().get(at).unwrap_or(&0)))
-        }
-        Value::Supremum | Value::Null => u128::MAX,
-    };
-    let mut ranks = first_equal(&[column], column.len());
-    let distinct: Vec<usize> = (0..column.len()).filter(|&row| ranks[row] as usize == row).collect();
-    let mut sorted: Vec<(u128, usize)> =
-        distinct.par_iter().with_min_len(4096).map(|&row| (prefix(column[row]), row)).collect();
-    sorted.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| dictionary.compare(column[a.1], column[b.1])));
+    let first = first_equal(&[column], column.len());
+    let distinct = Bits::of(column.len(), |row| first[row] as usize == row).list();
     let mut rank_of = vec![0; column.len()];
-    sorted.iter().enumerate().for_each(|(rank, &(_, row))| rank_of[row] = rank as u32);
-    ranks.iter_mut().for_each(|first| *first = rank_of[*first as usize]);
-    ranks
+    for (rank, at) in (0..).zip(sorted_values(&bulk::pick(column, &distinct), dictionary)) {
+        rank_of[distinct[at as usize] as usize] = rank;
+    }
+    bulk::pick(&rank_of, &first)
 }
 
-/// The row numbers below `len`, in the order of the rows' values.
-pub(crate) fn sorted_rows(columns: &[Vec<ValueId>], len: usize, dictionary: &Dictionary) -> Vec<u32> {
-    let Some((first, rest)) = columns.split_first().filter(|_| len > 1) else { return (0..len as u32).collect() };
-    let mut keys: Vec<u64> =
-        ranks(first, dictionary).into_iter().zip(0..).map(|(rank, row)| u64::from(rank) << 32 | row).collect();
-    let (low, high) = keys.iter().fold((u64::MAX, 0), |(low, high), key| (low.min(key >> 32), high.max(key >> 32)));
-    if high - low < 2 * len as u64 && !keys.is_sorted() {
-        keys = Lists::grouped((high - low + 1) as usize, keys.iter().map(|&key| (((key >> 32) - low) as u32, key)))
-            .into_items();
-    } else {
-        keys.par_sort_unstable();
+/// The positions of different ids, in the order of their values.
+fn sorted_values(ids: &[ValueId], dictionary: &Dictionary) -> Vec<u32> {
+    const HALF: i128 = 1 << 86;
+    let text = |at: usize| dictionary.as_text(ids[at]).map(str::as_bytes);
+    let sample = (0..ids.len()).find_map(text).unwrap_or_default();
+    let agreeing = |most: usize, text: &[u8]| sample[..most].iter().zip(text).take_while(|(a, b)| a == b).count();
+    let shared = bulk::in_chunks(ids.len(), bulk::CHUNK, &|all| all.filter_map(text).fold(sample.len(), agreeing));
+    let shared = shared.into_iter().min().unwrap_or(0);
+    // The kind of a value and eleven bytes of it settle most comparisons without a visit to the dictionary.
+    let key = |at: usize| {
+        let start = match text(at) {
+            Some(text) => (shared..shared + 11).fold(2, |key, at| key << 8 | u128::from(*text.get(at).unwrap_or(&0))),
+            None => match dictionary.value(ids[at]) {
+                Value::Infimum => 0,
+                Value::Number(number) => 1 << 88 | (number.shifted_bounds(6).0.clamp(-HALF, HALF) + HALF) as u128,
+                _ => 3 << 88,
+            },
+        };
+        start << 32 | at as u128
+    };
+    let mut keys = bulk::tabulate(ids.len(), key);
+    keys.par_sort_unstable();
+    let id = |&key: &u128| ids[key as u32 as usize];
+    keys.par_chunk_by_mut(|a, b| a >> 32 == b >> 32)
+        .for_each(|run| run.sort_unstable_by(|a, b| dictionary.compare(id(a), id(b))));
+    bulk::tabulate(keys.len(), |at| keys[at] as u32)
+}
+
+/// The row numbers below `len` in the order of the rows' values, or none if they are in that order.
+pub(crate) fn sorted_rows(columns: &[Vec<ValueId>], len: usize, dictionary: &Dictionary) -> Option<Vec<u32>> {
+    let (first, rest) = columns.split_first()?;
+    match (is_in_order(first), first.is_sorted_by(|a, b| a < b)) {
+        (true, true) => return None,
+        (false, distinct) if distinct || rest.is_empty() => return Some(sorted_values(first, dictionary)),
+        _ => {}
     }
-    if !rest.is_empty() && keys.windows(2).any(|pair| pair[0] >> 32 == pair[1] >> 32) {
+    let leading = ranks(first, dictionary);
+    let mut runs = bulk::runs(len, |row| (leading[row], row as u32));
+    if runs.len() < len {
         let rest: Vec<Vec<u32>> = rest.iter().map(|column| ranks(column, dictionary)).collect();
-        let row = |&key: &u64| rest.iter().map(move |ranks| ranks[key as u32 as usize]);
-        keys.par_chunk_by_mut(|a, b| a >> 32 == b >> 32)
-            .for_each(|run| run.sort_unstable_by(|a, b| row(a).cmp(row(b))));
+        let row = |&row: &u32| rest.iter().map(move |ranks| ranks[row as usize]);
+        let ties: Vec<&mut [u32]> = runs.iter_mut().filter(|run| run.len() > 1).collect();
+        ties.into_par_iter().for_each(|run| run.sort_unstable_by(|a, b| row(a).cmp(row(b))));
     }
-    keys.into_iter().map(|key| key as u32).collect()
+    Some(runs.into_items())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::Number;
+    use std::collections::BTreeSet;
+
+    #[test]
+    fn rows_sort_as_their_values_do() {
+        let (mut random, dictionary) = (fastrand::Rng::with_seed(1), Dictionary::default());
+        for round in 0..200 {
+            let (arity, kinds) = (1 + round % 2, random.choice([0..1, 0..3, 3..4, 0..7]).unwrap());
+            let mut value = || match random.u8(kinds.clone()) {
+                0 => Value::Number(random.i64(-50..50).into()),
+                1 => Value::Number(Number::new(random.i128(-999..999) << random.u8(..80), random.u32(..28)).unwrap()),
+                2 => Value::Null,
+                3 => Value::Text(format!("key{}{}", "\0".repeat(random.usize(..14)), random.u8(..20)).into()),
+                4 => Value::Text("k".repeat(random.usize(..3)).into()),
+                5 => Value::Infimum,
+                _ => Value::Supremum,
+            };
+            let expected: BTreeSet<Vec<Value>> = (0..round).map(|_| (0..arity).map(|_| value()).collect()).collect();
+            let mut rows: Vec<_> = expected.iter().collect();
+            random.shuffle(&mut rows);
+            let column = |at: usize| rows.iter().map(|row| dictionary.intern(&row[at])).collect();
+            let order = sorted_rows(&(0..arity).map(column).collect::<Vec<_>>(), rows.len(), &dictionary);
+            let order = order.unwrap_or_else(|| (0..rows.len() as u32).collect());
+            assert!(order.iter().map(|&row| rows[row as usize]).eq(&expected));
+        }
+    }
 }

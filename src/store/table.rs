@@ -2,17 +2,15 @@
 //!
 //! Rows are only ever appended or marked dead, so a row number names one fact for good, and indexes stay valid.
 
-use super::ValueId;
-use super::index::{Index, hash_row};
-use hashbrown::HashTable;
+use super::{Column, Index, ValueId};
+use crate::bits::Bits;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 #[derive(Debug, Default)]
 pub(crate) struct Table {
-    columns: Vec<Vec<ValueId>>,
+    columns: Vec<Column>,
     len: usize,
-    /// One bit for each row; rows past its end are alive.
-    dead: Vec<u64>,
+    dead: Bits,
     dead_count: usize,
     learned: Mutex<Learned>,
 }
@@ -38,7 +36,7 @@ impl Table {
 
     /// A column that is never read may be left empty.
     pub fn new(columns: Vec<Vec<ValueId>>, len: usize) -> Self {
-        Self { columns, len, ..Self::default() }
+        Self { columns: columns.into_iter().map(Column::from).collect(), len, ..Self::default() }
     }
 
     pub fn arity(&self) -> usize {
@@ -56,22 +54,26 @@ impl Table {
 
     #[inline]
     pub fn column(&self, column: usize) -> &[ValueId] {
-        &self.columns[column]
+        self.columns[column].ids()
+    }
+
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
     }
 
     pub fn row(&self, row: u32) -> Vec<ValueId> {
-        self.columns.iter().map(|column| column[row as usize]).collect()
+        self.columns.iter().map(|column| column.get(row)).collect()
     }
 
     /// A table of some of the rows.
     pub fn select(&self, rows: impl Iterator<Item = u32> + Clone) -> Self {
-        let columns = self.columns.iter().map(|column| rows.clone().map(|row| column[row as usize]).collect());
+        let columns = self.columns.iter().map(|column| rows.clone().map(|row| column.get(row)).collect());
         Self::new(columns.collect(), rows.count())
     }
 
     #[inline]
     pub fn is_alive(&self, row: u32) -> bool {
-        self.dead.get(row as usize / 64).is_none_or(|word| word >> (row % 64) & 1 == 0)
+        !self.dead.has(row as usize)
     }
 
     /// The rows that are alive.
@@ -81,15 +83,14 @@ impl Table {
 
     pub fn set_alive(&mut self, row: u32, alive: bool) {
         if self.is_alive(row) != alive {
-            self.dead.resize(self.dead.len().max(row as usize / 64 + 1), 0);
-            self.dead[row as usize / 64] ^= 1 << (row % 64);
+            self.dead.flip(row as usize);
             self.dead_count = if alive { self.dead_count - 1 } else { self.dead_count + 1 };
         }
     }
 
     /// Appends a row without looking for an equal one.
     pub fn push(&mut self, values: &[ValueId]) -> u32 {
-        self.columns.iter_mut().zip(values).for_each(|(column, &value)| column.push(value));
+        self.columns.iter_mut().zip(values).for_each(|(column, &value)| column.ids_mut().push(value));
         self.len += 1;
         for index in &mut self.learned.get_mut().unwrap_or_else(PoisonError::into_inner).indexes {
             Arc::make_mut(index).push(&self.columns);
@@ -98,9 +99,9 @@ impl Table {
     }
 
     /// Appends `len` rows without looking for equal ones.
-    pub fn append(&mut self, columns: Vec<Vec<ValueId>>, len: usize) {
+    pub fn append(&mut self, columns: Vec<Column>, len: usize) {
         for (column, more) in self.columns.iter_mut().zip(columns) {
-            if column.is_empty() { *column = more } else { column.extend(more) }
+            if self.len == 0 { *column = more } else { column.ids_mut().extend(more.ids()) }
         }
         self.len += len;
         self.learned = Mutex::default();
@@ -108,8 +109,7 @@ impl Table {
 
     /// The living row with exactly these values.
     pub fn find(&self, values: &[ValueId]) -> Option<u32> {
-        let equal =
-            |&row: &u32| self.is_alive(row) && self.columns.iter().zip(values).all(|(c, &v)| c[row as usize] == v);
+        let equal = |&row: &u32| self.is_alive(row) && self.columns.iter().zip(values).all(|(c, &v)| c.get(row) == v);
         if self.len <= 16 {
             return (0..self.len as u32).find(equal);
         }
@@ -128,6 +128,8 @@ impl Table {
 
     /// The index on these columns, which is built once and then kept up to date.
     pub fn index(&self, columns: &[usize]) -> Arc<Index> {
+        // A column may use other threads to get its ids, so that must not happen under the lock.
+        columns.iter().for_each(|&column| _ = self.column(column));
         let mut learned = self.learned();
         learned.indexes.iter().find(|index| index.columns() == columns).cloned().unwrap_or_else(|| {
             let index = Arc::new(Index::new(&self.columns, self.len, columns));
@@ -145,7 +147,7 @@ impl Table {
 
     /// Estimates how many values a column has, from how often two sampled rows agree.
     pub fn spread(&self, column: usize) -> f64 {
-        let mut learned = self.learned();
+        let (ids, mut learned) = (self.column(column), self.learned());
         if let Some(&(_, spread, _)) = learned.spreads.iter().rfind(|s| s.0 == column && self.len <= 2 * s.2) {
             return spread;
         }
@@ -155,7 +157,7 @@ impl Table {
             (0..size.min(self.len)).map(|i| if size < self.len { random.usize(..self.len) } else { i }).collect();
         rows.sort_unstable();
         rows.dedup();
-        let mut sample: Vec<ValueId> = rows.iter().map(|&row| self.columns[column][row]).collect();
+        let mut sample: Vec<ValueId> = rows.iter().map(|&row| ids[row]).collect();
         sample.sort_unstable();
         let pairs = |n: usize| (n * n.saturating_sub(1)) as f64;
         let agreeing: f64 = sample.chunk_by(|a, b| a == b && !a.is_null()).map(|run| pairs(run.len())).sum();
@@ -163,51 +165,5 @@ impl Table {
         let spread = len / (1.0 + (len - 1.0) * agreeing / pairs(sample.len()).max(1.0));
         learned.spreads.push((column, spread, self.len));
         spread
-    }
-
-    /// Marks dead every row that equals an earlier one, and returns how many there were.
-    pub fn merge_equal_rows(&mut self) -> usize {
-        if self.columns.iter().any(|column| column.is_sorted_by(|a, b| a < b)) {
-            return 0;
-        }
-        // A bit set of hashes, small enough for the cache, clears most rows without comparing them.
-        let mut hashes = vec![0u32; self.len];
-        for column in &self.columns {
-            hashes
-                .iter_mut()
-                .zip(column)
-                .for_each(|(hash, value)| *hash = (hash.rotate_left(13) ^ value.0).wrapping_mul(0x9e37_79b1));
-        }
-        let mut words = vec![0u64; self.len / 8 + 1];
-        let words_len = words.len() as u64;
-        let place = |hash: u32| {
-            let bits = hash.wrapping_mul(0x85eb_ca6b) >> 8;
-            (
-                ((u64::from(hash) * words_len) >> 32) as usize,
-                1u64 << (bits & 63) | 1 << (bits >> 6 & 63) | 1 << (bits >> 12 & 63),
-            )
-        };
-        let mut repeated = Vec::new();
-        for &hash in &hashes {
-            let (word, bits) = place(hash);
-            if words[word] & bits == bits {
-                repeated.push(hash);
-            }
-            words[word] |= bits;
-        }
-        words.fill(0);
-        repeated.into_iter().map(place).for_each(|(word, bits)| words[word] |= bits);
-        let suspect = |&row: &u32| {
-            let (word, bits) = place(hashes[row as usize]);
-            words[word] & bits == bits
-        };
-        let (mut seen, mut merged) = (HashTable::new(), Vec::new());
-        for row in self.rows().filter(suspect) {
-            let hash = |&row: &u32| hash_row([ValueId(hashes[row as usize])]);
-            let equal = |&other: &u32| self.columns.iter().all(|c| c[other as usize] == c[row as usize]);
-            merged.extend((*seen.entry(hash(&row), equal, hash).or_insert(row).get() != row).then_some(row));
-        }
-        merged.iter().for_each(|&row| self.set_alive(row, false));
-        merged.len()
     }
 }

@@ -23,6 +23,12 @@ pub enum Value<'a> {
 }
 
 impl Value<'_> {
+    /// The same value, owning nothing.
+    #[inline]
+    pub(crate) fn borrowed(&self) -> Value<'_> {
+        if let Self::Text(text) = self { Value::Text(Cow::Borrowed(text)) } else { self.clone() }
+    }
+
     /// The same value, borrowing nothing.
     pub fn into_owned(self) -> Value<'static> {
         match self {

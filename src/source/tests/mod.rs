@@ -10,18 +10,19 @@ use crate::budget::Budget;
 use crate::diagnostic::{File, Result};
 use crate::store::Dictionary;
 use std::fs;
+use std::sync::Arc;
 use tempfile::TempDir;
 
 /// A folder of files, and the dictionary for what is loaded from them.
 struct Bench {
     folder: TempDir,
-    dictionary: Dictionary,
+    dictionary: Arc<Dictionary>,
     budget: Budget,
 }
 
 impl Bench {
     fn new() -> Self {
-        Self { folder: TempDir::new().unwrap(), dictionary: Dictionary::default(), budget: Budget::default() }
+        Self { folder: TempDir::new().unwrap(), dictionary: Arc::default(), budget: Budget::default() }
     }
 
     fn path(&self, name: &str) -> PathBuf {
@@ -65,8 +66,8 @@ impl Bench {
     }
 
     fn rows(&self, table: &Loaded) -> Vec<Vec<Value<'_>>> {
-        let row = |row: usize| table.cells.iter().map(|column| self.dictionary.value(column[row])).collect();
-        (0..table.cells.first().map_or(0, Vec::len)).map(row).collect()
+        let row = |row: usize| table.cells.iter().map(|column| self.dictionary.value(column.get(row as u32))).collect();
+        (0..table.cells.first().map_or(0, crate::store::Column::len)).map(row).collect()
     }
 
     /// The columns, the rows, and then each note or stray cell; or else the error.

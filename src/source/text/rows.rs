@@ -91,6 +91,12 @@ impl Plan<'_> {
                 }
                 continue;
             }
+            if let Some((window, length)) = scanner.word(is_last) {
+                if is_picked {
+                    builder.push_word(window, length);
+                }
+                continue;
+            }
             let field = scanner.field().map_err(|flaw| Problem::Cell(column, flaw))?;
             if is_picked {
                 self.push(&field, column, builder);

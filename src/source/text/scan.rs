@@ -12,6 +12,7 @@ use std::ops::Range;
 
 /// Control-Z, which DOS programs put after the last line.
 pub(super) const END_OF_FILE: &str = "\x1a";
+const WINDOW: usize = 32;
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 
 #[derive(Clone)]
@@ -75,18 +76,38 @@ impl<'a> Scanner<'a> {
         if length == 0 || length == 8 || (digits as u8 == 0 && length > 1) {
             return None;
         }
-        match (word >> (8 * length)) as u8 {
-            next if !is_last && next == self.delimiter => self.at += length + 1,
-            b'\n' if is_last => (self.at, self.line) = (self.at + length + 1, self.line + 1),
-            b'\r' if is_last => self.end_line(self.at + length),
-            _ => return None,
-        }
+        self.pass(length, (word >> (8 * length)) as u8, is_last)?;
         // Neighbouring digits are joined into pairs, the pairs into fours, and those into one number.
         let mut value = digits << (64 - 8 * length);
         value = (value.wrapping_mul(10) + (value >> 8)) & 0x00ff_00ff_00ff_00ff;
         value = (value.wrapping_mul(100) + (value >> 16)) & 0x0000_ffff_0000_ffff;
         value = (value.wrapping_mul(10_000) + (value >> 32)) & 0xffff_ffff;
         ValueId::small(value as i64)
+    }
+
+    /// Like [`Scanner::small_number`] for a short cell that starts with a letter and needs no trimming. It gives the
+    /// next [`WINDOW`] bytes, and the length of the cell.
+    #[inline(always)]
+    pub fn word(&mut self, is_last: bool) -> Option<(&'a str, usize)> {
+        let window = self.text.get(self.at..self.at + WINDOW)?;
+        let bytes: &[u8; WINDOW] = window.as_bytes().first_chunk()?;
+        let length = find(bytes, 0, [self.delimiter, b'\n', b'\r']);
+        if !bytes[0].is_ascii_alphabetic() || !bytes.get(length.wrapping_sub(1))?.is_ascii_graphic() {
+            return None;
+        }
+        self.pass(length, *bytes.get(length)?, is_last).map(|()| (window, length))
+    }
+
+    /// Moves past a cell, if the byte after it is what should follow.
+    #[inline(always)]
+    fn pass(&mut self, length: usize, next: u8, is_last: bool) -> Option<()> {
+        match next {
+            _ if !is_last && next == self.delimiter => self.at += length + 1,
+            b'\n' if is_last => (self.at, self.line) = (self.at + length + 1, self.line + 1),
+            b'\r' if is_last => self.end_line(self.at + length),
+            _ => return None,
+        }
+        Some(())
     }
 
     #[inline(always)]
@@ -180,7 +201,7 @@ impl<'a> Scanner<'a> {
 
 /// The position of the first of these bytes from `at` on, or else the end. Most cells are too short for a call of
 /// `memchr` to pay, so this tests eight bytes at a time in place.
-#[inline]
+#[inline(always)]
 fn find<const N: usize>(bytes: &[u8], mut at: usize, sought: [u8; N]) -> usize {
     while let Some(word) = bytes[at..].first_chunk().map(|word| u64::from_le_bytes(*word)) {
         let differences = sought.map(|byte| word ^ (EACH_BYTE * u64::from(byte)));

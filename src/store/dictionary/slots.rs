@@ -41,6 +41,18 @@ impl Key {
     }
 
     #[inline]
+    pub fn hashed(self, hasher: &DefaultHashBuilder) -> Hashed {
+        let hash = hasher.hash_one((self.0, self.1)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        Hashed(self.0, self.1, (hash >> 32) as u32)
+    }
+}
+
+/// The two parts of a key, and its hash.
+#[derive(Clone, Copy)]
+pub(super) struct Hashed(u64, u32, u32);
+
+impl Hashed {
+    #[inline]
     pub fn is_whole(self) -> bool {
         self.1 != PARTIAL
     }
@@ -55,15 +67,13 @@ pub(super) struct Index {
     /// At most two thirds full.
     slots: Vec<Slot>,
     len: usize,
-    hasher: DefaultHashBuilder,
 }
 
 impl Index {
     /// The high bits of the hash choose, so growing goes through both tables in order.
     #[inline]
-    fn home(&self, key: Key) -> usize {
-        let hash = self.hasher.hash_one((key.0, key.1)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        ((u128::from(hash) * self.slots.len() as u128) >> 64) as usize
+    fn home(&self, key: Hashed) -> usize {
+        ((u64::from(key.2) * self.slots.len() as u64) >> 32) as usize
     }
 
     #[inline]
@@ -72,19 +82,19 @@ impl Index {
     }
 
     /// Brings the slots into the cache, in a loop whose loads do not wait for each other.
-    pub fn prefetch(&self, keys: impl Iterator<Item = Key>) {
-        let homes: smallvec::SmallVec<[usize; super::GROUP]> = keys.map(|key| self.home(key)).collect();
+    #[inline]
+    pub fn prefetch(&self, keys: impl Iterator<Item = Hashed>) {
         let id = |at: usize| self.slots.get(at).map_or(0, |slot| slot.2);
-        black_box(homes.iter().fold(0, |all, &at| all ^ id(at) ^ id(at + 3)));
+        black_box(keys.map(|key| self.home(key)).fold(0, |all, at| all ^ id(at) ^ id(at + 2)));
     }
 
     /// `matches` is asked only if the key is partial.
     #[inline]
-    pub fn find(&self, key: Key, matches: impl Fn(ValueId) -> bool) -> Option<ValueId> {
+    pub fn find(&self, key: Hashed, matches: impl Fn(ValueId) -> bool) -> Option<ValueId> {
         let mut at = self.home(key);
         loop {
             let &(low, high, id) = self.slots.get(at).filter(|slot| slot.2 != 0)?;
-            if Key(low, high) == key && (key.is_whole() || matches(ValueId(id))) {
+            if (low, high) == (key.0, key.1) && (key.is_whole() || matches(ValueId(id))) {
                 return Some(ValueId(id));
             }
             at = self.after(at);
@@ -93,7 +103,7 @@ impl Index {
 
     /// Room must have been reserved.
     #[inline]
-    pub fn insert(&mut self, key: Key, id: ValueId) -> ValueId {
+    pub fn insert(&mut self, key: Hashed, id: ValueId) -> ValueId {
         let mut at = self.home(key);
         while self.slots[at].2 != 0 {
             at = self.after(at);
@@ -103,13 +113,13 @@ impl Index {
         id
     }
 
-    pub fn reserve(&mut self, more: usize) {
+    pub fn reserve(&mut self, more: usize, hasher: &DefaultHashBuilder) {
         let needed = (self.len + more) * 3 / 2 + 1;
         if needed > self.slots.len() {
             let old = std::mem::replace(&mut self.slots, vec![(0, 0, 0); needed.next_power_of_two()]);
             self.len = 0;
             for (low, high, id) in old.into_iter().filter(|slot| slot.2 != 0) {
-                self.insert(Key(low, high), ValueId(id));
+                self.insert(Key(low, high).hashed(hasher), ValueId(id));
             }
         }
     }

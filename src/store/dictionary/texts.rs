@@ -19,6 +19,28 @@ pub(super) struct Texts {
     count: AtomicU32,
 }
 
+/// Texts that are about to be added, end to end.
+#[derive(Default)]
+pub(super) struct Page {
+    text: String,
+    ends: Vec<u32>,
+}
+
+impl Page {
+    /// Returns the position of the text.
+    #[inline]
+    pub fn push(&mut self, text: &str) -> u32 {
+        self.text.push_str(text);
+        self.ends.push(self.text.len() as u32);
+        self.ends.len() as u32 - 1
+    }
+
+    pub fn get(&self, position: u32) -> &str {
+        let start = position.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
+        &self.text[start as usize..self.ends[position as usize] as usize]
+    }
+}
+
 impl Texts {
     pub fn count(&self) -> u32 {
         self.count.load(Relaxed)
@@ -35,16 +57,15 @@ impl Texts {
         &self.extents[(number / BLOCK) as usize][(number % BLOCK) as usize]
     }
 
-    pub fn extend(&self, texts: &[&str]) {
-        if texts.is_empty() {
+    pub fn extend(&self, Page { text, ends }: Page) {
+        if ends.is_empty() {
             return;
         }
-        let (page, mut start) = (self.pages.push(texts.concat().into()) as u32, 0);
-        for (number, text) in (self.count.fetch_add(texts.len() as u32, Relaxed)..).zip(texts) {
+        let (page, mut start) = (self.pages.push(text.into()) as u32, 0);
+        for (number, end) in (self.count.fetch_add(ends.len() as u32, Relaxed)..).zip(ends) {
             if number % BLOCK == 0 {
                 self.extents.push((0..BLOCK).map(|_| Extent::default()).collect());
             }
-            let end = start + text.len() as u32;
             self.extent(number).iter().zip([page, start, end]).for_each(|(part, value)| part.store(value, Relaxed));
             start = end;
         }

@@ -1,0 +1,117 @@
+//! Finds the rows of a table that repeat an earlier one. Each step leaves fewer rows for a more costly one.
+
+use super::{IdRange, Table, ValueId, first_equal};
+use crate::bits::Bits;
+use crate::bulk;
+
+impl Table {
+    /// Marks dead every row that equals an earlier one, and returns how many there were.
+    pub fn merge_equal_rows(&mut self) -> usize {
+        let repeats = self.repeats();
+        repeats.iter().for_each(|&row| self.set_alive(row, false));
+        repeats.len()
+    }
+
+    fn repeats(&self) -> Vec<u32> {
+        if self.arity() == 0 {
+            return self.rows().skip(1).collect();
+        }
+        let mut rows = self.suspects();
+        rows.retain(|&row| self.is_alive(row));
+        let mut first = vec![0; rows.len()];
+        let (ready, spelled): (Vec<_>, Vec<_>) = self.columns().iter().partition(|column| column.ready().is_some());
+        for columns in std::iter::once(&ready[..]).chain(spelled.chunks(1)) {
+            let cells = columns.iter().map(|column| column.pick(&rows));
+            let cells: Vec<Vec<ValueId>> = cells.chain([first.into_iter().map(ValueId).collect()]).collect();
+            first = first_equal(&cells.iter().map(Vec::as_slice).collect::<Vec<_>>(), rows.len());
+            let repeated = Bits::repeated(rows.len(), rows.len(), |at| first[at] as usize);
+            let kept = Bits::of(rows.len(), |at| repeated.has(first[at] as usize)).list();
+            let earliest = bulk::pick(&rows, &first);
+            (rows, first) = (bulk::pick(&rows, &kept), bulk::pick(&earliest, &kept));
+        }
+        rows.into_iter().zip(first).filter(|(row, first)| row != first).map(|(row, _)| row).collect()
+    }
+
+    /// All rows that agree with another on the columns that have their ids, and a few more.
+    fn suspects(&self) -> Vec<u32> {
+        let ready = || self.columns().iter().enumerate().filter_map(|(at, column)| Some((at, column.ready()?)));
+        let ascending = || ready().any(|(_, ids)| ids.is_sorted_by(|a, b| a < b));
+        let key = || ready().find(|&(column, _)| self.spread(column) >= 0.6 * self.len() as f64);
+        // Where no number nearly identifies a row, the first text is likely to.
+        if !ascending() && key().is_none() {
+            self.columns().iter().find(|column| column.ready().is_none()).inspect(|column| _ = column.ids());
+        }
+        if ascending() {
+            return Vec::new();
+        }
+        let mix = |hash: u32, id: ValueId| (hash.rotate_left(13) ^ id.0).wrapping_mul(0x9e37_79b1);
+        let rows = key().and_then(|(_, ids)| Some(IdRange::for_bits(ids)?.repeating_rows(ids)));
+        let mut hashes = vec![0; rows.as_ref().map_or(self.len(), Vec::len)];
+        bulk::fill(&mut hashes, bulk::CHUNK, &|start, hashes| {
+            for (_, ids) in ready() {
+                match &rows {
+                    Some(rows) => {
+                        hashes.iter_mut().zip(&rows[start..]).for_each(|(h, &at)| *h = mix(*h, ids[at as usize]))
+                    }
+                    None => hashes.iter_mut().zip(&ids[start..]).for_each(|(hash, &id)| *hash = mix(*hash, id)),
+                }
+            }
+        });
+        let mut rows = rows.unwrap_or_else(|| (0..self.len() as u32).collect());
+        // Each round clears about four in five of the rows that are alone with their hash.
+        for salt in [0x85eb_ca6b_u32, 0xc2b2_ae35, 0x27d4_eb2f] {
+            let slots = (4 * rows.len()).clamp(1, u32::MAX as usize);
+            let slot = |at: usize| ((u64::from(hashes[at].wrapping_mul(salt)) * slots as u64) >> 32) as usize;
+            let repeated = Bits::repeated(slots, rows.len(), slot);
+            let kept = Bits::of(rows.len(), |at| repeated.has(slot(at))).list();
+            (rows, hashes) = (bulk::pick(&rows, &kept), bulk::pick(&hashes, &kept));
+        }
+        rows
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Column, Spelled};
+    use super::*;
+    use std::collections::HashSet;
+    use std::sync::Arc;
+
+    impl Spelled for Vec<ValueId> {
+        fn len(&self) -> usize {
+            Vec::len(self)
+        }
+
+        fn id(&self, row: usize) -> ValueId {
+            self[row]
+        }
+
+        fn ids(&self) -> Vec<ValueId> {
+            self.clone()
+        }
+    }
+
+    #[test]
+    fn the_first_of_equal_rows_stays_alive() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..300 {
+            let len = random.choice([1, 2, 30, 700]).unwrap();
+            let mut column = |_| {
+                let (values, step) =
+                    (random.choice([1, 3, len, 9 * len]).unwrap(), random.choice([1, 99_991]).unwrap());
+                (0..len).map(|_| ValueId((random.u32(..values) * step).wrapping_sub(1))).collect::<Vec<_>>()
+            };
+            let mut cells: Vec<_> = (0..3).map(&mut column).collect();
+            let (from, to) = (random.usize(..len as usize), random.usize(..len as usize));
+            cells.iter_mut().for_each(|column| column[to] = column[from]);
+            let mut seen = HashSet::new();
+            let expected: Vec<u32> =
+                (0..len).filter(|&row| seen.insert([0, 1, 2].map(|column| cells[column][row as usize]))).collect();
+            let column = |ids: Vec<_>| if random.bool() { ids.into() } else { Column::deferred(Arc::new(ids)) };
+            let mut table = Table::empty(3);
+            table.append(cells.into_iter().map(column).collect(), len as usize);
+            assert_eq!(table.merge_equal_rows(), len as usize - expected.len());
+            assert_eq!(table.rows().collect::<Vec<_>>(), expected);
+        }
+    }
+}
