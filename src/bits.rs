@@ -13,32 +13,71 @@ impl Bits {
         Self { words: vec![0; len.div_ceil(64)] }
     }
 
+    /// The set of these numbers, all of which are below `len`.
+    #[inline]
+    pub fn from_items(len: usize, items: impl Iterator<Item = usize>) -> Self {
+        let mut bits = Self::new(len);
+        items.for_each(|item| bits.insert_if(item, true));
+        bits
+    }
+
     /// The numbers below `len` that pass a test. No branch depends on the test, so its cache misses overlap.
     pub fn of(len: usize, test: impl Fn(usize) -> bool + Sync) -> Self {
+        Self::from_flags(len, |first, flags| {
+            flags.iter_mut().zip(first..).for_each(|(flag, at)| *flag = test(at).into())
+        })
+    }
+
+    /// The positions of the items that pass a test.
+    pub fn among<T: Copy + Sync>(items: &[T], test: impl Fn(T) -> bool + Sync) -> Self {
+        Self::from_flags(items.len(), |first, flags| {
+            flags.iter_mut().zip(&items[first..]).for_each(|(flag, &item)| *flag = test(item).into());
+        })
+    }
+
+    /// `raise` sets the flags of up to 64 numbers, given the first.
+    fn from_flags(len: usize, raise: impl Fn(usize, &mut [u8]) + Sync) -> Self {
         let mut bits = Self::new(len);
         bulk::fill(&mut bits.words, bulk::CHUNK / 64, &|start, words| {
             for (word, first) in words.iter_mut().zip((64 * start..).step_by(64)) {
-                *word = (first..len.min(first + 64)).fold(0, |word, item| word | u64::from(test(item)) << (item % 64));
+                let mut flags = [0; 64];
+                raise(first, &mut flags[..64.min(len - first)]);
+                *word = pack(flags);
             }
         });
         bits
     }
 
-    /// The numbers that `item` gives for two or more of the positions below `count`. All are below `len`.
-    pub fn repeated(len: usize, count: usize, item: impl Fn(usize) -> usize + Sync) -> Self {
-        let note = |[once, twice]: &mut [u64; 2], more: [u64; 2]| {
-            (*once, *twice) = (*once | more[0], *twice | more[1] | (*once & more[0]));
+    /// The numbers that two or more of the items have. All are below `len`.
+    pub fn repeated<T: Copy + Sync>(len: usize, items: &[T], number: impl Fn(T) -> usize + Sync) -> Self {
+        Self::repeated_in(len, &[items], number)
+    }
+
+    /// The same for several lists of items.
+    pub fn repeated_in<T: Copy + Sync>(len: usize, lists: &[&[T]], number: impl Fn(T) -> usize + Sync) -> Self {
+        let pieces = |items: &&[T]| {
+            bulk::in_pieces(items.len(), |piece| {
+                let (mut once, mut twice, mut again) = (Self::new(len), Self::new(len), [0; 256]);
+                // Most items touch only the first set, which therefore has the cache to itself.
+                for items in items[piece].chunks(again.len()) {
+                    let mut count = 0;
+                    for item in items.iter().map(|&item| number(item)) {
+                        let word = &mut once.words[item / 64];
+                        again[count % again.len()] = item;
+                        count += (*word >> (item % 64) & 1) as usize;
+                        *word |= 1 << (item % 64);
+                    }
+                    again[..count].iter().for_each(|&item| twice.insert_if(item, true));
+                }
+                (once, twice)
+            })
         };
-        let pieces = bulk::in_pieces(count, |positions| {
-            let mut seen = vec![[0; 2]; len.div_ceil(64)];
-            positions.map(&item).for_each(|item| note(&mut seen[item / 64], [1 << (item % 64), 0]));
-            seen
+        let all = lists.iter().filter(|items| !items.is_empty()).flat_map(pieces).reduce(|(once, mut twice), more| {
+            let both = once.words.iter().zip(&more.0.words).map(|(a, b)| a & b);
+            twice.words.iter_mut().zip(both).for_each(|(word, both)| *word |= both);
+            (once.with(&more.0), twice.with(&more.1))
         });
-        let seen = pieces.into_iter().reduce(|mut all, piece| {
-            all.iter_mut().zip(piece).for_each(|(word, more)| note(word, more));
-            all
-        });
-        Self { words: seen.unwrap_or_default().iter().map(|word| word[1]).collect() }
+        all.map_or_else(|| Self::new(len), |(_, twice)| twice)
     }
 
     /// False beyond the room that it has.
@@ -66,7 +105,7 @@ impl Bits {
     }
 
     pub fn count(&self) -> usize {
-        self.words.iter().map(|word| word.count_ones() as usize).sum()
+        self.words.iter().filter(|&&word| word != 0).map(|word| word.count_ones() as usize).sum()
     }
 
     /// The members in ascending order.
@@ -84,43 +123,50 @@ impl Bits {
     }
 }
 
+/// A bit for each flag, which must be 0 or 1. A loop that sets flags works on many at once, unlike one that sets bits.
+#[inline(always)]
+pub(crate) fn pack(flags: [u8; 64]) -> u64 {
+    let byte = |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    flags.as_chunks().0.iter().rev().fold(0, |word, flags| word << 8 | byte(flags))
+}
+
 /// A set that also numbers its members from 0, in ascending order.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Numbered {
-    /// Each word, with the number of members before it.
-    words: Vec<(u64, u32)>,
-    count: u32,
+    pub bits: Bits,
+    /// For each word and for the end, the number of members before it.
+    before: Vec<u32>,
 }
 
 impl Numbered {
-    pub fn new(bits: &Bits) -> Self {
+    pub fn new(bits: Bits) -> Self {
         let mut count = 0;
-        let words = bits.words.iter().map(|&word| {
+        let before = bits.words.iter().chain([&0]).map(|word| {
             count += word.count_ones();
-            (word, count - word.count_ones())
+            count - word.count_ones()
         });
-        Self { words: words.collect(), count }
+        Self { before: before.collect(), bits }
     }
 
     pub fn count(&self) -> usize {
-        self.count as usize
+        self.before[self.bits.words.len()] as usize
     }
 
     /// How many members are below `item`, which must be within the room of the set.
     #[inline]
     pub fn below(&self, item: usize) -> usize {
-        let (word, before) = self.words[item / 64];
-        (before + (word & ((1 << (item % 64)) - 1)).count_ones()) as usize
-    }
-
-    #[inline]
-    pub fn has(&self, item: usize) -> bool {
-        self.words[item / 64].0 >> (item % 64) & 1 == 1
+        (self.before[item / 64] + (self.bits.words[item / 64] & ((1 << (item % 64)) - 1)).count_ones()) as usize
     }
 
     #[inline]
     pub fn number(&self, item: usize) -> Option<usize> {
-        self.has(item).then(|| self.below(item))
+        self.bits.has(item).then(|| self.below(item))
+    }
+
+    #[inline]
+    pub fn prefetch(&self, item: usize) {
+        bulk::prefetch(&self.bits.words, item / 64);
+        bulk::prefetch(&self.before, item / 64);
     }
 }
 
@@ -134,11 +180,11 @@ mod tests {
         for len in [1, 63, 64, 65, 1000] {
             let items: Vec<usize> = (0..len).map(|_| random.usize(..len)).collect();
             let repeats = |item: usize| items.iter().filter(|&&other| other == item).count() > 1;
-            let bits = Bits::repeated(len, len, |at| items[at]);
+            let bits = Bits::repeated_in(len, &[&items[..len / 3], &items[len / 3..]], |item| item);
             let expected: Vec<u32> = (0..len as u32).filter(|&item| repeats(item as usize)).collect();
             assert_eq!(bits.list(), expected);
             assert_eq!(Bits::of(len, repeats).list(), expected);
-            let numbered = Numbered::new(&bits);
+            let numbered = Numbered::new(bits);
             assert!((0..len).all(|item| numbered.number(item) == expected.binary_search(&(item as u32)).ok()));
         }
     }

@@ -1,7 +1,7 @@
 //! Passes over long arrays, in parallel. A short array stays on the calling thread.
 //!
-//! Past the size of the cache, a lookup costs a trip to memory, and such trips overlap only if no branch waits for
-//! them. So callers first [`pick`] what they need, and then decide on it.
+//! Past the size of the cache, a lookup costs a trip to memory. Such trips overlap only if they are asked for ahead of
+//! time, so callers first [`pick`] or [`prefetch`] what they need, and then decide on it.
 
 use crate::lists::Lists;
 use rayon::prelude::*;
@@ -9,6 +9,8 @@ use std::ops::Range;
 
 /// The items that one thread takes at a time. Tests use many more chunks.
 pub(crate) const CHUNK: usize = if cfg!(test) { 64 } else { 1 << 14 };
+/// So many lookups are asked for before the first is used.
+pub(crate) const GROUP: usize = 64;
 /// The most parts that a sort starts by dealing its items into.
 const BUCKETS: u32 = 256;
 
@@ -33,6 +35,16 @@ pub(crate) fn fill<T: Send>(items: &mut [T], size: usize, work: &(dyn Fn(usize, 
     items.par_chunks_mut(size).enumerate().for_each(|(chunk, items)| work(chunk * size, items));
 }
 
+/// Runs two jobs, side by side if they are `large`.
+pub(crate) fn both(large: bool, a: impl FnOnce() + Send, b: impl FnOnce() + Send) {
+    if large {
+        rayon::join(a, b);
+    } else {
+        a();
+        b();
+    }
+}
+
 pub(crate) fn tabulate<T: Send>(len: usize, item: impl Fn(usize) -> T + Send + Sync) -> Vec<T> {
     if len <= CHUNK {
         return (0..len).map(item).collect();
@@ -41,7 +53,22 @@ pub(crate) fn tabulate<T: Send>(len: usize, item: impl Fn(usize) -> T + Send + S
 }
 
 pub(crate) fn pick<T: Copy + Send + Sync>(items: &[T], positions: &[u32]) -> Vec<T> {
-    tabulate(positions.len(), move |at| items[positions[at] as usize])
+    tabulate(positions.len(), move |at| {
+        prefetch(items, ahead(positions, at) as usize);
+        items[positions[at] as usize]
+    })
+}
+
+/// Starts to bring an item into the cache. There need not be one at this position.
+#[inline(always)]
+pub(crate) fn prefetch<T>(items: &[T], at: usize) {
+    prefetch_index::prefetch_index(items, at);
+}
+
+/// The item whose lookups should start when a loop is at this one.
+#[inline(always)]
+pub(crate) fn ahead<T: Copy>(items: &[T], at: usize) -> T {
+    items[(at + GROUP).min(items.len() - 1)]
 }
 
 /// Sorts the pairs of a key and an item at the positions below `len`: one list of items for each key that occurs,

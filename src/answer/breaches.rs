@@ -81,7 +81,7 @@ impl<'a> Breaches<'a> {
             }
             Shape::Order { group, tests } => {
                 let (order, mut chains) =
-                    (Order::new(frame, group, *tests, world.cx.dictionary), Constraints::default());
+                    (Order::new(|var| frame.column(var), group, *tests, world.cx.dictionary), Constraints::default());
                 for rows in in_order_of_rows(&order.groups) {
                     chains.order(order.sorted(rows, |at| Lit::new(at + 1, true)));
                 }

@@ -116,7 +116,7 @@ impl Session<'_> {
             _ => Some(Verdict::Undecided),
         };
         self.clock.time("sorting", || {
-            let rows = Bits::of(found.rows.len, |row| verdict(outcomes[row]).is_some()).list();
+            let rows = Bits::among(&outcomes, |outcomes| verdict(outcomes).is_some()).list();
             found.rows.retain(&rows);
             let order = sorted_rows(&found.rows.columns, rows.len(), self.dictionary);
             let rows = order.as_ref().map(|order| bulk::pick(&rows, order)).unwrap_or(rows);

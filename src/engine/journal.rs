@@ -80,7 +80,9 @@ impl Engine {
     /// Takes note of the rows appended from `first` on, and returns how many are alive.
     pub(super) fn adopt(&mut self, id: RelationId, first: u32) -> usize {
         let table = self.state.database.table(id);
-        let rows = stretches((first..table.len() as u32).filter(|&row| table.is_alive(row)));
+        let all = first..table.len() as u32;
+        let rows =
+            if table.facts() == table.len() { vec![all] } else { stretches(all.filter(|&row| table.is_alive(row))) };
         let count = rows.iter().map(Range::len).sum();
         if count > 0 {
             self.follow(id, &rows, true);

@@ -2,7 +2,6 @@
 
 use super::goal::{Goal, Goals, Pattern, View};
 use super::plan::{Step, Work, plan};
-use super::sweep::Sweep;
 use super::{Context, Frame};
 use crate::diagnostic::{Result, Span};
 use crate::logic::Circuit;
@@ -88,14 +87,13 @@ impl<'e, 'a> Executor<'e, 'a> {
         let mut needed: Vec<Var> = tested.chain(keep.iter().copied()).collect();
         needed.sort_unstable();
         needed.dedup();
-        let sweep = Sweep::of(pattern, view, frame.len as f64, &frame.vars, |var| needed.contains(&var));
-        let Some(sweep) = sweep.and_then(|sweep| Some((sweep, Self::sweep_range(&frame, view, pattern, sweep)?)))
-        else {
-            return self.join(&frame, view, pattern, tests, keep);
-        };
-        tests.iter().try_fold(self.sweep(frame, view, pattern, sweep, &needed)?, |frame, test| {
-            self.filter(&frame, |row| cx.holds(test, asp, &|var| frame.column(var)[row]))
-        })
+        cx.budget.check()?;
+        match self.sweep(frame, pattern, &needed) {
+            Ok(joined) => tests.iter().try_fold(joined, |frame, test| {
+                self.filter(&frame, |row| cx.holds(test, asp, &|var| frame.column(var)[row]))
+            }),
+            Err(frame) => self.join(&frame, view, pattern, tests, keep),
+        }
     }
 
     fn filter(&self, frame: &Frame, keeps: impl Fn(usize) -> Result<bool> + Sync) -> Result<Frame> {

@@ -59,7 +59,7 @@ impl Frame {
 
     /// The matches that have a condition.
     pub fn conditional(&self) -> Bits {
-        let of = |lits: &Vec<Lit>| Bits::of(self.len, |row| lits[row] != Lit::TRUE);
+        let of = |lits: &Vec<Lit>| Bits::among(lits, |lit| lit != Lit::TRUE);
         self.conditions.iter().map(of).reduce(|all, more| all.with(&more)).unwrap_or_default()
     }
 
@@ -75,10 +75,13 @@ impl Frame {
     }
 
     /// Like [`Frame::require`], and drops the matches whose literal is false.
-    pub fn narrow(&mut self, lits: Vec<Lit>) {
-        let rows = lits.contains(&Lit::FALSE).then(|| Bits::of(self.len, |row| lits[row] != Lit::FALSE).list());
+    pub fn narrow(&mut self, mut lits: Vec<Lit>) {
+        if lits.contains(&Lit::FALSE) {
+            let rows = Bits::among(&lits, |lit| lit != Lit::FALSE).list();
+            self.retain(&rows);
+            lits = pick(&lits, &rows);
+        }
         self.require(lits);
-        rows.inspect(|rows| self.retain(rows));
     }
 
     /// Keeps some matches, given in ascending order.

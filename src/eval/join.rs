@@ -82,7 +82,7 @@ impl Executor<'_, '_> {
                 cx.allow(frame.len.saturating_mul(view.table.facts()))?;
             }
             if frame.len == 1 && frame.vars.is_empty() && frame.conditions.is_empty() {
-                let rows = scan(&probe, keep);
+                let rows = scan(&probe, None, keep);
                 return cx.allow(rows.len).map(|()| rows);
             }
         }

@@ -31,46 +31,37 @@ impl Keyed {
         });
         let sure = pieces.into_iter().reduce(|all, piece| all.with(&piece)).unwrap_or_default();
         let rows = conditional.list();
-        let rows = bulk::pick(&rows, &Bits::of(rows.len(), |at| !sure.has(slot(rows[at] as usize))).list());
-        let mut open = Bits::new(range.slots());
-        rows.iter().for_each(|&row| open.insert_if(slot(row as usize), true));
+        let rows = bulk::pick(&rows, &Bits::among(&rows, |row| !sure.has(slot(row as usize))).list());
+        let open = Bits::from_items(range.slots(), rows.iter().map(|&row| slot(row as usize)));
         let ways: Vec<u32> = rows.iter().map(|&row| circuit.and(frame.lits(row as usize)).0).collect();
         let ways: Lists<u32> = bulk::runs(rows.len(), |at| (slot(rows[at] as usize) as u32, ways[at]));
         let lits = ways.iter().map(|ways| circuit.or(ways.iter().map(|&way| Lit(way)))).collect();
-        Self { range, present: sure.with(&open), open: Numbered::new(&open), lits }
-    }
-
-    /// The condition of a slot that is present.
-    #[inline]
-    fn lit(&self, slot: usize) -> Lit {
-        self.open.number(slot).map_or(Lit::TRUE, |number| self.lits[number])
+        Self { range, present: sure.with(&open), open: Numbered::new(open), lits }
     }
 
     /// One match for each value, in the order of their ids.
     pub fn matches(&self, var: Var) -> Frame {
-        let slots = self.present.list();
-        let mut frame = Frame::of(var, bulk::tabulate(slots.len(), |at| self.range.id(slots[at])));
-        if !self.lits.is_empty() {
-            frame.narrow(bulk::tabulate(slots.len(), |at| self.lit(slots[at] as usize)));
-        }
+        let mut frame = Frame::of(var, self.present.list().into_iter().map(|slot| self.range.id(slot)).collect());
+        frame.narrow(self.lits(frame.column(var)));
         frame
     }
 
-    /// The matches of another frame that find their value of `var` here, with only the variables to `keep`.
-    pub fn filter(&self, mut frame: Frame, var: Var, null_matches: bool, keep: &[Var]) -> Frame {
-        let (column, range) = (frame.column(var), self.range);
-        let found = |id: ValueId| self.present.has(range.slot(id)) & (null_matches | !id.is_null());
-        let rows = Bits::of(frame.len, |row| found(column[row])).list();
-        let mut lits = vec![Lit::TRUE; if self.lits.is_empty() { 0 } else { rows.len() }];
+    /// The positions in a column of the values that are here.
+    pub fn find(&self, column: &[ValueId], null_matches: bool) -> Vec<u32> {
+        let (present, range) = (&self.present, self.range);
+        Bits::among(column, move |id| present.has(range.slot(id)) & (null_matches | !id.is_null())).list()
+    }
+
+    /// The condition of each of some values that are here; nothing if no value has one.
+    pub fn lits(&self, values: &[ValueId]) -> Vec<Lit> {
+        let mut lits = bulk::tabulate(if self.lits.is_empty() { 0 } else { values.len() }, |_| Lit::TRUE);
         bulk::fill(&mut lits, bulk::CHUNK, &|start, lits| {
-            let slot = |at: usize| range.slot(column[rows[start + at] as usize]);
-            for at in Bits::of(lits.len(), |at| self.open.has(slot(at))).list() {
-                lits[at as usize] = self.lits[self.open.below(slot(at as usize))];
-            }
+            let values = &values[start..start + lits.len()];
+            let open = Bits::among(values, |id| self.open.bits.has(self.range.slot(id))).list();
+            let number = |&at: &u32| self.open.below(self.range.slot(values[at as usize])) as u32;
+            let found = bulk::pick(&self.lits, &open.iter().map(number).collect::<Vec<_>>());
+            open.into_iter().zip(found).for_each(|(at, lit)| lits[at as usize] = lit);
         });
-        frame.keep_only(keep);
-        frame.retain(&rows);
-        frame.narrow(lits);
-        frame
+        lits
     }
 }

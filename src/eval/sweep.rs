@@ -5,9 +5,7 @@ use super::execute::Executor;
 use super::goal::{Lits, Pattern, View};
 use super::keyed::Keyed;
 use super::probe::{Probe, Source};
-use crate::bits::Bits;
 use crate::bulk;
-use crate::diagnostic::Result;
 use crate::logic::Lit;
 use crate::program::{Term, Var};
 use crate::store::{IdRange, ValueId};
@@ -19,7 +17,8 @@ const ROWS_PER_MATCH: f64 = 16.0;
 /// has a value.
 #[derive(Clone, Copy)]
 pub(super) struct Sweep {
-    pub var: Var,
+    var: Var,
+    column: usize,
     /// Whether the side that is shown is the view's.
     pub shows_rows: bool,
 }
@@ -35,67 +34,69 @@ impl Sweep {
     ) -> Option<Self> {
         // With a constant, an index finds the few rows that have it.
         let is_plain = pattern.terms.iter().all(|term| !matches!(term, Term::Const(_)))
-            && pattern.row.is_none_or(|row| !bound.contains(&row));
+            && pattern.vars().enumerate().all(|(at, var)| pattern.vars().take(at).all(|other| other != var));
         let mut shared = pattern.vars().filter(|var| bound.contains(var));
         let var = shared.next().filter(|_| is_plain && shared.next().is_none())?;
+        let column = pattern.terms.iter().position(|&term| term == Term::Var(var))?;
         let shows_rows = pattern.vars().any(|other| other != var && needed(other));
         let shows_both = shows_rows && bound.iter().any(|&other| other != var && needed(other));
-        (!shows_both && matches * ROWS_PER_MATCH >= view.table.len() as f64).then_some(Self { var, shows_rows })
+        (!shows_both && matches * ROWS_PER_MATCH >= view.table.len() as f64).then_some(Self { var, column, shows_rows })
     }
 }
 
-/// The rows of a view, for a probe that checks nothing.
-pub(super) fn scan(probe: &Probe, keep: &[Var]) -> Frame {
-    let (view, len) = (probe.view, probe.view.table.len());
-    let mut lits = match view.lits {
-        _ if view.is_sure() && view.table.facts() == len => Vec::new(),
-        Lits::Counted(first, None) if view.table.facts() == len => {
-            bulk::tabulate(len, move |row| Lit(first.0 + 2 * row as u32))
-        }
-        _ => bulk::tabulate(len, |row| view.lit(row as u32)),
-    };
-    let rows = lits.contains(&Lit::FALSE).then(|| Bits::of(len, |row| lits[row] != Lit::FALSE).list());
-    rows.iter().for_each(|rows| lits = bulk::pick(&lits, rows));
-    let mut all = Frame { len: rows.as_ref().map_or(len, Vec::len), ..Frame::default() };
+/// The rows of a view, or only `some` of them, for a probe that checks nothing.
+pub(super) fn scan(probe: &Probe, some: Option<&[u32]>, keep: &[Var]) -> Frame {
+    let view = probe.view;
+    let mut all = Frame { len: some.map_or(view.table.len(), <[u32]>::len), ..Frame::default() };
+    let row = move |at: usize| some.map_or(at as u32, |rows| rows[at]);
     for &var in keep {
-        let column = match (probe.sources.get(var).copied().flatten(), &rows) {
+        let column = match (probe.sources.get(var).copied().flatten(), some) {
             (Some(Source::Cell(column)), Some(rows)) => bulk::pick(column, rows),
             (Some(Source::Cell(column)), None) => column.to_vec(),
-            (Some(_), Some(rows)) => rows.iter().copied().map(ValueId::from_row).collect(),
-            (Some(_), None) => (0..len as u32).map(ValueId::from_row).collect(),
+            (Some(_), _) => (0..all.len).map(row).map(ValueId::from_row).collect(),
             (None, _) => continue,
         };
         all.add(var, column);
     }
-    all.require(lits);
+    let is_whole = view.table.facts() == view.table.len();
+    all.narrow(match &view.lits {
+        Lits::Sure if is_whole => Vec::new(),
+        Lits::Counted(first, Some(values)) if is_whole => {
+            let (first, values) = (first.0, &values[..]);
+            bulk::tabulate(all.len, move |at| Lit(first + 2 * row(at)).under(values))
+        }
+        _ => bulk::tabulate(all.len, |at| view.lit(row(at))),
+    });
     all
 }
 
 impl Executor<'_, '_> {
-    /// The range of the side that is only asked, if its ids lie close enough together.
-    pub(super) fn sweep_range(frame: &Frame, view: &View, pattern: &Pattern, sweep: Sweep) -> Option<IdRange> {
-        let column = pattern.terms.iter().position(|&term| term == Term::Var(sweep.var))?;
-        let asked = if sweep.shows_rows { frame.column(sweep.var) } else { view.table.column(column) };
-        Some(IdRange::of(asked)).filter(|range| range.suits_bits(frame.len.max(view.table.len())))
-    }
-
-    pub(super) fn sweep(
-        &mut self,
-        frame: Frame,
-        view: &View,
-        pattern: &Pattern,
-        (Sweep { var, shows_rows }, range): (Sweep, IdRange),
-        keep: &[Var],
-    ) -> Result<Frame> {
-        let null_matches = pattern.exact || !self.joins[var];
-        let rows = |executor: &mut Self, keep: &[Var]| executor.join(&Frame::unit(), view, pattern, &[], keep);
-        if !shows_rows {
-            let keyed = Keyed::new(&rows(self, &[var])?, var, range, self.circuit);
-            return Ok(keyed.filter(frame, var, null_matches, keep));
+    /// Joins by a sweep, or hands the matches back if none fits.
+    pub(super) fn sweep(&mut self, mut frame: Frame, pattern: &Pattern, keep: &[Var]) -> Result<Frame, Frame> {
+        let view = &self.views[pattern.slot];
+        let sweep = Sweep::of(pattern, view, frame.len as f64, &frame.vars, |var| keep.contains(&var));
+        let Some(Sweep { var, column, shows_rows }) = sweep else { return Err(frame) };
+        let column = view.table.column(column);
+        let range = IdRange::of(if shows_rows { frame.column(var) } else { column });
+        if !range.suits_bits(frame.len.max(column.len())) {
+            return Err(frame);
         }
-        let keyed = Keyed::new(&frame, var, range, self.circuit);
-        drop(frame);
+        let (unit, null_matches) = (Frame::unit(), pattern.exact || !self.joins[var]);
+        let probe = Probe::new(&unit, view, pattern, &|_| false);
         let read: Vec<Var> = keep.iter().copied().filter(|&other| other != var).chain([var]).collect();
-        Ok(keyed.filter(rows(self, &read)?, var, null_matches, keep))
+        let keyed;
+        if shows_rows {
+            keyed = Keyed::new(&frame, var, range, self.circuit);
+            drop(frame);
+            frame = scan(&probe, Some(&keyed.find(column, null_matches)), &read);
+        } else {
+            keyed = Keyed::new(&scan(&probe, None, &[var]), var, range, self.circuit);
+            frame.keep_only(&read);
+            frame.retain(&keyed.find(frame.column(var), null_matches));
+        }
+        let lits = keyed.lits(frame.column(var));
+        frame.keep_only(keep);
+        frame.narrow(lits);
+        Ok(frame)
     }
 }

@@ -1,12 +1,11 @@
 //! Dependencies and orders, group by group. Their conflicts are found by hashing and sorting, never pair by pair.
 
 use crate::bits::{Bits, Numbered};
-use crate::bulk;
-use crate::eval::Frame;
+use crate::bulk::{self, ahead, prefetch};
 use crate::lists::Lists;
 use crate::logic::Lit;
 use crate::program::{Comparison, Var};
-use crate::store::{Dictionary, IdRange, ValueId, first_equal, ranks};
+use crate::store::{Dictionary, IdRange, Table, ValueId, first_equal, ranks};
 use smallvec::SmallVec;
 use std::borrow::Cow;
 
@@ -33,6 +32,29 @@ fn by_key(key: &[ValueId], mut rows: Vec<u32>) -> Lists<u32> {
     bulk::runs(rows.len(), |at| (key[rows[at] as usize].0, rows[at]))
 }
 
+/// The rows whose group has two that differ in one of the columns, if only by a null. Each key names a group below
+/// `count`.
+fn contested<K: Copy + Sync>(
+    keys: &[K],
+    count: usize,
+    group: impl Fn(K) -> usize + Sync,
+    columns: &[impl AsRef<[ValueId]>],
+) -> Vec<u32> {
+    let (mut values, mut contested) = (vec![0; count], Bits::new(count));
+    for column in columns.iter().map(AsRef::as_ref) {
+        for (row, (&key, value)) in keys.iter().zip(column).enumerate() {
+            prefetch(&values, group(ahead(keys, row)));
+            values[group(key)] = value.0;
+        }
+        let differing = Bits::of(keys.len(), |row| {
+            prefetch(&values, group(ahead(keys, row)));
+            values[group(keys[row])] != column[row].0
+        });
+        differing.list().into_iter().for_each(|row| contested.insert_if(group(keys[row as usize]), true));
+    }
+    Bits::among(keys, |key| contested.has(group(key))).list()
+}
+
 /// A dependency on some columns. Without columns on the right, any two rows differ.
 pub(crate) struct Dependency<'a> {
     pub right: Vec<&'a [ValueId]>,
@@ -49,32 +71,29 @@ impl Dependency<'_> {
             return by_key(key, range.repeating_rows(key));
         }
         // Where most keys are alone, only the others get a place in the table of values.
-        let (rows, places) = if 4 * range.width > len {
-            let repeated = Bits::repeated(range.slots(), len, |row| range.slot(key[row]));
-            (Some(Bits::of(len, |row| repeated.has(range.slot(key[row]))).list()), Some(Numbered::new(&repeated)))
+        let rows = if 4 * range.width > len {
+            let repeated = Numbered::new(Bits::repeated(range.slots(), key, |id| range.slot(id)));
+            let rows = Bits::among(key, |id| repeated.bits.has(range.slot(id))).list();
+            let groups = bulk::tabulate(rows.len(), |at| repeated.below(range.slot(key[rows[at] as usize])));
+            let right: Vec<_> = self.right.iter().map(|column| bulk::pick(column, &rows)).collect();
+            bulk::pick(&rows, &contested(&groups, repeated.count(), |group| group, &right))
         } else {
-            (None, None)
+            contested(key, range.slots(), move |id| range.slot(id), &self.right)
         };
-        let contested = match rows.as_ref().zip(places) {
-            Some((rows, places)) => {
-                let slots = bulk::tabulate(rows.len(), |at| places.below(range.slot(key[rows[at] as usize])) as u32);
-                self.contested(rows.len(), places.count(), |at| (slots[at] as usize, rows[at] as usize))
-            }
-            None => self.contested(len, range.slots(), move |row| (range.slot(key[row]), row)),
-        };
-        by_key(key, rows.map(|rows| bulk::pick(&rows, &contested)).unwrap_or(contested))
+        by_key(key, rows)
     }
 
-    /// The positions of the members whose group has rows that differ on the right, if only by a null. Each of `len`
-    /// members is a number below `groups` and a row.
-    fn contested(&self, len: usize, groups: usize, member: impl Fn(usize) -> (usize, usize) + Sync) -> Vec<u32> {
-        let (mut values, mut contested) = (vec![0; groups], Bits::new(groups));
-        for column in &self.right {
-            (0..len).map(&member).for_each(|(group, row)| values[group] = column[row].0);
-            let differing = Bits::of(len, |at| values[member(at).0] != column[member(at).1].0);
-            differing.list().into_iter().for_each(|at| contested.insert_if(member(at as usize).0, true));
+    /// The same, and quicker where the table knows which few rows share the column on the left.
+    pub fn groups_of(&self, table: &Table, left: &[usize]) -> Lists<u32> {
+        match *left {
+            [column]
+                if table.is_nearly_key(column)
+                    && let Some(rows) = table.repeating(column) =>
+            {
+                by_key(table.column(column), rows.to_vec())
+            }
+            _ => self.groups(&left.iter().map(|&column| table.column(column)).collect::<Vec<_>>(), table.len()),
         }
-        Bits::of(len, |at| contested.has(member(at).0)).list()
     }
 
     pub fn clash(&self, a: u32, b: u32) -> bool {
@@ -138,15 +157,21 @@ pub(crate) struct Order {
 }
 
 impl Order {
-    pub fn new(frame: &Frame, group: &[Var], tests: [(Var, Comparison); 2], dictionary: &Dictionary) -> Self {
-        let [(a, a_op), (b, b_op)] = tests.map(|(var, op)| (frame.column(var), op));
+    /// `column` gives the cells of a variable.
+    pub fn new<'a>(
+        column: impl Fn(Var) -> &'a [ValueId],
+        group: &[Var],
+        tests: [(Var, Comparison); 2],
+        dictionary: &Dictionary,
+    ) -> Self {
+        let [(a, a_op), (b, b_op)] = tests.map(|(var, op)| (column(var), op));
         let flips = [matches!(a_op, Comparison::Greater | Comparison::AtLeast), b_op == Comparison::Less]
             .map(|flip| if flip { !0 } else { 0 });
         let (positions, ranks) = (ranks(a, dictionary), ranks(b, dictionary));
-        let keys = bulk::tabulate(frame.len, |row| (positions[row] ^ flips[0], ranks[row] ^ flips[1]));
+        let keys = bulk::tabulate(a.len(), |row| (positions[row] ^ flips[0], ranks[row] ^ flips[1]));
         drop((positions, ranks));
-        let (key, _) = one_column(&group.iter().map(|&var| frame.column(var)).collect::<Vec<_>>(), frame.len);
-        let groups = by_key(&key, Bits::of(frame.len, |row| !a[row].is_null() & !b[row].is_null()).list());
+        let (key, _) = one_column(&group.iter().map(|&var| column(var)).collect::<Vec<_>>(), a.len());
+        let groups = by_key(&key, Bits::of(a.len(), |row| !a[row].is_null() & !b[row].is_null()).list());
         Self { keys, strict: matches!(a_op, Comparison::Less | Comparison::Greater), groups }
     }
 
@@ -154,11 +179,12 @@ impl Order {
     pub fn sorted<T>(&self, rows: &[u32], of: impl Fn(u32) -> T) -> impl Iterator<Item = (T, u32)> {
         // Rows that tie on the first test conflict only if it is not strict, and then whenever their ranks differ.
         let flip = if self.strict { 0 } else { !0 };
-        let key = |&row: &u32| {
+        let key = |(at, &row): (usize, &u32)| {
+            prefetch(&self.keys, ahead(rows, at) as usize);
             let (position, rank) = self.keys[row as usize];
             (u64::from(position) << 32 | u64::from(rank ^ flip), of(row))
         };
-        let mut keyed: Vec<(u64, T)> = rows.iter().map(key).collect();
+        let mut keyed: Vec<(u64, T)> = rows.iter().enumerate().map(key).collect();
         keyed.sort_unstable_by_key(|entry| entry.0);
         keyed.into_iter().map(move |(key, item)| (item, key as u32 ^ flip))
     }

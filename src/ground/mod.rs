@@ -6,6 +6,7 @@ mod contested;
 mod costs;
 mod groups;
 mod marks;
+mod matches;
 mod region;
 mod rules;
 mod tuples;

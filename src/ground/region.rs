@@ -8,7 +8,8 @@ use super::contested::{Contested, Standing, Standings, Stored};
 use super::costs::{Penalty, Pricing, penalties, priced};
 use super::groups::classes;
 use super::marks::{Mark, each_mark};
-use super::rules::{Matches, families, tuple_vars};
+use super::matches::{Matches, Rows};
+use super::rules::{families, tuple_vars};
 use super::tuples::may_change;
 use crate::diagnostic::Result;
 use crate::eval::{Context, Frame, Lits, State, View, World};
@@ -233,7 +234,9 @@ impl Growth<'_, '_> {
                         Arc::new(keys),
                         &atom.vars().collect::<Vec<_>>(),
                     )?;
-                    new.append(&Matches { constraint, frame, right: Vec::new(), plain: true }.ground(cx)?);
+                    new.append(
+                        &Matches { constraint, rows: Rows::Found(frame), right: Vec::new(), plain: true }.ground(cx)?,
+                    );
                     continue;
                 }
                 for (atom, _) in constraint.body.atoms().into_iter().filter(|(atom, _)| atom.relation == id) {

@@ -98,6 +98,14 @@ impl Circuit {
         }
     }
 
+    /// The operands of the conjunctions among some gates.
+    pub fn conjuncts(&self, gates: std::ops::Range<u32>) -> &[Lit] {
+        let nodes = &self.gates[(gates.start - self.inputs) as usize..(gates.end - self.inputs) as usize];
+        let mut lists =
+            nodes.iter().filter_map(|node| if let Node::And(list) = node { Some(*list as usize) } else { None });
+        lists.next().map_or(&[], |first| self.conjunctions.items_of(first..lists.next_back().unwrap_or(first) + 1))
+    }
+
     #[inline]
     pub fn is_input(&self, var: u32) -> bool {
         var < self.inputs || self.gates[(var - self.inputs) as usize] == Node::Input

@@ -6,12 +6,11 @@
 use super::Effort;
 use super::component::Implicit;
 use super::problem::{Amounts, Problem};
-use super::sample::Sample;
+use super::sample::seen;
 use super::search::Search;
 use super::solution::{Part, Solution};
 use super::split::extract;
 use crate::bits::Bits;
-use crate::bulk;
 use crate::diagnostic::Result;
 use crate::lists::Lists;
 use crate::logic::{Circuit, Lit};
@@ -65,17 +64,10 @@ impl Solution {
         let needed: Vec<Lit> = if self.has_pending() { needed.collect() } else { Vec::new() };
         unless_stopped(self.settle_under(circuit, needed.into_iter(), effort))?;
 
-        let (samples, unsolved) = (self.samples(circuit), self.unsolved(circuit, effort));
-        let mut outcomes = bulk::tabulate(roots.len(), |at| match roots[at].var().checked_sub(circuit.inputs()) {
-            Some(gate) if unsolved.get(gate as usize) == Some(&true) => [None; 2],
-            Some(gate) => shown(samples.get(gate).of(roots[at])),
-            None if self.varies(roots[at].var()) => [Some(true); 2],
-            None => self.sample(roots[at].var()).map_or([None; 2], |sample| shown(sample.of(roots[at]))),
-        });
-        drop(samples);
+        let mut outcomes = self.sampled(circuit, roots, effort);
         let is_open =
             |known: &Outcomes| *known != [None; 2] && (0..2).any(|value| wanted[value] && known[value].is_none());
-        let open = Bits::of(roots.len(), |at| is_open(&outcomes[at])).list();
+        let open = Bits::among(&outcomes, |known| is_open(&known)).list();
         let combined = |&at: &u32| {
             let mut found = [false; 2];
             let note = |words: &[u64], valid| (0..2).for_each(|v| found[v] |= seen(words[0], valid)[v].is_some());
@@ -108,27 +100,6 @@ impl Solution {
         Ok(outcomes)
     }
 
-    /// After a stop, which gates depend on an input that has no sample.
-    fn unsolved(&self, circuit: &Circuit, effort: &Effort) -> Vec<bool> {
-        let mut unsolved = Vec::new();
-        let mut families = HashMap::new();
-        for var in circuit.gates().filter(|_| effort.budget.is_stopped()) {
-            let look = || {
-                let mut any = false;
-                circuit.each_operand(var, |lit| {
-                    any |= match lit.var().checked_sub(circuit.inputs()) {
-                        Some(gate) => unsolved[gate as usize],
-                        None => self.sample(lit.var()).is_none(),
-                    }
-                });
-                any
-            };
-            let any = circuit.family(var).map_or_else(look, |family| *families.entry(family).or_insert_with(look));
-            unsolved.push(any);
-        }
-        unsolved
-    }
-
     /// Shows `visit` the roots' values in every combination of the parts that they depend on, 64 at a time, with the
     /// lanes that are in use. False if there are too many.
     pub(super) fn combine(&self, circuit: &Circuit, roots: &[Lit], mut visit: impl FnMut(&[u64], u64)) -> bool {
@@ -154,11 +125,10 @@ impl Solution {
             let lanes = (total - start).min(64);
             let spread = |&var: &u32| match self
                 .open(var)
-                .and_then(|open| Some((open.mask, parts.iter().find(|p| p.0 == open.part)?)))
+                .and_then(|open| Some((open, parts.iter().find(|p| p.0 == open.part)?)))
             {
-                Some((mask, (_, count, stride))) => {
-                    (0..lanes).fold(0, |word, lane| word | (mask >> ((start + lane) / stride % count) & 1) << lane)
-                }
+                Some((open, (_, count, stride))) => (0..lanes)
+                    .fold(0, |word, lane| word | u64::from(open.holds_in((start + lane) / stride % count)) << lane),
                 None => self.sample(var).map_or(0, |sample| sample.word),
             };
             let given: SmallVec<[u64; 16]> = inputs.iter().map(spread).collect();
@@ -238,7 +208,7 @@ impl Solution {
         let (mut search, mut inputs) = (Search::new(&effort.budget), HashMap::new());
         let cone = circuit.cone(roots.iter().copied());
         let open = cone.iter().take_while(|&&var| var < circuit.inputs()).filter_map(|&var| self.open(var));
-        let mut read: Vec<(u32, u32)> = open.map(|open| (open.part, open.position + 1)).collect();
+        let mut read: Vec<(u32, u32)> = open.map(|open| (open.part, open.position() + 1)).collect();
         read.sort_unstable();
         for run in read.chunk_by(|a, b| a.0 == b.0) {
             effort.budget.check()?;
@@ -256,7 +226,7 @@ impl Solution {
                             var,
                             search
                                 .circuit
-                                .or((0..models.len()).filter(|at| open.mask >> at & 1 == 1).map(|at| models[at])),
+                                .or((0..*count).filter(|&at| open.holds_in(at)).map(|at| models[at as usize])),
                         );
                     }
                 }
@@ -294,15 +264,6 @@ impl Solution {
             .for_each(|model| inputs.iter().for_each(|(&var, &lit)| model[var as usize] = search.value(lit)));
         Ok(model)
     }
-}
-
-fn seen(word: u64, valid: u64) -> Outcomes {
-    [(!word & valid != 0).then_some(true), (word & valid != 0).then_some(true)]
-}
-
-#[inline]
-fn shown(sample: Sample) -> Outcomes {
-    seen(sample.word, !0).map(|seen| seen.or(sample.is_whole().then_some(false)))
 }
 
 fn is_wide(part: &Implicit) -> bool {

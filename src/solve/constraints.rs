@@ -112,9 +112,13 @@ impl Constraints {
         }
     }
 
-    /// The literals of all hard constraints.
+    /// The literals of all nogoods, blocks and chains.
+    pub fn hard_lists(&self) -> [&[Lit]; 3] {
+        [self.nogoods.items(), self.classes.items(), self.chains.items()]
+    }
+
     pub fn hard_lits(&self) -> impl Iterator<Item = Lit> + Clone {
-        self.nogoods.items().iter().chain(self.classes.items()).chain(self.chains.items()).copied()
+        self.hard_lists().into_iter().flatten().copied()
     }
 
     pub fn lits(&self) -> impl Iterator<Item = Lit> + Clone {

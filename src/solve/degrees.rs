@@ -1,58 +1,52 @@
-//! Counts the conflicts of each fact.
+//! Which facts are in several conflicts, and which have a part in the problem beyond conflicts.
 
 use super::Problem;
+use crate::bits::Bits;
 use crate::logic::{Gate, Lit};
 
+/// Each set is left out if it is empty, so that it need not be fetched from memory.
 pub(super) struct Degrees {
-    counts: Vec<u8>,
-    /// The highest count. Where it answers a question, the counts need not be fetched from memory.
-    most: u8,
+    /// The variables that are in several constraints, or tangled.
+    shared: Option<Bits>,
+    /// Those that are no plain facts, or that something other than a conflict depends on.
+    tangled: Option<Bits>,
 }
 
 impl Degrees {
-    /// Stands for a variable that is no plain fact, or that something other than a conflict depends on; or very many.
-    const TANGLED: u8 = u8::MAX;
-
     pub fn new(problem: &Problem) -> Self {
-        let (constraints, mut counts, mut tangled) =
-            (&problem.constraints, vec![0u8; problem.circuit.len()], Vec::new());
-        constraints.hard_lits().for_each(|lit| {
-            if problem.is_keeping(lit) {
-                counts[lit.index()] = counts[lit.index()].saturating_add(1)
-            } else {
-                tangled.push(lit)
+        let (constraints, circuit) = (&problem.constraints, &problem.circuit);
+        let others = (!problem.is_monotone())
+            .then(|| constraints.hard_lits())
+            .into_iter()
+            .flatten()
+            .filter(|&lit| !problem.is_keeping(lit));
+        let mut others = others.chain(constraints.softs.iter().map(|soft| soft.lit)).peekable();
+        let tangled = others.peek().is_some().then(|| {
+            if others.clone().any(|lit| !matches!(circuit.gate(lit.var()), Gate::Input)) {
+                return Bits::among(&circuit.used_by(others), |used| used);
             }
+            Bits::from_items(circuit.len(), others.map(Lit::index))
         });
-        tangled.extend(constraints.softs.iter().map(|soft| soft.lit));
-        if tangled.iter().any(|lit| !matches!(problem.circuit.gate(lit.var()), Gate::Input)) {
-            let used = problem.circuit.used_by(tangled.iter().copied());
-            counts.iter_mut().zip(used).filter(|(_, used)| *used).for_each(|(count, _)| *count = Self::TANGLED);
-        }
-        tangled.into_iter().for_each(|lit| counts[lit.index()] = Self::TANGLED);
-        Self { most: counts.iter().copied().fold(0, u8::max), counts }
-    }
-
-    /// Of a member of a constraint.
-    #[inline]
-    pub fn of(&self, lit: Lit) -> u8 {
-        if self.all_private() { 1 } else { self.counts[lit.index()] }
+        let shared = Bits::repeated_in(circuit.len(), &constraints.hard_lists(), Lit::index);
+        let shared = tangled.iter().fold(shared, Bits::with);
+        Self { shared: (shared.count() > 0).then_some(shared), tangled }
     }
 
     #[inline]
     pub fn all_private(&self) -> bool {
-        self.most <= 1
+        self.shared.is_none()
     }
 
     /// Whether a member of a constraint is a fact that has no other part in the problem.
     #[inline]
     pub fn is_private(&self, lit: Lit) -> bool {
-        self.of(lit) == 1
+        self.shared.as_ref().is_none_or(|shared| !shared.has(lit.index()))
     }
 
     /// Whether deleting any of these facts might do harm beyond its price.
     #[inline]
     pub fn any_tangled(&self, lits: &[Lit]) -> bool {
-        self.most == Self::TANGLED && lits.iter().any(|&lit| self.of(lit) == Self::TANGLED)
+        self.tangled.as_ref().is_some_and(|tangled| lits.iter().any(|lit| tangled.has(lit.index())))
     }
 }
 

@@ -38,9 +38,12 @@ pub(super) fn outvoted(counted: &Counted) -> Vec<Lit> {
     let (problem, constraints) = (&counted.problem, &counted.problem.constraints);
     let degrees = (!problem.subset).then(|| counted.block_degrees()).flatten();
     let Some(degrees) = degrees.filter(|degrees| !degrees.all_private()) else { return Vec::new() };
-    let mut wins = vec![0u8; problem.circuit.len()];
+    // For each fact, its conflicts and how many of them it wins. A block is left out if a member has too many to count.
+    let (mut conflicts, mut wins) = (vec![0u8; problem.circuit.len()], vec![0u8; problem.circuit.len()]);
+    constraints.hard_lits().for_each(|lit| conflicts[lit.index()] = conflicts[lit.index()].saturating_add(1));
+    let is_plain = |lits: &[Lit]| !degrees.any_tangled(lits) && lits.iter().all(|lit| conflicts[lit.index()] < u8::MAX);
     let mut set = Vec::new();
-    for block in (0..constraints.blocks()).filter(|&block| !degrees.any_tangled(constraints.members(block))) {
+    for block in (0..constraints.blocks()).filter(|&block| is_plain(constraints.members(block))) {
         let mut classes: smallvec::SmallVec<[_; 8]> =
             constraints.block(block).map(|class| (problem.weight(class), class)).collect();
         classes.sort_unstable_by_key(|class| -class.0);
@@ -52,7 +55,7 @@ pub(super) fn outvoted(counted: &Counted) -> Vec<Lit> {
     for _ in 0..PASSES {
         let before = set.len();
         set.retain(|&(_, winners, rival)| {
-            let voters = winners.iter().filter(|lit| wins[lit.index()] == degrees.of(**lit));
+            let voters = winners.iter().filter(|lit| wins[lit.index()] == conflicts[lit.index()]);
             let mut votes = voters.scan(0, |votes, lit| {
                 *votes += problem.price(lit.var()) * (PARTS / i128::from(wins[lit.index()]));
                 Some(*votes)

@@ -67,7 +67,7 @@ impl Solution {
                     model[vars[at] as usize] = wheel
                         .models
                         .get(wheel.position)
-                        .map_or_else(|| open.mask >> wheel.position & 1 == 1, |m| m[at]);
+                        .map_or_else(|| open.holds_in(wheel.position as u32), |m| m[at]);
                 }
                 if wheel.position > 0 {
                     continue 'models;
@@ -126,7 +126,7 @@ impl Counter<'_> {
             match part {
                 Part::Listed(count) => {
                     let taken = |model: u32| {
-                        vars.iter().filter(move |&&var| solution.open(var).is_some_and(|o| o.mask >> model & 1 == 0))
+                        vars.iter().filter(move |&&var| solution.open(var).is_some_and(|o| !o.holds_in(model)))
                     };
                     factors.push((0..*count).map(|model| product(taken(model).map(|&var| ways(var)))).sum());
                 }

@@ -16,6 +16,7 @@ mod matching;
 mod maxsat;
 mod minimal;
 mod nested;
+mod open;
 mod problem;
 mod reduce;
 mod sample;

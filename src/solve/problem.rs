@@ -5,6 +5,7 @@
 
 use super::constraints::{Constraints, Kind};
 use super::{Effort, chain};
+use crate::bits::Bits;
 use crate::diagnostic::Result;
 use crate::logic::{Circuit, Lit, Truth};
 use std::sync::Arc;
@@ -76,6 +77,11 @@ impl Problem {
 
     /// Whether the hard constraints are conflicts among facts, so that taking more actions never breaks one.
     pub fn is_monotone(&self) -> bool {
+        let (lists, end) = (self.constraints.hard_lists(), Lit::new(self.circuit.inputs(), true));
+        if self.prices.listed.is_empty() && self.prices.rest > 0 {
+            let are_facts = |lits: &[Lit]| lits.iter().fold(true, |all, &lit| all & lit.is_positive() & (lit < end));
+            return lists.into_iter().flat_map(|lits| lits.chunks(1024)).all(are_facts);
+        }
         self.constraints.hard_lits().all(|lit| self.is_keeping(lit))
     }
 
@@ -90,8 +96,12 @@ impl Problem {
     pub fn assign(&self, values: &mut [Truth]) -> Self {
         self.circuit.propagate(values);
         let (old, values) = (&self.constraints, &*values);
+        // Few variables are decided as a rule, and a bit that says so stays in the cache.
+        let decided = (8 * old.size() > values.len()).then(|| Bits::among(values, |value| value != Truth::Open));
+        let under =
+            |lit: Lit| if decided.as_ref().is_none_or(|set| set.has(lit.index())) { lit.under(values) } else { lit };
         self.with(Constraints::gather(old.len(), old.size(), |ids, left| {
-            ids.for_each(|id| left.copy(old, id, false, |lit| lit.under(values)))
+            ids.for_each(|id| left.copy(old, id, false, under))
         }))
     }
 

@@ -100,7 +100,7 @@ fn cascaded(problem: &Problem) -> Vec<Lit> {
 /// gives a model that is smaller and cheaper.
 fn unreached(problem: &Problem) -> Vec<Lit> {
     let (constraints, circuit) = (&problem.constraints, &*problem.circuit);
-    if constraints.lits().all(|lit| problem.is_keeping(lit)) {
+    if problem.is_monotone() && constraints.softs.iter().all(|soft| problem.is_keeping(soft.lit)) {
         return Vec::new();
     }
     let guards = |id: usize| {

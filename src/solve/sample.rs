@@ -4,8 +4,10 @@
 //! values that it takes; and if that is one value, the condition is a constant to those above it.
 
 use super::solution::{Part, Solution};
+use super::{Effort, Outcomes};
 use crate::bulk;
 use crate::logic::{Circuit, Gate, Lit, Truth};
+use hashbrown::HashMap;
 use std::hint::select_unpredictable;
 
 /// So many gates are begun in parallel, on the operands that are known, and then finished in order.
@@ -52,7 +54,7 @@ impl Sample {
 }
 
 /// The samples of the gates of a circuit.
-pub(super) struct Samples {
+struct Samples {
     words: Vec<u64>,
     parts: Vec<u32>,
 }
@@ -65,33 +67,92 @@ impl Samples {
 }
 
 impl Solution {
-    /// None if the part of the input is pending and has no optimum yet.
+    /// What the samples show of each root.
+    pub(super) fn sampled(&self, circuit: &Circuit, roots: &[Lit], effort: &Effort) -> Vec<Outcomes> {
+        let (samples, unsolved) = (self.samples(circuit), self.unsolved(circuit, effort));
+        let outcome = |root: Lit| match root.var().checked_sub(circuit.inputs()) {
+            _ if root == Lit::TRUE => [Some(false), Some(true)],
+            Some(gate) if unsolved.get(gate as usize) == Some(&true) => [None; 2],
+            Some(gate) => shown(samples.get(gate).of(root)),
+            None if self.varies(root.var()) => [Some(true); 2],
+            None => self.sample(root.var()).map_or([None; 2], |sample| shown(sample.of(root))),
+        };
+        let mut outcomes = vec![[None; 2]; roots.len()];
+        bulk::fill(&mut outcomes, bulk::CHUNK, &|start, outcomes| {
+            for (outcomes, roots) in outcomes.chunks_mut(bulk::GROUP).zip(roots[start..].chunks(bulk::GROUP)) {
+                let (mut open, mut count) = ([Lit::TRUE; bulk::GROUP], 0);
+                roots.iter().for_each(|&root| (open[count], count) = (root, count + usize::from(root != Lit::TRUE)));
+                self.prefetch(circuit, &samples, &open[..count]);
+                outcomes.iter_mut().zip(roots).for_each(|(known, &root)| *known = outcome(root));
+            }
+        });
+        outcomes
+    }
+
+    /// Starts to bring the samples of a few literals into the cache.
     #[inline]
+    fn prefetch(&self, circuit: &Circuit, samples: &Samples, lits: &[Lit]) {
+        for gate in lits.iter().map(|lit| lit.var().saturating_sub(circuit.inputs()) as usize) {
+            bulk::prefetch(&samples.words, gate);
+            bulk::prefetch(&samples.parts, gate);
+        }
+        self.opens.prefetch(lits.iter().map(|lit| select_unpredictable(lit.var() < circuit.inputs(), lit.var(), 0)));
+    }
+
+    /// After a stop, which gates depend on an input that has no sample.
+    fn unsolved(&self, circuit: &Circuit, effort: &Effort) -> Vec<bool> {
+        let mut unsolved = Vec::new();
+        let mut families = HashMap::new();
+        for var in circuit.gates().filter(|_| effort.budget.is_stopped()) {
+            let look = || {
+                let mut any = false;
+                circuit.each_operand(var, |lit| {
+                    any |= match lit.var().checked_sub(circuit.inputs()) {
+                        Some(gate) => unsolved[gate as usize],
+                        None => self.sample(lit.var()).is_none(),
+                    }
+                });
+                any
+            };
+            let any = circuit.family(var).map_or_else(look, |family| *families.entry(family).or_insert_with(look));
+            unsolved.push(any);
+        }
+        unsolved
+    }
+
+    /// None if the part of the input is pending and has no optimum yet.
+    #[inline(always)]
     pub(super) fn sample(&self, var: u32) -> Option<Sample> {
         let Some(open) = self.open(var) else {
             return Some(Sample::constant(self.values[var as usize] == Truth::True));
         };
-        if open.mask != 0 {
+        if open.is_listed() {
             return Some(Sample { word: open.sample, part: open.part });
         }
         let word = match &self.parts[open.part as usize] {
-            Part::Pending(component) => Sample::constant(component.known_optimum()?[open.position as usize + 1]).word,
+            Part::Pending(component) => Sample::constant(component.known_optimum()?[open.position() as usize + 1]).word,
             _ => open.sample,
         };
         Some(Sample { word, part: MORE })
     }
 
     /// An input that has no sample counts as false.
-    pub(super) fn samples(&self, circuit: &Circuit) -> Samples {
+    fn samples(&self, circuit: &Circuit) -> Samples {
         let (first, count) = (circuit.inputs(), circuit.gates().len());
         let mut all = Samples { words: vec![0; count], parts: vec![MORE; count] };
         let input = |var: u32| self.sample(var).unwrap_or(Sample { word: 0, part: MORE });
         let operands = |var: u32| if let Gate::And(lits) = circuit.gate(var) { Some(lits) } else { None };
         for start in circuit.gates().step_by(BATCH) {
             let known = |lit: &Lit| lit.var().checked_sub(first).map_or_else(|| input(lit.var()), |gate| all.get(gate));
-            let begun = bulk::tabulate(BATCH.min(circuit.len() - start as usize), |at| {
-                let early = operands(start + at as u32).unwrap_or_default().iter().filter(|lit| lit.var() < start);
-                early.fold(Sample::constant(true), |sample, lit| sample.and(known(lit).of(*lit)))
+            let mut begun = vec![Sample::constant(true); BATCH.min(circuit.len() - start as usize)];
+            bulk::fill(&mut begun, bulk::CHUNK / 4, &|offset, begun| {
+                for (begun, from) in begun.chunks_mut(bulk::GROUP).zip((start + offset as u32..).step_by(bulk::GROUP)) {
+                    self.prefetch(circuit, &all, circuit.conjuncts(from..from + begun.len() as u32));
+                    for (sample, var) in begun.iter_mut().zip(from..) {
+                        let early = operands(var).unwrap_or_default().iter().filter(|lit| lit.var() < start);
+                        *sample = early.fold(*sample, |sample, lit| sample.and(known(lit).of(*lit)));
+                    }
+                }
             });
             let (mut var, end) = (start, start + begun.len() as u32);
             while var < end {
@@ -110,4 +171,13 @@ impl Solution {
         }
         all
     }
+}
+
+pub(super) fn seen(word: u64, valid: u64) -> Outcomes {
+    [(!word & valid != 0).then_some(true), (word & valid != 0).then_some(true)]
+}
+
+#[inline]
+fn shown(sample: Sample) -> Outcomes {
+    seen(sample.word, !0).map(|seen| seen.or(sample.is_whole().then_some(false)))
 }

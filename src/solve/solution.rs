@@ -2,18 +2,19 @@
 //!
 //! A part that needs search stays pending until a question depends on it.
 
-use super::Effort;
 use super::component::{Component, Implicit, Models};
 use super::flatten::{Merged, expand_gates, merge_softs};
+use super::open::{Dealer, Open, Opens};
 use super::problem::{Amounts, Problem};
 use super::reduce::reduce;
 use super::split::split;
-use crate::bits::{Bits, Numbered};
+use super::{Constraints, Effort};
 use crate::bulk;
 use crate::diagnostic::Result;
 use crate::lists::Lists;
 use crate::logic::{Lit, Truth};
 use rayon::prelude::*;
+use smallvec::SmallVec;
 use std::sync::Arc;
 
 pub(crate) struct Solution {
@@ -22,24 +23,11 @@ pub(crate) struct Solution {
     merged: Option<Merged>,
     /// What each input is in every optimum, as far as that is known.
     pub values: Arc<Vec<Truth>>,
-    /// The variables that were open at the start, numbered by their places in `open`.
-    slots: Numbered,
-    open: Vec<Open>,
+    pub(super) opens: Opens,
     pub(super) parts: Vec<Part>,
     /// The variables of each part.
     pub(super) vars: Lists<u32>,
-    random: fastrand::Rng,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Open {
-    pub part: u32,
-    /// Its position among the variables of the part.
-    pub position: u32,
-    /// In a listed part, the models in which it is true.
-    pub mask: u64,
-    /// Its value in 64 optimal models of the whole problem, unless the part is pending.
-    pub sample: u64,
+    dealer: Dealer,
 }
 
 #[derive(Clone, Debug)]
@@ -79,24 +67,9 @@ impl Solution {
         let pieces = split(&left.problem, &mut values, effort.fast.then(|| left.block_degrees()).flatten());
         let problem = left.into_problem();
         effort.budget.check()?;
-        let slots = Numbered::new(&Bits::of(values.len(), |var| values[var] == Truth::Open));
-        let (open, random) = (bulk::tabulate(slots.count(), |_| Open::default()), fastrand::Rng::with_seed(1));
-        let mut solution = Self {
-            priced,
-            merged,
-            values: Arc::new(values),
-            slots,
-            open,
-            parts: Vec::with_capacity(pieces.ties.len() + pieces.free.len() + pieces.components.len()),
-            vars: Lists::default(),
-            random,
-        };
-        for &block in &pieces.ties {
-            let classes = problem.constraints.block(block as usize);
-            let members =
-                classes.clone().zip(0..).flat_map(|(class, at)| class.iter().map(move |lit| (lit.var(), 1 << at)));
-            solution.add_listed(classes.len() as u32, members);
-        }
+        let (opens, parts, vars, dealer) = (Opens::new(&values), Vec::new(), Lists::default(), Dealer::new(0));
+        let mut solution = Self { priced, merged, values: Arc::new(values), opens, parts, vars, dealer };
+        solution.add_ties(&problem.constraints, &pieces.ties);
         pieces.free.iter().for_each(|&var| solution.add_listed(2, [(var, 1)]));
         effort.credit("closed forms", solution.vars.items().len());
         let components = pieces.components.into_par_iter().with_min_len(16).map(|(vars, problem)| {
@@ -105,7 +78,7 @@ impl Solution {
         });
         let Some(components) = components.collect::<Result<Option<Vec<_>>>>()? else { return Ok(None) };
         for (vars, component) in components {
-            solution.add(Part::Pending(component), vars.into_iter().map(|var| (var, 0, 0)));
+            solution.add(Part::Pending(component), vars.into_iter().map(|var| (var, 0)));
         }
         Ok(Some(solution))
     }
@@ -123,35 +96,54 @@ impl Solution {
 
     /// None if the input is decided.
     #[inline]
-    pub(super) fn open(&self, var: u32) -> Option<&Open> {
-        (self.values[var as usize] == Truth::Open).then(|| &self.open[self.slots.below(var as usize)])
+    pub(super) fn open(&self, var: u32) -> Option<Open> {
+        self.opens.get(var)
     }
 
-    fn add(&mut self, part: Part, members: impl IntoIterator<Item = (u32, u64, u64)>) {
-        let number = self.parts.len() as u32;
+    /// Adds a part, given each of its variables with its sample.
+    fn add(&mut self, part: Part, members: impl IntoIterator<Item = (u32, u64)>) {
+        let (number, is_listed) = (self.parts.len() as u32, matches!(part, Part::Listed(_)));
+        let entry = |((var, sample), position)| (var, Open::new(number, position, is_listed, sample));
+        let entries: SmallVec<[_; 8]> = members.into_iter().zip(0..).map(entry).collect();
         self.parts.push(part);
-        self.vars.push(members.into_iter().zip(0..).map(|((var, mask, sample), position)| {
-            self.open[self.slots.below(var as usize)] = Open { part: number, position, mask, sample };
-            var
-        }));
+        self.vars.push(entries.iter().map(|entry| entry.0));
+        self.opens.set(&entries);
     }
 
-    /// Deals the 64 samples out among the models at random, and at least one to each.
+    /// Adds a part, given each of its variables with the models in which it is true.
     fn add_listed(&mut self, count: u32, members: impl IntoIterator<Item = (u32, u64)>) {
-        let (mut dealt, turn) = ([0u64; 64], self.random.u32(..));
-        let mut left = !(!0u64 >> (64 - count)).rotate_left(turn);
-        for (model, dealt) in (0..count).zip(&mut dealt) {
-            let lanes = (0..(count - model).ilog2()).fold(left, |lanes, _| lanes & self.random.u64(..));
-            (*dealt, left) = (lanes | (1u64 << model).rotate_left(turn), left & !lanes);
+        let lanes = SmallVec::<[u64; 8]>::from_slice(self.dealer.deal(self.parts.len() as u32, count));
+        let sample = |mask: u64| lanes.iter().zip(0..).map(|(lanes, model)| lanes * (mask >> model & 1)).sum();
+        self.add(Part::Listed(count), members.into_iter().map(|(var, mask)| (var, sample(mask))));
+    }
+
+    /// Adds a listed part for each of these blocks, whose models are its classes.
+    fn add_ties(&mut self, constraints: &Constraints, ties: &[u32]) {
+        self.parts.reserve(ties.len());
+        for batch in ties.chunks(4 * bulk::CHUNK) {
+            let first = self.parts.len();
+            let entries = bulk::in_chunks(batch.len(), bulk::CHUNK / 4, &|positions| {
+                let (mut dealer, mut entries) = (Dealer::new((first + positions.start) as u64), Vec::new());
+                for at in positions {
+                    let (part, classes, start) =
+                        ((first + at) as u32, constraints.block(batch[at] as usize), entries.len());
+                    for (&sample, class) in dealer.deal(part, classes.len() as u32).iter().zip(classes) {
+                        for lit in class {
+                            entries.push((lit.var(), Open::new(part, (entries.len() - start) as u32, true, sample)));
+                        }
+                    }
+                }
+                entries
+            });
+            let Self { opens, parts, vars, .. } = self;
+            let list = || {
+                for block in batch.iter().map(|&block| block as usize) {
+                    parts.push(Part::Listed(constraints.block(block).len() as u32));
+                    vars.push(constraints.members(block).iter().map(|lit| lit.var()));
+                }
+            };
+            bulk::both(entries.len() > 1, list, || entries.iter().for_each(|entries| opens.set(entries)));
         }
-        let sample = |mut mask: u64| {
-            let mut sample = 0;
-            while mask != 0 {
-                (sample, mask) = (sample | dealt[mask.trailing_zeros() as usize], mask & (mask - 1));
-            }
-            sample
-        };
-        self.add(Part::Listed(count), members.into_iter().map(|(var, mask)| (var, mask, sample(mask))));
     }
 
     /// Solves the pending parts that have a variable which is `wanted`. Those solved before a stop stay solved.
@@ -178,15 +170,13 @@ impl Solution {
                 self.parts[number] = Part::Replaced;
                 let values = Arc::make_mut(&mut self.values);
                 vars.iter().zip(&decided.values[1..]).for_each(|(&var, &value)| values[var as usize] = value);
+                self.opens.set(&vars.iter().map(|&var| (var, Open::DECIDED)).collect::<Vec<_>>());
                 for (members, models) in &decided.parts {
                     let members = members.iter().map(outer);
                     match models {
                         Models::Listed(count, masks) => self.add_listed(*count, members.zip(masks.iter().copied())),
                         Models::Implicit(part) => {
-                            self.add(
-                                Part::Implicit(part.clone()),
-                                members.zip(&part.samples).map(|(var, &sample)| (var, 0, sample)),
-                            );
+                            self.add(Part::Implicit(part.clone()), members.zip(part.samples.iter().copied()));
                         }
                     }
                 }
@@ -198,7 +188,7 @@ impl Solution {
     /// Whether an input is known to be true in some optimum and false in another.
     pub fn varies(&self, var: u32) -> bool {
         let is_unsolved = |part: &Part| matches!(part, Part::Pending(component) if !component.all_open);
-        self.open(var).is_some_and(|open| open.mask != 0 || !is_unsolved(&self.parts[open.part as usize]))
+        self.open(var).is_some_and(|open| open.is_listed() || !is_unsolved(&self.parts[open.part as usize]))
     }
 
     /// One optimum; when stopped, the best model found. It leaves pending parts pending.
@@ -210,7 +200,7 @@ impl Solution {
                 Part::Pending(component) => pending.push((component, vars)),
                 Part::Replaced => {}
                 _ => vars.iter().filter_map(|&var| Some((var, self.open(var)?))).for_each(|(var, open)| {
-                    model[var as usize] = (if let Part::Listed(_) = part { open.mask } else { open.sample }) & 1 == 1;
+                    model[var as usize] = if open.is_listed() { open.holds_in(0) } else { open.sample & 1 == 1 };
                 }),
             }
         }

@@ -42,17 +42,19 @@ pub(super) fn split(problem: &Problem, values: &mut [Truth], degrees: Option<&De
     let (mut result, scope) =
         (Split { ties: ties.list(), ..Split::default() }, |id: u32| constraints.scope(id as usize));
 
-    // The variables in use are numbered afresh, as there may be few among very many.
-    let mut used = Bits::new(circuit.len());
-    ids.iter().for_each(|&id| scope(id).iter().for_each(|lit| used.insert_if(lit.index(), true)));
+    let mut used = Bits::from_items(circuit.len(), ids.iter().flat_map(|&id| scope(id)).map(|lit| lit.index()));
     let mut links = Vec::new();
     if circuit.gates().any(|gate| used.has(gate as usize)) {
         let mut marks = bulk::tabulate(circuit.len(), |var| used.has(var));
         circuit.mark(&mut marks, |var| values[var as usize] == Truth::Open, |a, b| links.push((a, b)));
-        used = Bits::of(marks.len(), |var| marks[var]);
+        used = Bits::among(&marks, |marked| marked);
     }
-    let (vars, numbered) = (used.list(), Numbered::new(&used));
-    let (place, mut sets) = (|var: u32| numbered.below(var as usize) as u32, Sets::new(vars.len()));
+    let vars = used.list();
+    // Where few variables are in use among very many, the tables below have places for those alone.
+    let numbered = (16 * vars.len() < circuit.len()).then(|| Numbered::new(used.clone()));
+    let place = |var: u32| numbered.as_ref().map_or(var, |numbered| numbered.below(var as usize) as u32);
+    let places = numbered.as_ref().map_or(circuit.len(), Numbered::count);
+    let mut sets = Sets::new(places);
     links.into_iter().for_each(|(a, b)| sets.join(place(a), place(b)));
     for scope in ids.iter().map(|&id| scope(id)) {
         let first = place(scope[0].var());
@@ -64,9 +66,9 @@ pub(super) fn split(problem: &Problem, values: &mut [Truth], degrees: Option<&De
     result.free = keep_unused(problem, &used, values);
 
     // The least variable of a set is an input, so it is met first, and its entry in `numbers` names the component.
-    let (mut inputs, mut numbers, mut count) = (Vec::new(), vec![0u32; vars.len()], 0);
-    for (&var, at) in vars.iter().zip(0..).filter(|(var, _)| circuit.is_input(**var)) {
-        let root = sets.find(at);
+    let (mut inputs, mut numbers, mut count) = (Vec::new(), vec![0u32; places], 0);
+    for var in vars.into_iter().filter(|&var| circuit.is_input(var)) {
+        let (at, root) = (place(var), sets.find(place(var)));
         if root == at {
             (numbers[at as usize], count) = (count, count + 1);
         }
@@ -91,20 +93,18 @@ pub(super) fn split(problem: &Problem, values: &mut [Truth], degrees: Option<&De
 
 /// Decides against each open action that is not `used`, and returns the guesses of which the same is true.
 fn keep_unused(problem: &Problem, used: &Bits, values: &mut [Truth]) -> Vec<u32> {
-    let is_loose = |var: usize, value: Truth| (value == Truth::Open) & !used.has(var);
+    let is_loose = |var: usize| values[var] == Truth::Open && !used.has(var);
     let (circuit, prices) = (&problem.circuit, &problem.prices);
     let may_be_free = (1..prices.listed.len() as u32)
         .chain(circuit.gates())
         .chain((prices.listed.len().max(1) as u32..circuit.inputs()).take_while(|_| prices.rest == 0));
-    let is_free =
-        |&var: &u32| is_loose(var as usize, values[var as usize]) && circuit.is_input(var) && problem.price(var) == 0;
+    let is_free = |&var: &u32| is_loose(var as usize) && circuit.is_input(var) && problem.price(var) == 0;
     let free: Vec<u32> = may_be_free.filter(is_free).collect();
-    bulk::fill(&mut values[..problem.vars()], 16 * bulk::CHUNK, &|start, values| {
-        for (value, var) in values.iter_mut().zip(start..) {
-            *value = std::hint::select_unpredictable(is_loose(var, *value), Truth::True, *value);
-        }
+    let inputs = &mut values[..problem.vars()];
+    bulk::fill(inputs, 16 * bulk::CHUNK, &|_, values| {
+        values.iter_mut().for_each(|value| *value = if *value == Truth::Open { Truth::True } else { *value });
     });
-    free.iter().for_each(|&var| values[var as usize] = Truth::Open);
+    used.list().iter().chain(&free).for_each(|&var| values[var as usize] = Truth::Open);
     free
 }
 

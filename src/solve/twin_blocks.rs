@@ -8,60 +8,76 @@ use crate::bits::Bits;
 use crate::bulk;
 use crate::lists::Lists;
 use crate::logic::Lit;
-use smallvec::SmallVec;
 
-/// None if no two blocks are twins.
+/// None if no two blocks look like twins.
 pub(super) fn merged(constraints: &Constraints) -> Option<Constraints> {
-    let twins = twins(constraints);
-    if twins.is_empty() {
+    let alike = alike(constraints);
+    if alike.is_empty() {
         return None;
     }
-    let mut gone = Bits::new(constraints.blocks());
-    twins.items().iter().for_each(|&block| gone.insert_if(block as usize, true));
+    let listed = Bits::from_items(constraints.blocks(), alike.items().iter().map(|&block| block as usize));
     let mut all = Constraints::gather(constraints.len(), constraints.size(), |ids, rest| {
-        let ids = ids.filter(|&id| !matches!(constraints.kind(id), Kind::Block(block) if gone.has(block)));
+        let ids = ids.filter(|&id| !matches!(constraints.kind(id), Kind::Block(block) if listed.has(block)));
         ids.for_each(|id| rest.copy(constraints, id, false, |lit| lit));
     });
-    all.append(&Constraints::gather(twins.len(), constraints.size(), |numbers, merged| {
-        for blocks in numbers.map(|number| &twins[number]) {
-            let tables: SmallVec<[_; 2]> = blocks.iter().map(|&block| classes_by_member(constraints, block)).collect();
-            let classes = |&member: &usize| tables.iter().map(move |table| table[member].1);
-            let mut members: SmallVec<[usize; 8]> = (0..tables[0].len()).collect();
-            members.sort_by(|a, b| classes(a).cmp(classes(b)));
-            let lits = |class| <[usize]>::iter(class).map(|&member| tables[0][member].0);
+    all.append(&Constraints::gather(alike.len(), constraints.size(), |numbers, merged| {
+        let (mut members, mut others) = (Vec::new(), Vec::new());
+        for blocks in numbers.map(|number| &alike[number]) {
+            list_members(constraints, blocks[0], &mut members);
+            for &block in &blocks[1..] {
+                list_members(constraints, block, &mut others);
+                if members.iter().map(|member| member.lit).eq(others.iter().map(|member| member.lit)) {
+                    refine(&mut members, &others);
+                } else {
+                    merged.exclude(constraints.block(block as usize).map(|class| class.iter().copied()));
+                }
+            }
+            members.sort_unstable_by_key(|member| (member.class, member.lit));
             merged.exclude(
-                members.chunk_by(|a, b| classes(a).eq(classes(b))).collect::<SmallVec<[_; 8]>>().into_iter().map(lits),
+                members.chunk_by(|a, b| a.class == b.class).map(|class| class.iter().map(|member| member.lit)),
             );
         }
     }));
     Some(all)
 }
 
-/// The sets of two or more blocks that have the same members.
-fn twins(constraints: &Constraints) -> Lists<u32> {
-    let print = |block: usize| {
+/// The sets of two or more blocks whose members have the same least literal and the same sum.
+fn alike(constraints: &Constraints) -> Lists<u32> {
+    let prints = bulk::tabulate(constraints.blocks(), |block| {
         let members = constraints.members(block).iter();
         members.fold((u32::MAX, 0u32), |(least, sum), lit| (least.min(lit.0), sum.wrapping_add(lit.0)))
-    };
-    let prints = bulk::tabulate(constraints.blocks(), print);
-    let mut alike = bulk::runs(prints.len(), |block| (prints[block].0, block as u32));
-    let sum = |&block: &u32| prints[block as usize].1;
-    let members = |block: u32| classes_by_member(constraints, block).into_iter().map(|member| member.0);
-    let mut twins = Lists::default();
-    for blocks in alike.iter_mut().filter(|blocks| blocks.len() > 1) {
+    });
+    let (sum, mut alike) = (|&block: &u32| prints[block as usize].1, Lists::default());
+    for blocks in bulk::runs(prints.len(), |block| (prints[block].0, block as u32)).iter_mut() {
         blocks.sort_by_key(sum);
-        let runs = blocks.chunk_by(|a, b| sum(a) == sum(b) && members(*a).eq(members(*b)));
-        runs.filter(|run| run.len() > 1).for_each(|run| twins.push(run.iter().copied()));
+        let runs = blocks.chunk_by(|a, b| sum(a) == sum(b)).filter(|run| run.len() > 1);
+        runs.for_each(|run| alike.push(run.iter().copied()));
     }
-    twins
+    alike
 }
 
-/// The members of a block in ascending order, each with the number of its class.
-fn classes_by_member(constraints: &Constraints, block: u32) -> SmallVec<[(Lit, u32); 8]> {
-    let mut members = SmallVec::new();
-    for (class, number) in constraints.block(block as usize).zip(0..) {
-        members.extend(class.iter().map(|&lit| (lit, number)));
+struct Member {
+    lit: Lit,
+    class: u64,
+}
+
+/// In the order of their literals.
+fn list_members(constraints: &Constraints, block: u32, members: &mut Vec<Member>) {
+    members.clear();
+    for (lits, class) in constraints.block(block as usize).zip(0..) {
+        members.extend(lits.iter().map(|&lit| Member { lit, class }));
     }
-    members.sort_unstable();
-    members
+    members.sort_unstable_by_key(|member| member.lit);
+}
+
+/// Splits each class by those that the same members have in another block.
+fn refine(members: &mut [Member], others: &[Member]) {
+    if members.iter().any(|member| member.class > u32::MAX.into()) {
+        let mut classes: Vec<u64> = members.iter().map(|member| member.class).collect();
+        classes.sort_unstable();
+        members
+            .iter_mut()
+            .for_each(|member| member.class = classes.partition_point(|&class| class < member.class) as u64);
+    }
+    members.iter_mut().zip(others).for_each(|(member, other)| member.class |= other.class << 32);
 }

@@ -147,12 +147,6 @@ impl Segment {
             self.tags.resize(self.ends.len(), Tag::Typed);
             self.tags.push(tag);
         }
-        self.close()
-    }
-
-    /// Makes a spelling of the text after the last one.
-    #[inline]
-    fn close(&mut self) -> ValueId {
         self.ends.push(self.text.len() as u32);
         ValueId(FIRST_SPELLING + (self.ends.len() - 1) as u32)
     }
@@ -200,19 +194,12 @@ impl Builder {
         self.ids.push(id);
     }
 
-    /// Adds the first `length` bytes of `window`, which are not a number, as they were typed.
-    #[inline(always)]
-    pub fn push_word(&mut self, window: &str, length: usize) {
-        let id = if self.looks_for_repeats() {
-            self.repeat_or_add(Tag::Typed, &window[..length])
-        } else {
-            // Where the window has a fixed size, this is quicker than a copy of any length.
-            let end = self.segment.text.len() + length;
-            self.segment.text.push_str(window);
-            self.segment.text.truncate(end);
-            self.segment.close()
-        };
-        self.ids.push(id);
+    /// Adds cells as they were typed, none of them a number. They are in `text`, and end at these positions.
+    pub fn push_typed(&mut self, text: &str, ends: &[u32]) {
+        let (start, first) = (self.segment.text.len() as u32, FIRST_SPELLING + self.segment.len() as u32);
+        self.segment.text.push_str(text);
+        self.segment.ends.extend(ends.iter().map(|end| start + end));
+        self.ids.extend((first..first + ends.len() as u32).map(ValueId));
     }
 
     /// The size of the spellings so far.
@@ -222,13 +209,17 @@ impl Builder {
 
     #[inline(always)]
     fn spell(&mut self, tag: Tag, text: &str) -> ValueId {
-        if self.looks_for_repeats() { self.repeat_or_add(tag, text) } else { self.segment.add(tag, text) }
+        if self.segment.len() >= 16 && self.looks_for_repeats() {
+            self.repeat_or_add(tag, text)
+        } else {
+            self.segment.add(tag, text)
+        }
     }
 
-    /// That does not pay in a tiny segment, nor once it is clear that there are few.
+    /// That stops paying once it is clear that there are few.
     #[inline(always)]
-    fn looks_for_repeats(&self) -> bool {
-        (16..TRIAL + 4 * self.repeats).contains(&self.segment.len())
+    pub fn looks_for_repeats(&self) -> bool {
+        self.segment.len() < TRIAL + 4 * self.repeats
     }
 
     fn repeat_or_add(&mut self, tag: Tag, text: &str) -> ValueId {

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// Once more than one cell in this many has been read singly, the whole column gets its ids.
-const SINGLY: usize = 16;
+const SINGLY: usize = 64;
 
 /// Cells that have no ids yet.
 pub(crate) trait Spelled: Debug + Send + Sync {

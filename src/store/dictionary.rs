@@ -7,6 +7,7 @@ mod slots;
 mod texts;
 
 use super::{Number, Value, ValueId};
+use crate::bulk::GROUP;
 use hashbrown::DefaultHashBuilder;
 use rayon::prelude::*;
 use slots::{Hashed, Index, Key};
@@ -14,9 +15,6 @@ use std::cmp::Ordering;
 use std::hash::BuildHasher;
 use std::sync::{PoisonError, RwLock};
 use texts::{Page, Texts};
-
-/// How many values are looked up together, so that their cache misses overlap.
-const GROUP: usize = 128;
 
 #[derive(Debug, Default)]
 pub(crate) struct Dictionary {
@@ -79,14 +77,16 @@ impl Dictionary {
                 let value = value(at);
                 match own_id(&value) {
                     Some(own) => *id = own,
-                    None => sought.push((at as u32, self.key(&value))),
+                    None => {
+                        let key = self.key(&value);
+                        index.prefetch(key);
+                        sought.push((at as u32, key));
+                    }
                 }
             }
-            index.prefetch(sought.iter().map(|&(_, key)| key));
             if sought.iter().any(|(_, key)| !key.is_whole()) {
-                let likely = sought
-                    .iter()
-                    .filter_map(|&(_, key)| index.find(key, |id| !id.is_number()).filter(|_| !key.is_whole()));
+                let partial = sought.iter().filter(|(_, key)| !key.is_whole());
+                let likely = partial.filter_map(|&(_, key)| index.find(key, |id| !id.is_number()));
                 self.texts.prefetch(likely.map(|id| id.0 - ValueId::FIRST_TEXT));
             }
             for &(at, key) in &sought {
@@ -109,7 +109,7 @@ impl Dictionary {
         let first_fresh = ValueId::FIRST_TEXT + self.texts.count();
         let mut fresh = Page::default();
         for group in missing.chunks(GROUP) {
-            index.prefetch(group.iter().map(|&(_, key)| key));
+            group.iter().for_each(|&(_, key)| index.prefetch(key));
             for &(at, key) in group {
                 let known = index.find(key, |id| match id.0.checked_sub(first_fresh) {
                     Some(position) => value(at as usize) == Value::Text(fresh.get(position).into()),

@@ -28,21 +28,23 @@ pub(crate) fn ranks(column: &[ValueId], dictionary: &Dictionary) -> Vec<u32> {
 fn sorted_values(ids: &[ValueId], dictionary: &Dictionary) -> Vec<u32> {
     const HALF: i128 = 1 << 86;
     let text = |at: usize| dictionary.as_text(ids[at]).map(str::as_bytes);
-    let sample = (0..ids.len()).find_map(text).unwrap_or_default();
-    let agreeing = |most: usize, text: &[u8]| sample[..most].iter().zip(text).take_while(|(a, b)| a == b).count();
-    let shared = bulk::in_chunks(ids.len(), bulk::CHUNK, &|all| all.filter_map(text).fold(sample.len(), agreeing));
-    let shared = shared.into_iter().min().unwrap_or(0);
-    // The kind of a value and eleven bytes of it settle most comparisons without a visit to the dictionary.
+    let mut sample = (0..ids.len()).step_by(ids.len() / 256 + 1).filter_map(text);
+    let common = |a: &[u8], b: &[u8]| a.iter().zip(b).take_while(|(a, b)| a == b).count();
+    let first = sample.next().unwrap_or_default();
+    let prefix = &first[..sample.map(|other| common(first, other)).min().unwrap_or(0)];
+    // The kind of a value, and eleven bytes after the prefix that nearly all texts have, settle most comparisons
+    // without a visit to the dictionary.
     let key = |at: usize| {
-        let start = match text(at) {
-            Some(text) => (shared..shared + 11).fold(2, |key, at| key << 8 | u128::from(*text.get(at).unwrap_or(&0))),
+        let (kind, start) = match text(at).map(|text| text.strip_prefix(prefix).ok_or(text)) {
+            Some(Ok(rest)) => (3, (0..11).fold(0, |key, at| key << 8 | u128::from(*rest.get(at).unwrap_or(&0)))),
+            Some(Err(text)) => (if text < prefix { 2 } else { 4 }, 0),
             None => match dictionary.value(ids[at]) {
-                Value::Infimum => 0,
-                Value::Number(number) => 1 << 88 | (number.shifted_bounds(6).0.clamp(-HALF, HALF) + HALF) as u128,
-                _ => 3 << 88,
+                Value::Infimum => (0, 0),
+                Value::Number(number) => (1, (number.shifted_bounds(6).0.clamp(-HALF, HALF) + HALF) as u128),
+                _ => (5, 0),
             },
         };
-        start << 32 | at as u128
+        kind << 120 | start << 32 | at as u128
     };
     let mut keys = bulk::tabulate(ids.len(), key);
     keys.par_sort_unstable();
@@ -86,12 +88,14 @@ mod tests {
                 0 => Value::Number(random.i64(-50..50).into()),
                 1 => Value::Number(Number::new(random.i128(-999..999) << random.u8(..80), random.u32(..28)).unwrap()),
                 2 => Value::Null,
-                3 => Value::Text(format!("key{}{}", "\0".repeat(random.usize(..14)), random.u8(..20)).into()),
+                3 if random.u8(..99) == 0 => Value::Text(random.choice(["ka", "kb", "kz", "kzz"]).unwrap().into()),
+                3 => Value::Text(format!("key{}{}", "\0".repeat(random.usize(..14)), random.u8(..)).into()),
                 4 => Value::Text("k".repeat(random.usize(..3)).into()),
                 5 => Value::Infimum,
                 _ => Value::Supremum,
             };
-            let expected: BTreeSet<Vec<Value>> = (0..round).map(|_| (0..arity).map(|_| value()).collect()).collect();
+            let expected: BTreeSet<Vec<Value>> =
+                (0..4 * round).map(|_| (0..arity).map(|_| value()).collect()).collect();
             let mut rows: Vec<_> = expected.iter().collect();
             random.shuffle(&mut rows);
             let column = |at: usize| rows.iter().map(|row| dictionary.intern(&row[at])).collect();

@@ -54,7 +54,7 @@ impl IdRange {
 
     /// The rows of the column whose id is that of another row too.
     pub fn repeating_rows(self, column: &[ValueId]) -> Vec<u32> {
-        let repeated = Bits::repeated(self.slots(), column.len(), move |row| self.slot(column[row]));
-        Bits::of(column.len(), move |row| repeated.has(self.slot(column[row]))).list()
+        let repeated = Bits::repeated(self.slots(), column, move |id| self.slot(id));
+        Bits::among(column, move |id| repeated.has(self.slot(id))).list()
     }
 }

@@ -1,6 +1,6 @@
 //! Finds the rows of a table that repeat an earlier one. Each step leaves fewer rows for a more costly one.
 
-use super::{IdRange, Table, ValueId, first_equal};
+use super::{Table, ValueId, first_equal};
 use crate::bits::Bits;
 use crate::bulk;
 
@@ -24,8 +24,8 @@ impl Table {
             let cells = columns.iter().map(|column| column.pick(&rows));
             let cells: Vec<Vec<ValueId>> = cells.chain([first.into_iter().map(ValueId).collect()]).collect();
             first = first_equal(&cells.iter().map(Vec::as_slice).collect::<Vec<_>>(), rows.len());
-            let repeated = Bits::repeated(rows.len(), rows.len(), |at| first[at] as usize);
-            let kept = Bits::of(rows.len(), |at| repeated.has(first[at] as usize)).list();
+            let repeated = Bits::repeated(rows.len(), &first, |first| first as usize);
+            let kept = Bits::among(&first, |first| repeated.has(first as usize)).list();
             let earliest = bulk::pick(&rows, &first);
             (rows, first) = (bulk::pick(&rows, &kept), bulk::pick(&earliest, &kept));
         }
@@ -36,7 +36,7 @@ impl Table {
     fn suspects(&self) -> Vec<u32> {
         let ready = || self.columns().iter().enumerate().filter_map(|(at, column)| Some((at, column.ready()?)));
         let ascending = || ready().any(|(_, ids)| ids.is_sorted_by(|a, b| a < b));
-        let key = || ready().find(|&(column, _)| self.spread(column) >= 0.6 * self.len() as f64);
+        let key = || ready().map(|(column, _)| column).find(|&column| self.is_nearly_key(column));
         // Where no number nearly identifies a row, the first text is likely to.
         if !ascending() && key().is_none() {
             self.columns().iter().find(|column| column.ready().is_none()).inspect(|column| _ = column.ids());
@@ -45,8 +45,8 @@ impl Table {
             return Vec::new();
         }
         let mix = |hash: u32, id: ValueId| (hash.rotate_left(13) ^ id.0).wrapping_mul(0x9e37_79b1);
-        let rows = key().and_then(|(_, ids)| Some(IdRange::for_bits(ids)?.repeating_rows(ids)));
-        let mut hashes = vec![0; rows.as_ref().map_or(self.len(), Vec::len)];
+        let rows = key().and_then(|column| self.repeating(column));
+        let mut hashes = vec![0; rows.as_ref().map_or(self.len(), |rows| rows.len())];
         bulk::fill(&mut hashes, bulk::CHUNK, &|start, hashes| {
             for (_, ids) in ready() {
                 match &rows {
@@ -57,13 +57,13 @@ impl Table {
                 }
             }
         });
-        let mut rows = rows.unwrap_or_else(|| (0..self.len() as u32).collect());
+        let mut rows = rows.map_or_else(|| (0..self.len() as u32).collect(), |rows| rows.to_vec());
         // Each round clears about four in five of the rows that are alone with their hash.
         for salt in [0x85eb_ca6b_u32, 0xc2b2_ae35, 0x27d4_eb2f] {
             let slots = (4 * rows.len()).clamp(1, u32::MAX as usize);
-            let slot = |at: usize| ((u64::from(hashes[at].wrapping_mul(salt)) * slots as u64) >> 32) as usize;
-            let repeated = Bits::repeated(slots, rows.len(), slot);
-            let kept = Bits::of(rows.len(), |at| repeated.has(slot(at))).list();
+            let slot = move |hash: u32| ((u64::from(hash.wrapping_mul(salt)) * slots as u64) >> 32) as usize;
+            let repeated = Bits::repeated(slots, &hashes, slot);
+            let kept = Bits::among(&hashes, |hash| repeated.has(slot(hash))).list();
             (rows, hashes) = (bulk::pick(&rows, &kept), bulk::pick(&hashes, &kept));
         }
         rows

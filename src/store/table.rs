@@ -2,7 +2,7 @@
 //!
 //! Rows are only ever appended or marked dead, so a row number names one fact for good, and indexes stay valid.
 
-use super::{Column, Index, ValueId};
+use super::{Column, IdRange, Index, ValueId};
 use crate::bits::Bits;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -21,6 +21,8 @@ struct Learned {
     indexes: Vec<Arc<Index>>,
     /// A column, its estimated number of values, and the length of the table at the time.
     spreads: Vec<(usize, f64, usize)>,
+    /// A column, and the rows whose id there is that of another row too.
+    repeating: Option<(usize, Arc<Vec<u32>>)>,
 }
 
 impl Clone for Table {
@@ -92,7 +94,9 @@ impl Table {
     pub fn push(&mut self, values: &[ValueId]) -> u32 {
         self.columns.iter_mut().zip(values).for_each(|(column, &value)| column.ids_mut().push(value));
         self.len += 1;
-        for index in &mut self.learned.get_mut().unwrap_or_else(PoisonError::into_inner).indexes {
+        let learned = self.learned.get_mut().unwrap_or_else(PoisonError::into_inner);
+        learned.repeating = None;
+        for index in &mut learned.indexes {
             Arc::make_mut(index).push(&self.columns);
         }
         self.len as u32 - 1
@@ -143,6 +147,21 @@ impl Table {
         let identifies =
             |&&column: &&usize| known.len() > 1 && self.len > 1000 && self.spread(column) * 4.0 >= self.len as f64;
         known.iter().find(identifies).map_or_else(|| known.to_vec(), |&column| vec![column])
+    }
+
+    /// Whether most rows seem to be alone with their value in this column.
+    pub fn is_nearly_key(&self, column: usize) -> bool {
+        self.spread(column) >= 0.6 * self.len as f64
+    }
+
+    /// The rows that agree with another in this column, dead ones included. None unless its ids lie close together.
+    pub fn repeating(&self, column: usize) -> Option<Arc<Vec<u32>>> {
+        let known = self.learned().repeating.clone().filter(|known| known.0 == column);
+        known.map(|known| known.1).or_else(|| {
+            let rows = Arc::new(IdRange::for_bits(self.column(column))?.repeating_rows(self.column(column)));
+            self.learned().repeating = Some((column, rows.clone()));
+            Some(rows)
+        })
     }
 
     /// Estimates how many values a column has, from how often two sampled rows agree.

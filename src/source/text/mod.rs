@@ -4,6 +4,7 @@
 //! and read again from there.
 
 mod chunks;
+mod grid;
 mod layout;
 mod rewrite;
 mod rows;

@@ -1,7 +1,8 @@
 //! Parses one chunk of a text table into cells. This is the hot loop of loading.
 
+use super::grid::{Grid, STRETCH};
 use super::layout::Layout;
-use super::scan::{Field, Flaw, Scanner};
+use super::scan::{Field, Flaw, Scanner, count};
 use crate::diagnostic::Diagnostic;
 use crate::source::cells::{Builder, Cell, Tag};
 use crate::source::columns;
@@ -54,13 +55,25 @@ impl Plan<'_> {
     pub fn parse(&self, text: &str) -> Result<Part, BadRow> {
         let width = self.is_picked.len();
         let mut part = Part { columns: (0..width).map(|_| Builder::default()).collect(), ..Part::default() };
-        let expected_rows = memchr::memchr_iter(b'\n', text.as_bytes()).count().min(text.len() / width.max(1)) + 1;
+        let expected_rows = count(text.as_bytes(), b'\n').min(text.len() / width.max(1)) + 1;
         for (builder, _) in part.columns.iter_mut().zip(&self.is_picked).filter(|(_, is_picked)| **is_picked) {
             builder.ids.reserve_exact(expected_rows);
         }
         let mut scanner = Scanner::new(text, self.layout.delimiter);
+        let (mut grid, mut irregular) = (Grid::default(), 0);
         while !scanner.is_done() {
-            let line = scanner.line;
+            let (line, rest) = (scanner.line, &text[scanner.at..]);
+            if scanner.at >= irregular {
+                if grid.find(rest, self.layout.delimiter, width) {
+                    let columns = part.columns.iter_mut().enumerate().filter(|(column, _)| self.is_picked[*column]);
+                    columns.for_each(|(column, builder)| grid.read(rest, column, builder));
+                    part.lines.set(part.rows, line);
+                    part.rows += grid.rows;
+                    (scanner.at, scanner.line) = (scanner.at + grid.bytes, line + grid.rows as u64);
+                    continue;
+                }
+                irregular = scanner.at + STRETCH;
+            }
             match scanner.empty_row() {
                 None => self.row(&mut scanner, &mut part.columns).map_err(|problem| BadRow { line, problem })?,
                 Some(cells) if cells == width && width > 1 && self.quotes == Quotes::Exact => {
@@ -88,12 +101,6 @@ impl Plan<'_> {
             if let Some(id) = scanner.small_number(is_last) {
                 if is_picked {
                     builder.ids.push(id);
-                }
-                continue;
-            }
-            if let Some((window, length)) = scanner.word(is_last) {
-                if is_picked {
-                    builder.push_word(window, length);
                 }
                 continue;
             }

@@ -8,12 +8,13 @@ use crate::source::records::MAX_CELL;
 use crate::store::ValueId;
 use memchr::{memchr, memrchr2};
 use std::borrow::Cow;
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 /// Control-Z, which DOS programs put after the last line.
 pub(super) const END_OF_FILE: &str = "\x1a";
-const WINDOW: usize = 32;
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
+const ZEROS: u64 = EACH_BYTE * b'0' as u64;
 
 #[derive(Clone)]
 pub(super) struct Scanner<'a> {
@@ -64,50 +65,18 @@ impl<'a> Scanner<'a> {
         self.at >= self.text.len()
     }
 
-    /// Takes a cell of up to seven plain digits, eight bytes at a time, if a separator follows it, or a line
-    /// break when it `is_last`.
+    /// Takes a cell of up to seven plain digits, if a separator follows it, or a line break when it `is_last`.
     #[inline]
     pub fn small_number(&mut self, is_last: bool) -> Option<ValueId> {
-        let bytes = self.text.as_bytes();
-        let word = u64::from_le_bytes(*bytes.get(self.at..)?.first_chunk()?);
-        let digits = word ^ (EACH_BYTE * 0x30);
-        let others = (digits.wrapping_add(EACH_BYTE * 0x76) | digits) & (EACH_BYTE * 0x80);
-        let length = others.trailing_zeros() as usize / 8;
-        if length == 0 || length == 8 || (digits as u8 == 0 && length > 1) {
-            return None;
-        }
-        self.pass(length, (word >> (8 * length)) as u8, is_last)?;
-        // Neighbouring digits are joined into pairs, the pairs into fours, and those into one number.
-        let mut value = digits << (64 - 8 * length);
-        value = (value.wrapping_mul(10) + (value >> 8)) & 0x00ff_00ff_00ff_00ff;
-        value = (value.wrapping_mul(100) + (value >> 16)) & 0x0000_ffff_0000_ffff;
-        value = (value.wrapping_mul(10_000) + (value >> 32)) & 0xffff_ffff;
-        ValueId::small(value as i64)
-    }
-
-    /// Like [`Scanner::small_number`] for a short cell that starts with a letter and needs no trimming. It gives the
-    /// next [`WINDOW`] bytes, and the length of the cell.
-    #[inline(always)]
-    pub fn word(&mut self, is_last: bool) -> Option<(&'a str, usize)> {
-        let window = self.text.get(self.at..self.at + WINDOW)?;
-        let bytes: &[u8; WINDOW] = window.as_bytes().first_chunk()?;
-        let length = find(bytes, 0, [self.delimiter, b'\n', b'\r']);
-        if !bytes[0].is_ascii_alphabetic() || !bytes.get(length.wrapping_sub(1))?.is_ascii_graphic() {
-            return None;
-        }
-        self.pass(length, *bytes.get(length)?, is_last).map(|()| (window, length))
-    }
-
-    /// Moves past a cell, if the byte after it is what should follow.
-    #[inline(always)]
-    fn pass(&mut self, length: usize, next: u8, is_last: bool) -> Option<()> {
-        match next {
-            _ if !is_last && next == self.delimiter => self.at += length + 1,
-            b'\n' if is_last => (self.at, self.line) = (self.at + length + 1, self.line + 1),
-            b'\r' if is_last => self.end_line(self.at + length),
+        let bytes = *self.text.as_bytes().get(self.at..)?.first_chunk()?;
+        let length = non_digits(u64::from_le_bytes(bytes) ^ ZEROS).trailing_zeros() as usize / 8;
+        let id = small_number(bytes, length)?;
+        match *bytes.get(length)? {
+            next if !is_last && next == self.delimiter => self.at += length + 1,
+            b'\n' | b'\r' if is_last => self.end_line(self.at + length),
             _ => return None,
         }
-        Some(())
+        Some(id)
     }
 
     #[inline(always)]
@@ -129,9 +98,7 @@ impl<'a> Scanner<'a> {
             }
         } else {
             end = find(bytes, first, [self.delimiter, b'\n', b'\r']);
-            let cell = &self.text[first..end];
-            let is_trim = matches!(cell.as_bytes(), [b'!'..=b'~', .., b'!'..=b'~']);
-            (inner, has_doubled_quotes) = (if is_trim { cell } else { cell.trim() }, false);
+            (inner, has_doubled_quotes) = (trimmed(&self.text[first..end]), false);
         }
         if inner.len() > MAX_CELL {
             return Err(Flaw::LongCell);
@@ -197,6 +164,47 @@ impl<'a> Scanner<'a> {
     fn after_spaces(&self, at: usize) -> usize {
         at + self.text.as_bytes()[at..].iter().take_while(|&&byte| is_space(byte, self.delimiter)).count()
     }
+}
+
+/// The high bit of at least the first byte that is no digit, given the bytes less [`ZEROS`].
+#[inline(always)]
+pub(super) fn non_digits(digits: u64) -> u64 {
+    (digits.wrapping_add(EACH_BYTE * 0x76) | digits) & (EACH_BYTE * 0x80)
+}
+
+/// The first `length` of eight bytes less [`ZEROS`], with zeros in front. They are no digits if they have a needless
+/// zero of their own, or are too many or none.
+#[inline(always)]
+pub(super) fn aligned_digits(bytes: [u8; 8], length: usize) -> u64 {
+    let digits = u64::from_le_bytes(bytes) ^ ZEROS;
+    let longest = select_unpredictable(digits as u8 == 0, 1, 8);
+    select_unpredictable(length.wrapping_sub(1) < longest, digits << (length.wrapping_mul(56) % 64), !0)
+}
+
+/// Neighbouring digits are joined into pairs, the pairs into fours, and those into one number.
+#[inline(always)]
+pub(super) fn joined_digits(digits: u64) -> ValueId {
+    let pairs = (digits.wrapping_mul(1 + (10 << 8)) >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(1 + (100 << 16)) >> 16) & 0x0000_ffff_0000_ffff;
+    ValueId::from_row((fours.wrapping_mul(1 + (10_000 << 32)) >> 32) as u32)
+}
+
+/// The first `length` of eight bytes as a number, if they are its plain digits.
+#[inline(always)]
+pub(super) fn small_number(bytes: [u8; 8], length: usize) -> Option<ValueId> {
+    Some(aligned_digits(bytes, length)).filter(|&digits| non_digits(digits) == 0).map(joined_digits)
+}
+
+#[inline(always)]
+pub(super) fn trimmed(cell: &str) -> &str {
+    if matches!(cell.as_bytes(), [b'!'..=b'~', .., b'!'..=b'~']) { cell } else { cell.trim() }
+}
+
+/// How often a byte occurs. Sums that fit a byte can be taken many at a time.
+pub(super) fn count(bytes: &[u8], sought: u8) -> usize {
+    let (blocks, rest) = bytes.as_chunks::<128>();
+    let sum = |bytes: &[u8]| usize::from(bytes.iter().fold(0u8, |sum, &byte| sum + u8::from(byte == sought)));
+    blocks.iter().map(|block| sum(block)).sum::<usize>() + sum(rest)
 }
 
 /// The position of the first of these bytes from `at` on, or else the end. Most cells are too short for a call of

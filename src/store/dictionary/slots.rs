@@ -1,9 +1,9 @@
 //! The dictionary's hash table. A short text or usual number is its own key, so finding it costs one cache miss.
 
+use crate::bulk::prefetch;
 use crate::store::{Number, ValueId};
 use hashbrown::DefaultHashBuilder;
 use std::hash::BuildHasher;
-use std::hint::black_box;
 
 /// Twelve bytes, the last of which tells what the others are: a text of that length, a number, or a hash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,14 +58,30 @@ impl Hashed {
     }
 }
 
-/// The two parts of a key and an id; all zero if it is free, as no entry has the id 0.
-type Slot = (u64, u32, u32);
+/// Up to four keys in their two parts, with their ids: one line of the cache. It fills from the front, and a free slot
+/// has the id 0, which no entry has.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+struct Bucket {
+    low: [u64; SLOTS],
+    high: [u32; SLOTS],
+    ids: [u32; SLOTS],
+}
 
-/// Ids by key, with linear probing.
+const SLOTS: usize = 4;
+
+impl Bucket {
+    #[inline]
+    fn is_full(&self) -> bool {
+        self.ids[SLOTS - 1] != 0
+    }
+}
+
+/// Ids by key. What does not fit its bucket goes to the next.
 #[derive(Debug, Default)]
 pub(super) struct Index {
     /// At most two thirds full.
-    slots: Vec<Slot>,
+    buckets: Vec<Bucket>,
     len: usize,
 }
 
@@ -73,29 +89,36 @@ impl Index {
     /// The high bits of the hash choose, so growing goes through both tables in order.
     #[inline]
     fn home(&self, key: Hashed) -> usize {
-        ((u64::from(key.2) * self.slots.len() as u64) >> 32) as usize
+        ((u64::from(key.2) * self.buckets.len() as u64) >> 32) as usize
     }
 
     #[inline]
     fn after(&self, at: usize) -> usize {
-        if at + 1 == self.slots.len() { 0 } else { at + 1 }
+        if at + 1 == self.buckets.len() { 0 } else { at + 1 }
     }
 
-    /// Brings the slots into the cache, in a loop whose loads do not wait for each other.
+    /// Starts to bring the first bucket of a search into the cache.
     #[inline]
-    pub fn prefetch(&self, keys: impl Iterator<Item = Hashed>) {
-        let id = |at: usize| self.slots.get(at).map_or(0, |slot| slot.2);
-        black_box(keys.map(|key| self.home(key)).fold(0, |all, at| all ^ id(at) ^ id(at + 2)));
+    pub fn prefetch(&self, key: Hashed) {
+        prefetch(&self.buckets, self.home(key));
     }
 
     /// `matches` is asked only if the key is partial.
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, key: Hashed, matches: impl Fn(ValueId) -> bool) -> Option<ValueId> {
         let mut at = self.home(key);
         loop {
-            let &(low, high, id) = self.slots.get(at).filter(|slot| slot.2 != 0)?;
-            if (low, high) == (key.0, key.1) && (key.is_whole() || matches(ValueId(id))) {
-                return Some(ValueId(id));
+            let bucket = self.buckets.get(at)?;
+            let has = |slot: usize| (bucket.low[slot] == key.0) & (bucket.high[slot] == key.1);
+            // Which slot has the key cannot be predicted, so no branch asks.
+            let id = if key.is_whole() {
+                (0..SLOTS).fold(0, |id, slot| id | (bucket.ids[slot] * u32::from(has(slot))))
+            } else {
+                let mut ids = (0..SLOTS).filter(|&slot| has(slot)).map(|slot| bucket.ids[slot]);
+                ids.find(|&id| matches(ValueId(id))).unwrap_or(0)
+            };
+            if id != 0 || !bucket.is_full() {
+                return (id != 0).then_some(ValueId(id));
             }
             at = self.after(at);
         }
@@ -105,21 +128,25 @@ impl Index {
     #[inline]
     pub fn insert(&mut self, key: Hashed, id: ValueId) -> ValueId {
         let mut at = self.home(key);
-        while self.slots[at].2 != 0 {
+        while self.buckets[at].is_full() {
             at = self.after(at);
         }
-        self.slots[at] = (key.0, key.1, id.0);
+        let bucket = &mut self.buckets[at];
+        let slot = bucket.ids.iter().filter(|&&id| id != 0).count();
+        (bucket.low[slot], bucket.high[slot], bucket.ids[slot]) = (key.0, key.1, id.0);
         self.len += 1;
         id
     }
 
     pub fn reserve(&mut self, more: usize, hasher: &DefaultHashBuilder) {
-        let needed = (self.len + more) * 3 / 2 + 1;
-        if needed > self.slots.len() {
-            let old = std::mem::replace(&mut self.slots, vec![(0, 0, 0); needed.next_power_of_two()]);
-            self.len = 0;
-            for (low, high, id) in old.into_iter().filter(|slot| slot.2 != 0) {
-                self.insert(Key(low, high).hashed(hasher), ValueId(id));
+        let needed = (self.len + more) * 3 / 2 / SLOTS + 1;
+        if needed > self.buckets.len() {
+            let buckets = vec![Bucket::default(); needed.next_power_of_two()];
+            let old = std::mem::replace(self, Self { buckets, len: 0 });
+            for Bucket { low, high, ids } in old.buckets {
+                for slot in (0..SLOTS).take_while(|&slot| ids[slot] != 0) {
+                    self.insert(Key(low[slot], high[slot]).hashed(hasher), ValueId(ids[slot]));
+                }
             }
         }
     }

@@ -1,7 +1,7 @@
 //! The dictionary's texts, by number. One thread at a time may add to them while any number read.
 
+use crate::bulk::{GROUP, prefetch};
 use smallvec::SmallVec;
-use std::hint::black_box;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -71,17 +71,12 @@ impl Texts {
         }
     }
 
-    /// Brings texts into the cache. Each kind of miss has a loop that does nothing else, so that they overlap.
+    /// Starts to bring a few texts into the cache.
     pub fn prefetch(&self, numbers: impl Iterator<Item = u32>) {
-        let extents: SmallVec<[&Extent; super::GROUP]> = numbers.map(|number| self.extent(number)).collect();
-        black_box(extents.iter().fold(0, |all, [page, _, end]| all ^ page.load(Relaxed) ^ end.load(Relaxed)));
-        // A comparison may read a little past the end of a text.
-        let surroundings = |extent: &&Extent| {
-            let [page, start, end] = extent.each_ref().map(|part| part.load(Relaxed) as usize);
-            let page = self.pages[page].as_bytes();
-            [start, end.max(start + 32)].map(|at| page.get(at).unwrap_or(&0))
-        };
-        let bytes: SmallVec<[[&u8; 2]; super::GROUP]> = extents.iter().map(surroundings).collect();
-        black_box(bytes.iter().fold(0, |all, &[first, last]| all ^ first ^ last));
+        let extents: SmallVec<[&Extent; GROUP]> = numbers.map(|number| self.extent(number)).collect();
+        extents.iter().for_each(|extent| prefetch(*extent, 0));
+        for [page, start, _] in extents {
+            prefetch(self.pages[page.load(Relaxed) as usize].as_bytes(), start.load(Relaxed) as usize);
+        }
     }
 }

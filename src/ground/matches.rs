@@ -1,0 +1,157 @@
+//! Turns the matches of one hard constraint into nogoods, blocks or chains.
+
+use super::groups::{Dependency, Order, classes};
+use crate::bulk::pick;
+use crate::diagnostic::Result;
+use crate::eval::{Context, Frame, State, View, World};
+use crate::logic::Lit;
+use crate::program::{Atom, Body, Constraint, Literal, RelationId, Shape, Tense, Term, Var};
+use crate::solve::{Constraints, chain};
+use crate::store::ValueId;
+use hashbrown::HashMap;
+
+/// The matches of a constraint's body, ready to be turned into ground constraints on any thread.
+pub(super) struct Matches<'a> {
+    pub constraint: &'a Constraint,
+    pub rows: Rows,
+    /// For a dependency, the columns on the right that these matches are about.
+    pub right: Vec<Var>,
+    /// Whether each match has an input of its own as its condition.
+    pub plain: bool,
+}
+
+pub(super) enum Rows {
+    Found(Frame),
+    /// All rows of a table, read in place. The variables are its columns.
+    Stored(View),
+}
+
+impl Rows {
+    fn column(&self, var: Var) -> &[ValueId] {
+        match self {
+            Self::Found(frame) => frame.column(var),
+            Self::Stored(view) => view.table.column(var),
+        }
+    }
+
+    /// The condition of a row of a dependency or an order.
+    #[inline]
+    fn lit(&self, row: u32) -> Lit {
+        match self {
+            Self::Found(frame) => frame.conditions.first().map_or(Lit::TRUE, |lits| lits[row as usize]),
+            Self::Stored(view) => view.lit(row),
+        }
+    }
+}
+
+pub(super) fn matches<'a>(
+    world: &mut World,
+    constraint: &'a Constraint,
+    states: &HashMap<RelationId, State>,
+) -> Result<Vec<Matches<'a>>> {
+    let Some(atom) = constraint.atom() else {
+        return Ok(vec![Matches {
+            constraint,
+            rows: Rows::Found(world.matches(&constraint.body, &[])?),
+            right: Vec::new(),
+            plain: false,
+        }]);
+    };
+    let cells = if let Some(State::Cells(cells)) = states.get(&atom.relation) { &cells[..] } else { &[] };
+    let plain = cells.is_empty() && !world.cx.program.relation(atom.relation).derived;
+    let (shared, parts): (Vec<Var>, Vec<Vec<Var>>) = match &constraint.shape {
+        Shape::Dependency { right, .. } if right.is_empty() => return Ok(Vec::new()),
+        Shape::Dependency { left, key: true, .. } if cells.is_empty() => (left.clone(), vec![Vec::new()]),
+        Shape::Dependency { left, right, .. } => {
+            // Cells that can change go one at a time, so that their values do not multiply.
+            let (changing, still): (Vec<Var>, Vec<Var>) =
+                right.iter().partition(|&&column| cells.get(column).is_some_and(Option::is_some));
+            (
+                left.clone(),
+                changing.into_iter().map(|column| vec![column]).chain((!still.is_empty()).then_some(still)).collect(),
+            )
+        }
+        _ => (atom.vars().collect(), vec![Vec::new()]),
+    };
+    let part = |right: Vec<Var>| {
+        let vars = [&shared[..], &right].concat();
+        if plain && atom.terms.iter().all(|term| !matches!(term, Term::Const(_))) {
+            let view = world.view(atom.relation, Tense::Current)?;
+            // Texts get their ids here, in the same order on every run.
+            vars.iter().for_each(|&var| _ = view.table.column(var));
+            return Ok(Matches { constraint, rows: Rows::Stored(view), right, plain });
+        }
+        let mut frame = each_fact(world, &constraint.body, atom, &vars)?;
+        let lits = frame.take_lits(&mut world.circuit);
+        frame.conditions.push(lits);
+        Ok(Matches { constraint, rows: Rows::Found(frame), right, plain })
+    };
+    parts.into_iter().map(part).collect()
+}
+
+/// One match for each fact that fits the atom of a dependency or an order, with columns for `vars`.
+fn each_fact(world: &mut World, body: &Body, atom: &Atom, vars: &[Var]) -> Result<Frame> {
+    let term = |&term: &Term| if term.var().is_some_and(|var| !vars.contains(&var)) { Term::Any } else { term };
+    let mut body = body.with(Vec::new());
+    // With nothing to show, all matches would merge into one.
+    let row = vars.is_empty().then(|| body.fresh());
+    body.literals.push(Literal::Atom(Atom { terms: atom.terms.iter().map(term).collect(), row, ..atom.clone() }));
+    world.matches(&body, &[vars, row.as_slice()].concat())
+}
+
+impl Matches<'_> {
+    pub fn ground(&self, cx: Context) -> Result<Constraints> {
+        let mut constraints = Constraints::default();
+        let columns = |vars: &[Var]| vars.iter().map(|&var| self.rows.column(var)).collect::<Vec<_>>();
+        let lit = |row: u32| self.rows.lit(row);
+        cx.budget.check()?;
+        match &self.constraint.shape {
+            Shape::Denial => {
+                if let Rows::Found(frame) = &self.rows {
+                    (0..frame.len).for_each(|row| constraints.forbid(frame.lits(row)));
+                }
+            }
+            Shape::Dependency { left, key, .. } => {
+                let dependency = Dependency { right: columns(&self.right), key: *key };
+                let groups = match &self.rows {
+                    Rows::Found(frame) => dependency.groups(&columns(left), frame.len),
+                    Rows::Stored(view) => dependency.groups_of(&view.table, left),
+                };
+                constraints = Constraints::gather(groups.len(), groups.items().len(), |numbers, part| {
+                    // The cells of these groups lie all over the table, so they are fetched first.
+                    let (start, rows) = (groups.range(numbers.start).start, groups.items_of(numbers.clone()));
+                    let right: Vec<_> = dependency.right.iter().map(|column| pick(column, rows)).collect();
+                    let near = Dependency { right: right.iter().map(Vec::as_slice).collect(), key: *key };
+                    let lits: Vec<Lit> = rows.iter().map(|&row| lit(row)).collect();
+                    let (positions, lit): (Vec<u32>, _) =
+                        ((0..rows.len() as u32).collect(), |at: u32| lits[at as usize]);
+                    for group in numbers.map(|number| groups.range(number)) {
+                        near.each_block(&positions[group.start - start..group.end - start], |block| {
+                            if self.plain {
+                                part.exclude(classes(block, lit))
+                            } else {
+                                part.exclude_repeating(classes(block, lit))
+                            }
+                        });
+                    }
+                });
+            }
+            Shape::Order { group, tests } => {
+                let order = Order::new(|var| self.rows.column(var), group, *tests, cx.dictionary);
+                if self.plain {
+                    let groups = &order.groups;
+                    return Ok(Constraints::gather(groups.len(), groups.items().len(), |numbers, part| {
+                        let several = numbers.map(|number| &groups[number]).filter(|rows| rows.len() > 1);
+                        several.for_each(|rows| part.order(order.sorted(rows, lit)));
+                    }));
+                }
+                for rows in order.groups.iter() {
+                    let (lits, ranks): (Vec<Lit>, Vec<u32>) = order.sorted(rows, lit).unzip();
+                    chain::each_conflict(&ranks, cx.budget, |a, b| constraints.forbid([lits[a], lits[b]]))?;
+                    cx.allow(constraints.len())?;
+                }
+            }
+        }
+        Ok(constraints)
+    }
+}
