@@ -66,6 +66,13 @@ fn dependencies_with_a_common_left_side_agree_with_the_general_solver() {
 }
 
 #[test]
+fn blocks_with_the_same_members_agree_with_the_general_solver() {
+    let constraints = ["#fd t(2 -> 3). #fd t(2 -> 4).", "#fd t(2 -> 3). #fd t(2 -> 4). #fd t(2 -> 1)."];
+    let case = |seed| agrees_with_general(&(table(seed, 60, &[12, 2, 2]) + constraints[seed as usize % 2]), 20);
+    assert!((0..16).filter(|&seed| case(seed)).count() >= 12);
+}
+
+#[test]
 fn a_large_tied_block_is_counted_and_queried() {
     let mut engine = engine("t(1, 1..5000). #key t(1).", Semantics::Cardinality, Solver::Auto);
     assert_eq!(engine.repairs(1, true).unwrap().count.as_deref(), Some("5000"));

@@ -59,8 +59,8 @@ impl RawColumn {
         let (start, mut segment) = (self.ids.len(), builder.segment);
         self.ids.extend_from_slice(&builder.ids);
         segment.rows = start..self.ids.len();
-        segment.text.shrink_to_fit();
-        segment.ends.shrink_to_fit();
+        // A copy has no room to spare, and leaves memory that is in the cache to the next builder.
+        (segment.text, segment.ends) = (segment.text.as_str().into(), segment.ends.to_vec());
         self.segments.push(segment);
     }
 

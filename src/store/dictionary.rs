@@ -70,7 +70,7 @@ impl Dictionary {
     fn find_all<'a>(&self, len: usize, value: impl Fn(usize) -> Value<'a>) -> (Vec<ValueId>, Vec<Sought>) {
         let index = self.index.read().unwrap_or_else(PoisonError::into_inner);
         let (mut ids, mut missing) = (vec![ValueId::NULL; len], Vec::new());
-        let mut sought = Vec::with_capacity(GROUP);
+        let (mut sought, mut likely) = (Vec::with_capacity(GROUP), Vec::with_capacity(GROUP));
         for start in (0..len).step_by(GROUP) {
             sought.clear();
             for (id, at) in ids[start..].iter_mut().zip(start..start + GROUP) {
@@ -84,15 +84,21 @@ impl Dictionary {
                     }
                 }
             }
-            if sought.iter().any(|(_, key)| !key.is_whole()) {
-                let partial = sought.iter().filter(|(_, key)| !key.is_whole());
-                let likely = partial.filter_map(|&(_, key)| index.find(key, |id| !id.is_number()));
-                self.texts.prefetch(likely.map(|id| id.0 - ValueId::FIRST_TEXT));
-            }
+            likely.clear();
             for &(at, key) in &sought {
-                match index.find(key, |id| self.value(id) == value(at as usize)) {
-                    Some(id) => ids[at as usize] = id,
+                match index.find(key, |id| !id.is_number() || self.value(id) == value(at as usize)) {
+                    Some(id) => {
+                        ids[at as usize] = id;
+                        likely.extend((!key.is_whole() && !id.is_number()).then_some((at, key)));
+                    }
                     None => missing.push((at, key)),
+                }
+            }
+            // A long text has been found by its hash alone. If it is another, `add` will look further.
+            let stored = self.texts.fetch(likely.iter().map(|&(at, _)| ids[at as usize].0 - ValueId::FIRST_TEXT));
+            for (&(at, key), stored) in likely.iter().zip(stored) {
+                if !matches!(value(at as usize), Value::Text(text) if text.as_bytes() == stored) {
+                    missing.insert(missing.partition_point(|other| other.0 < at), (at, key));
                 }
             }
         }

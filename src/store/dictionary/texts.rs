@@ -71,12 +71,15 @@ impl Texts {
         }
     }
 
-    /// Starts to bring a few texts into the cache.
-    pub fn prefetch(&self, numbers: impl Iterator<Item = u32>) {
-        let extents: SmallVec<[&Extent; GROUP]> = numbers.map(|number| self.extent(number)).collect();
-        extents.iter().for_each(|extent| prefetch(*extent, 0));
-        for [page, start, _] in extents {
-            prefetch(self.pages[page.load(Relaxed) as usize].as_bytes(), start.load(Relaxed) as usize);
-        }
+    /// The bytes of a few texts, which are on their way into the cache.
+    pub fn fetch(&self, numbers: impl Iterator<Item = u32> + Clone) -> SmallVec<[&[u8]; GROUP]> {
+        numbers.clone().for_each(|number| [0, 2].into_iter().for_each(|part| prefetch(self.extent(number), part)));
+        let bytes = |number| {
+            let [page, start, end] = self.extent(number).each_ref().map(|part| part.load(Relaxed) as usize);
+            let bytes = &self.pages[page].as_bytes()[start..end];
+            [0, bytes.len()].into_iter().for_each(|at| prefetch(bytes, at));
+            bytes
+        };
+        numbers.map(bytes).collect()
     }
 }
