@@ -7,7 +7,7 @@ use super::comment;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::eval::Context;
 use crate::ground::{Action, Ground};
-use crate::logic::Lit;
+use crate::logic::{Clauses, Lit};
 use crate::solve::{Problem, Soft};
 
 /// `problem` has no chains.

@@ -1,11 +1,13 @@
 //! Conditions over numbered variables, which evaluation builds and the solver reads.
 
 mod circuit;
+mod clauses;
 mod evaluate;
 mod lit;
 mod loops;
 
 pub(crate) use circuit::{Circuit, Gate, Sum};
+pub(crate) use clauses::Clauses;
 pub(crate) use evaluate::Truth;
 pub(crate) use lit::Lit;
 pub(crate) use loops::{Definitions, Loop};

@@ -38,7 +38,6 @@ pub(crate) use solution::Solution;
 pub(crate) use split::extract;
 
 use crate::budget::Budget;
-use crate::logic::Lit;
 use component::Component;
 use hashbrown::{DefaultHashBuilder, HashTable};
 use std::hash::BuildHasher;

@@ -5,9 +5,9 @@
 
 use cadical_sys::{CaDiCal, Status, Terminator};
 
-use super::Lit;
 use crate::budget::{Budget, Stopped};
 use crate::lists::Lists;
+use crate::logic::{Clauses, Lit};
 
 /// How a search ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,26 +39,6 @@ impl Sat {
         solver.connect_terminator(budget.clone());
         solver.clause1(dimacs(Lit::TRUE));
         Self { solver, budget: budget.clone(), model: vec![true], core: Vec::new(), vars: 1, clauses: Lists::default() }
-    }
-
-    /// The positive literal of a new variable. Variables are numbered from 1 in order of creation.
-    pub fn fresh(&mut self) -> Lit {
-        self.vars += 1;
-        Lit::new(self.vars - 1, true)
-    }
-
-    /// Requires one of the literals to hold. They may be constant or repeated, and there may be none.
-    pub fn add(&mut self, clause: &[Lit]) {
-        if clause.contains(&Lit::TRUE) {
-            return;
-        }
-        let open = clause.iter().copied().filter(|&lit| lit != Lit::FALSE);
-        for lit in open.clone() {
-            self.declare(lit);
-            self.solver.add(dimacs(lit));
-        }
-        self.solver.add(0);
-        self.clauses.push(open);
     }
 
     /// Requires that at most one of the listed literals holds; one that is listed twice counts twice.
@@ -164,6 +144,26 @@ impl Sat {
             Status::UNKNOWN if limit.is_none() => Err(Stopped),
             Status::UNKNOWN => self.budget.check().map(|()| Outcome::Unknown),
         }
+    }
+}
+
+impl Clauses for Sat {
+    fn fresh(&mut self) -> Lit {
+        self.vars += 1;
+        Lit::new(self.vars - 1, true)
+    }
+
+    fn add(&mut self, clause: &[Lit]) {
+        if clause.contains(&Lit::TRUE) {
+            return;
+        }
+        let open = clause.iter().copied().filter(|&lit| lit != Lit::FALSE);
+        for lit in open.clone() {
+            self.declare(lit);
+            self.solver.add(dimacs(lit));
+        }
+        self.solver.add(0);
+        self.clauses.push(open);
     }
 }
 

@@ -11,7 +11,7 @@ use super::sat::{Outcome, Sat};
 use super::{Effort, sums};
 use crate::budget::{Budget, Stopped};
 use crate::diagnostic::Result;
-use crate::logic::{Circuit, Gate, Lit};
+use crate::logic::{Circuit, Clauses, Gate, Lit};
 use hashbrown::HashMap;
 
 pub(super) struct Search {
@@ -191,7 +191,7 @@ impl Search {
             let known = |lits: &[Lit], lit: Lit| lits[lit.index()].is(lit.is_positive());
             let lit = match circuit.gate(var) {
                 Gate::Input => sat.fresh(),
-                Gate::And(all) => sums::conjoin(sat, &all.iter().map(|&lit| known(lits, lit)).collect::<Vec<_>>()),
+                Gate::And(all) => sat.and(all.iter().map(|&lit| known(lits, lit))),
                 Gate::AtLeast { sum, terms, .. } => {
                     let terms = || terms.iter().map(|&(lit, weight)| (known(lits, lit), weight)).collect::<Vec<_>>();
                     reached
@@ -205,9 +205,7 @@ impl Search {
                     let (atoms, mut bodies) = (&lits[var as usize..], Vec::new());
                     let mut supports: Vec<Vec<Lit>> = atoms.iter().map(|&atom| vec![!atom]).collect();
                     for (head, condition, premises) in cycle.rules.rules() {
-                        let all: Vec<Lit> =
-                            premises.iter().map(|&p| atoms[p as usize]).chain([known(lits, condition)]).collect();
-                        let body = sums::conjoin(sat, &all);
+                        let body = sat.and(premises.iter().map(|&p| atoms[p as usize]).chain([known(lits, condition)]));
                         sat.add(&[!body, atoms[head as usize]]);
                         supports[head as usize].push(body);
                         bodies.push(body);

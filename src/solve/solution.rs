@@ -170,7 +170,6 @@ impl Solution {
                 self.parts[number] = Part::Replaced;
                 let values = Arc::make_mut(&mut self.values);
                 vars.iter().zip(&decided.values[1..]).for_each(|(&var, &value)| values[var as usize] = value);
-                self.opens.set(&vars.iter().map(|&var| (var, Open::DECIDED)).collect::<Vec<_>>());
                 for (members, models) in &decided.parts {
                     let members = members.iter().map(outer);
                     match models {
@@ -180,6 +179,9 @@ impl Solution {
                         }
                     }
                 }
+                // An implicit part may list inputs on which its optima agree, so this comes last.
+                let settled = vars.iter().filter(|&&var| self.values[var as usize] != Truth::Open);
+                self.opens.set(&settled.map(|&var| (var, Open::DECIDED)).collect::<Vec<_>>());
             }
         }
         outcome

@@ -3,7 +3,7 @@
 //! A totalizer propagates best and is used while it stays small. Otherwise the sum is added up in binary.
 
 use super::sat::Sat;
-use crate::logic::Lit;
+use crate::logic::{Clauses, Lit};
 
 /// The most clauses that a totalizer may take, beyond a few for each term.
 const TOTALIZER_CLAUSES: usize = 400_000;
@@ -28,21 +28,8 @@ pub(super) fn at_least(sat: &mut Sat, terms: &[(Lit, i128)], bounds: &[i128]) ->
     {
         return bounds.iter().map(|&bound| reaching(&unary, bound)).collect();
     }
-    let bits = add_up(sat, &terms);
-    let compare = |sat: &mut Sat, bound: i128| {
-        let step = |reached: Lit, (place, &bit): (usize, &Lit)| {
-            if bound >> place & 1 == 1 { conjoin(sat, &[bit, reached]) } else { !conjoin(sat, &[!bit, !reached]) }
-        };
-        bits.iter().enumerate().fold(Lit::TRUE, step)
-    };
-    bounds.iter().map(|&bound| compare(sat, bound)).collect()
-}
-
-pub(super) fn conjoin(sat: &mut Sat, lits: &[Lit]) -> Lit {
-    let all = sat.fresh();
-    lits.iter().for_each(|&lit| sat.add(&[!all, lit]));
-    sat.add(&lits.iter().map(|&lit| !lit).chain([all]).collect::<Vec<_>>());
-    all
+    let digits = sat.digits(&terms);
+    bounds.iter().map(|&bound| sat.reaches(&digits, bound)).collect()
 }
 
 fn reaching(unary: &Unary, bound: i128) -> Lit {
@@ -71,33 +58,4 @@ fn totalize(mut sat: Option<&mut Sat>, terms: &[(Lit, i128)], cap: i128, allowan
         }
     }
     Some(unary)
-}
-
-/// The binary digits of the sum, lowest first, through a network of full adders.
-fn add_up(sat: &mut Sat, terms: &[(Lit, i128)]) -> Vec<Lit> {
-    let (mut bits, mut carries) = (Vec::new(), Vec::new());
-    for place in 0..128 - terms.iter().map(|term| term.1).sum::<i128>().leading_zeros() {
-        let mut column: std::collections::VecDeque<Lit> = std::mem::take(&mut carries).into();
-        column.extend(terms.iter().filter(|term| term.1 >> place & 1 == 1).map(|term| term.0));
-        while column.len() > 1 {
-            let [a, b, c] = [(); 3].map(|()| column.pop_front().unwrap_or(Lit::FALSE));
-            let (sum, carry) = (sat.fresh(), sat.fresh());
-            for signs in 0..8u32 {
-                sat.add(&[
-                    a.is(signs & 1 == 0),
-                    b.is(signs & 2 == 0),
-                    c.is(signs & 4 == 0),
-                    sum.is(signs.count_ones() % 2 == 1),
-                ]);
-            }
-            for (x, y) in [(a, b), (a, c), (b, c)] {
-                sat.add(&[!x, !y, carry]);
-                sat.add(&[x, y, !carry]);
-            }
-            column.push_back(sum);
-            carries.push(carry);
-        }
-        bits.push(column.pop_front().unwrap_or(Lit::FALSE));
-    }
-    bits
 }

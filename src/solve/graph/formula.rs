@@ -3,7 +3,7 @@
 use super::adjacency::Graph;
 use super::effort::Effort;
 use crate::budget::Stopped;
-use crate::solve::Lit;
+use crate::logic::{Clauses, Lit};
 use crate::solve::maxsat::{Oracle, minimise};
 use crate::solve::sat::{Outcome, Sat};
 

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 
 use crate::budget::Stopped;
 use crate::lists::Lists;
-use crate::solve::Lit;
+use crate::logic::Lit;
 use crate::solve::sat::Sat;
 
 /// How many implications may be followed in all, besides those allowed for each literal.

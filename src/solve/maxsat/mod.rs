@@ -13,9 +13,9 @@ mod totalizer;
 
 use self::locality::Locality;
 use self::totalizer::Totalizer;
-use super::Lit;
 use super::sat::{Outcome, Sat};
 use crate::budget::Stopped;
+use crate::logic::{Clauses, Lit};
 
 /// A source of models. It may add clauses while it solves, so only its own models are real ones.
 pub(crate) trait Oracle {

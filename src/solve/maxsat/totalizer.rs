@@ -3,7 +3,7 @@
 //! An output is forced true when enough inputs are, and is never forced false. So the clauses rule out no
 //! assignment of the inputs.
 
-use crate::solve::Lit;
+use crate::logic::{Clauses, Lit};
 use crate::solve::sat::Sat;
 
 /// A balanced tree that counts the true literals at its leaves.
