@@ -46,7 +46,14 @@ pub(crate) fn parse(file: &Arc<File>, asp: bool, query: bool, budget: &Budget) -
         }
         let (mut last, mut depth, mut deepest, mut end) = (Token::Period, 0u32, 0, start);
         while let Some(token) = tokens.next() {
-            statement.push(token);
+            let is_glued = statement.last().is_some_and(|t| t.2 == token.0)
+                && tokens.peek().is_some_and(|t| t.0 == token.2 && t.1 != Token::Name);
+            if token.1 == Token::If && depth > 0 && is_glued {
+                // A named column with a negative value, as in `emp(balance:-5)`.
+                statement.extend([(token.0, Token::Colon, token.0 + 1), (token.0 + 1, Token::Minus, token.2)]);
+            } else {
+                statement.push(token);
+            }
             depth = (depth + u32::from(token.1 == Token::Open)).saturating_sub(u32::from(token.1 == Token::Close));
             (deepest, end) = (deepest.max(depth), token.2);
             if token.1 == Token::Period
