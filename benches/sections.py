@@ -174,8 +174,8 @@ def scaling(setup: Setup) -> Rows:
 def cliffs(setup: Setup) -> Rows:
     """The time of each variant over that of the plain workload.
 
-    The variants: text keys, 20 further columns, subset semantics, possible answers too, dependencies written as
-    denials, body atoms in another order, and half of the rows in conflict.
+    The variants: short and long text keys, 20 further columns, subset semantics, possible answers too, dependencies
+    written as denials, body atoms in another order, and half of the rows in conflict.
     """
     variants = [variant for variant in VARIANTS if variant in setup.only] or list(VARIANTS)
     for name in setup.chosen(TABLES) or (TABLES if set(setup.only) <= set(VARIANTS) else []):

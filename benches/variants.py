@@ -14,6 +14,8 @@ IDENTIFIERS = {
     "order": "id state",
     "reach": "a b",
 }
+# The dictionary holds a text of up to 11 bytes in its index, and a longer one elsewhere.
+PREFIXES = {"text": "key-", "long": "customer-number-"}
 REORDERED = {
     "keys": ("r(_, _Y, Z), s(_Y, _V, _), t(_V, _, _)", "t(_V, _, _), r(_, _Y, Z), s(_Y, _V, _)"),
     "nonkey": ("r(_, _Y, Z), s(_, _Y, _)", "s(_, _Y, _), r(_, _Y, Z)"),
@@ -32,6 +34,7 @@ FURTHER_COLUMNS = 20
 # The workloads to which each variant applies.
 VARIANTS = {
     "text": TABLES,
+    "long": TABLES,
     "wide": TABLES,
     "subset": TABLES,
     "possible": TABLES,
@@ -49,8 +52,8 @@ def build(name: str, rows: int, variant: str) -> Workload:
     match variant:
         case "plain":
             return work
-        case "text":
-            use_text(work, IDENTIFIERS[name].split())
+        case "text" | "long":
+            use_text(work, IDENTIFIERS[name].split(), PREFIXES[variant])
         case "wide":
             widen(work)
         case "subset":
@@ -64,10 +67,10 @@ def build(name: str, rows: int, variant: str) -> Workload:
     return Workload(work.tables, work.program)
 
 
-def use_text(work: Workload, identifiers: list[str]) -> None:
+def use_text(work: Workload, identifiers: list[str], prefix: str) -> None:
     for header, rows in work.tables.values():
-        prefixes = ["key-" if column in identifiers else "" for column in header.split(",")]
-        rows[:] = [tuple(f"{prefix}{cell}" for prefix, cell in zip(prefixes, row, strict=True)) for row in rows]
+        prefixes = [prefix if column in identifiers else "" for column in header.split(",")]
+        rows[:] = [tuple(f"{start}{cell}" for start, cell in zip(prefixes, row, strict=True)) for row in rows]
 
 
 def widen(work: Workload) -> None:

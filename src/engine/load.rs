@@ -9,7 +9,6 @@ use crate::source::{self, Loaded, Request, Setting, Wanted};
 use crate::store::{self, Table};
 use crate::syntax::Parsed;
 use crate::syntax::tree::{Column, Kind, Load};
-use rayon::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -148,17 +147,10 @@ impl Engine {
             self.state.warnings.add(loaded.notes);
             added.extend(added.iter().all(|other| other.0 != id).then_some((id, first, request)));
         }
-        let merge = |(id, table): (usize, &mut Arc<Table>)| {
-            added.iter().find(|a| a.0.index() == id).map_or(0, |_| Arc::make_mut(table).merge_equal_rows())
-        };
-        let (stored, wide) = (&mut self.state.database.stored, !added.is_empty());
-        let merged: Vec<usize> = if wide {
-            self.state.clock.time("loading", || stored.par_iter_mut().enumerate().map(merge).collect())
-        } else {
-            Vec::new()
-        };
         for (id, first, request) in added {
-            if let count @ 1.. = merged[id.index()] {
+            // One table after another, so that texts get the same ids on every run.
+            let table = Arc::make_mut(&mut self.state.database.stored[id.index()]);
+            if let count @ 1.. = self.state.clock.time("loading", || table.merge_equal_rows()) {
                 let rows = if count == 1 { "1 row repeats".to_owned() } else { format!("{count} rows repeat") };
                 let note = Diagnostic::note(format!(
                     "{rows} another in `{}`; equal rows merge into one fact",

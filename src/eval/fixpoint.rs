@@ -94,6 +94,11 @@ pub(super) fn fixpoint(world: &mut World, stratum: &Stratum, bound: Bound) -> Re
     let (mut views, mut variants, mut joins_itself): (Vec<View>, _, _) = (empty.collect(), Vec::new(), false);
     let positions: hashbrown::HashMap<_, _> = stratum.relations.iter().copied().zip(0..).collect();
     for rule in stratum.rules.iter().map(|&rule| &cx.program.rules[rule]) {
+        // Texts get their ids before the work goes parallel, so that they are the same on every run.
+        for (atom, _) in rule.body.atoms() {
+            let read = (0..atom.terms.len()).filter(|&column| atom.terms[column] != Term::Any);
+            read.for_each(|column| _ = cx.database.table(atom.relation).column(column));
+        }
         let mut guesses = rule.guesses();
         let goals = world.goals(&rule.body, &mut views, &mut |atom, negated| {
             let position = *positions.get(&atom.relation)?;

@@ -155,8 +155,8 @@ impl Constraints {
                 _ => kept.push(lit),
             }
         }
-        if Lit::normalise(&mut kept) {
-            self.nogoods.push(kept);
+        if kept.is_sorted_by(|a, b| a.var() < b.var()) || Lit::normalise(&mut kept) {
+            self.nogoods.push(kept.iter().copied());
         }
     }
 

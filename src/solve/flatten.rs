@@ -62,7 +62,12 @@ pub(super) fn expand_gates(problem: &mut Problem) {
     };
     let (mut flat, mut fuel) = (Constraints::default(), 8 * (nogoods.len() + circuit.gates().len()) + 100_000);
     let mut pending: Vec<(Vec<Lit>, usize)> = Vec::new();
+    flat.nogoods.reserve(std::iter::once(&nogoods));
     for nogood in nogoods.iter() {
+        if nogood.iter().all(|lit| circuit.is_input(lit.var())) {
+            flat.nogoods.push(nogood.iter().copied());
+            continue;
+        }
         let size = nogood.iter().map(|&lit| extent(&extents, lit)).reduce(Extent::and);
         let fits =
             |size: &Extent| size.width <= FEW && (size.terms <= FEW || (size.monotone && size.terms as usize <= fuel));
@@ -70,9 +75,7 @@ pub(super) fn expand_gates(problem: &mut Problem) {
             && let Some((a, b)) = facts_behind(*a).zip(facts_behind(*b))
         {
             flat.exclude_repeating([a, b].into_iter());
-        } else if let Some(size) =
-            size.filter(|size| fits(size) && nogood.iter().any(|lit| !circuit.is_input(lit.var())))
-        {
+        } else if let Some(size) = size.filter(fits) {
             fuel = fuel.saturating_sub(size.terms as usize);
             pending.push((nogood.to_vec(), 0));
         } else {
@@ -93,6 +96,7 @@ pub(super) fn expand_gates(problem: &mut Problem) {
             }
         }
     }
+    problem.constraints.nogoods = std::mem::take(&mut flat.nogoods);
     problem.constraints.append(&flat);
 }
 

@@ -17,9 +17,7 @@ pub(super) fn solve(problem: &Problem, fates: bool, effort: &Effort) -> Result<O
     let (occurrences, own) = (constraints.occurrences(vars), (constraints.nogoods.len() + block) as u32);
     let mut classes: Vec<(i128, Vec<u32>)> = constraints
         .block(block)
-        .map(|class| {
-            (class.iter().map(|lit| problem.price(lit.var())).sum(), class.iter().map(|lit| lit.var()).collect())
-        })
+        .map(|class| (problem.weight(class), class.iter().map(|lit| lit.var()).collect()))
         .collect();
     classes.sort_by_key(|class| -class.0);
     let (mut best, mut winners) = (0, Vec::new());

@@ -1,8 +1,8 @@
 //! Hands each `#load` to its reader.
 //!
 //! Sources are read in parallel, but their values get ids one table after another, so that ids are the same on
-//! every run. A large text file keeps all threads busy by itself; those are taken one at a time, so that the
-//! spellings of only one are in memory.
+//! every run. A large text file keeps all threads busy by itself; those are taken one at a time, so that only
+//! one has its numbers and dates in memory as spellings.
 
 use super::columns::{self, Pick};
 use super::database::{self, Selection, Snapshot};

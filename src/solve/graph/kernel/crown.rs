@@ -7,6 +7,8 @@
 //! Each plain vertex *sends* up to its weight to its neighbours, and each vertex *receives* up to its weight.
 //! The sets of greatest surplus are the senders on the source's side of a minimum cut.
 
+use crate::lists::Lists;
+use crate::scc;
 use crate::solve::graph::adjacency::Graph;
 use crate::solve::graph::effort::Effort;
 
@@ -59,18 +61,20 @@ impl<'a> Flow<'a> {
     /// as it stays closed, has no path to the sink and has no vertex in both roles (Iwata, Oka and Yoshida).
     pub fn largest_crown(&self) -> Vec<u32> {
         let mut inside: Vec<bool> = self.levels.iter().map(|&level| level != UNREACHED).collect();
-        self.for_each_component(|component| {
+        let successors = |node: usize| self.places(node).filter_map(move |place| self.follow(node, place));
+        let residual: Lists<u32> = (0..inside.len()).map(|node| successors(node).map(|next| next as u32)).collect();
+        for component in scc::components(&residual).iter() {
             if inside[component[0] as usize] {
-                return;
+                continue;
             }
             component.iter().for_each(|&node| inside[node as usize] = true);
             let fits = component.iter().map(|&node| node as usize).all(|node| {
                 !inside[node ^ 1]
                     && if node & 1 == 0 { self.plain[node / 2] } else { self.spare[node] == 0 }
-                    && self.places(node).filter_map(|place| self.follow(node, place)).all(|next| inside[next])
+                    && residual[node].iter().all(|&next| inside[next as usize])
             });
             component.iter().for_each(|&node| inside[node as usize] = fits);
-        });
+        }
         (0..self.graph.len() as u32).filter(|&vertex| inside[2 * vertex as usize]).collect()
     }
 
@@ -177,40 +181,5 @@ impl<'a> Flow<'a> {
         path.iter().step_by(2).for_each(|&node| self.received[self.mirror[cursors[node]] as usize] += amount);
         self.spare[source] -= amount;
         self.spare[sink] -= amount;
-    }
-
-    /// Visits the strongly connected components of the residual graph, each after all that it leads to (Tarjan).
-    fn for_each_component(&self, mut visit: impl FnMut(&[u32])) {
-        const NEW: u32 = 0;
-        const DONE: u32 = u32::MAX;
-        // The lowest height on the stack, counted from one, that each node is known to reach.
-        let mut lowest = vec![NEW; self.spare.len()];
-        let (mut stack, mut calls) = (Vec::new(), Vec::new());
-        for root in 0..lowest.len() {
-            let mut entering = Some(root).filter(|&root| lowest[root] == NEW);
-            loop {
-                if let Some(node) = entering.take() {
-                    stack.push(node as u32);
-                    lowest[node] = stack.len() as u32;
-                    calls.push((node, stack.len(), self.places(node)));
-                }
-                let Some((node, height, places)) = calls.last_mut() else { break };
-                let (node, height) = (*node, *height);
-                if let Some(next) = places.find_map(|place| self.follow(node, place)) {
-                    match lowest[next] {
-                        NEW => entering = Some(next),
-                        reached => lowest[node] = lowest[node].min(reached),
-                    }
-                    continue;
-                }
-                calls.pop();
-                if lowest[node] as usize == height {
-                    visit(&stack[height - 1..]);
-                    stack.drain(height - 1..).for_each(|member| lowest[member as usize] = DONE);
-                } else if let Some(&(parent, ..)) = calls.last() {
-                    lowest[parent] = lowest[parent].min(lowest[node]);
-                }
-            }
-        }
     }
 }
