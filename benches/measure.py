@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cache import clingo_program
@@ -58,43 +58,62 @@ def clingo_rows(text: str) -> list[str]:
 
 
 @dataclass
+class Job:
+    """A command, the folder that it runs in, the reader of its output, and the exit codes that mean success."""
+
+    command: list[str]
+    folder: Path
+    read: Reader
+    codes: tuple[int, ...] = (0,)
+
+
+def clingo_job(folder: Path, read: Reader = clingo_rows) -> Job:
+    flags = (folder / "rules.lp").read_text().splitlines()[0][1:].split()
+    arguments = ["-m", "clingo", clingo_program(folder).name, "0", "--outf=2", "--quiet=1", *flags]
+    return Job([sys.executable, *arguments], folder, read, (0, 10, 30))
+
+
+def duckdb_job(folder: Path, query: str) -> Job:
+    return Job([sys.executable, "-c", DUCKDB, query], folder, str.split)
+
+
+@dataclass
 class Runner:
     binary: Path
     limit: float
     runs: int
 
-    def cqalog(self, program: Path, *command: str, read: Reader = nothing) -> Result:
+    def cqalog(self, program: Path, *command: str, read: Reader = nothing) -> Job:
         arguments = [str(self.binary), *command, program.name, "--format", "json"]
         # `check` exits with 1 when it finds violations.
-        return self.measure(arguments, program.parent, read, (0, 1) if command == ("check",) else (0,))
+        return Job(arguments, program.parent, read, (0, 1) if command == ("check",) else (0,))
 
-    def answers(self, folder: Path) -> Result:
+    def answers(self, folder: Path) -> Job:
         return self.cqalog(folder / "prog.cqa", "run", read=cqalog_rows)
 
-    def clingo(self, folder: Path, read: Reader = clingo_rows) -> Result:
-        flags = (folder / "rules.lp").read_text().splitlines()[0][1:].split()
-        arguments = ["-m", "clingo", clingo_program(folder).name, "0", "--outf=2", "--quiet=1", *flags]
-        return self.measure([sys.executable, *arguments], folder, read, (0, 10, 30))
+    def measure(self, *jobs: Job) -> list[Result]:
+        """For each job, the memory and answers of its first run, and the median time of all.
 
-    def duckdb(self, folder: Path, query: str) -> Result:
-        return self.measure([sys.executable, "-c", DUCKDB, query], folder, str.split, (0,))
+        The jobs take turns, so that a slow spell of the machine falls on all of them.
+        """
+        runs = [[self.once(job)] for job in jobs]
+        for _ in range(self.runs - 1):
+            for job, done in zip(jobs, runs, strict=True):
+                if not done[-1].problem and done[0].seconds <= LONG_SECONDS:
+                    done.append(self.once(replace(job, read=nothing)))
+        return [
+            done[-1] if done[-1].problem else replace(done[0], seconds=statistics.median(run.seconds for run in done))
+            for done in runs
+        ]
 
-    def measure(self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...]) -> Result:
-        """The memory and answers of the first run, and the median time of all."""
-        first = self.once(command, folder, read, codes)
-        repeats = 0 if first.problem or first.seconds > LONG_SECONDS else self.runs - 1
-        later = [self.once(command, folder, nothing, codes) for _ in range(repeats)]
-        first.seconds = statistics.median(run.seconds for run in [first, *later])
-        return next((run for run in later if run.problem), first)
-
-    def once(self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...]) -> Result:
+    def once(self, job: Job) -> Result:
         with tempfile.TemporaryDirectory() as scratch:
             output, errors, peak = (Path(scratch, name) for name in ("output", "errors", "peak"))
             with output.open("w") as stdout, errors.open("w") as stderr:
                 # GNU time, since a child of this process would start with this process's peak.
-                timed = ["/usr/bin/time", "-qf%M", "-o", str(peak), *command]
+                timed = ["/usr/bin/time", "-qf%M", "-o", str(peak), *job.command]
                 start = time.perf_counter()
-                process = subprocess.Popen(timed, cwd=folder, stdout=stdout, stderr=stderr, start_new_session=True)
+                process = subprocess.Popen(timed, cwd=job.folder, stdout=stdout, stderr=stderr, start_new_session=True)
                 timer = threading.Timer(self.limit, os.killpg, (process.pid, signal.SIGKILL))
                 timer.start()
                 try:
@@ -106,7 +125,7 @@ class Runner:
                 seconds = time.perf_counter() - start
             if seconds >= self.limit:
                 return Result(self.limit, problem=f"> {self.limit:g}")
-            if code not in codes:
-                print(f"{folder.name}: exit {code}: {errors.read_text()[-1000:]}", file=sys.stderr)
+            if code not in job.codes:
+                print(f"{job.folder.name}: exit {code}: {errors.read_text()[-1000:]}", file=sys.stderr)
                 return Result(seconds, problem="FAILED")
-            return Result(seconds, int(peak.read_text()) / 1024, frozenset(read(output.read_text())))
+            return Result(seconds, int(peak.read_text()) / 1024, frozenset(job.read(output.read_text())))
