@@ -5,6 +5,7 @@
 
 use crate::lists::Lists;
 use rayon::prelude::*;
+use std::convert::Infallible;
 use std::ops::Range;
 
 /// The items that one thread takes at a time. Tests use many more chunks.
@@ -16,10 +17,21 @@ const BUCKETS: u32 = 256;
 
 /// Runs `work` on consecutive ranges of `size` positions, and on at least one.
 pub(crate) fn in_chunks<T: Send>(len: usize, size: usize, work: &(dyn Fn(Range<usize>) -> T + Sync)) -> Vec<T> {
+    let Ok(all) = try_in_chunks(len, size, &|rows| Ok::<_, Infallible>(work(rows.start as usize..rows.end as usize)));
+    all
+}
+
+/// The same for rows, and for work that may fail. No range is begun after that.
+pub(crate) fn try_in_chunks<T: Send, E: Send>(
+    len: usize,
+    size: usize,
+    work: &(dyn Fn(Range<u32>) -> Result<T, E> + Sync),
+) -> Result<Vec<T>, E> {
     if len <= size {
-        return vec![work(0..len)];
+        return Ok(vec![work(0..len as u32)?]);
     }
-    (0..len.div_ceil(size)).into_par_iter().map(|chunk| work(chunk * size..len.min((chunk + 1) * size))).collect()
+    let range = |chunk: usize| (chunk * size) as u32..len.min((chunk + 1) * size) as u32;
+    (0..len.div_ceil(size)).into_par_iter().map(|chunk| work(range(chunk))).collect()
 }
 
 /// Like [`in_chunks`], with only a few ranges, for results that are as large as the whole.

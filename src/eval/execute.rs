@@ -3,28 +3,11 @@
 use super::goal::{Goal, Goals, Pattern, View};
 use super::plan::{Step, Work, plan};
 use super::{Context, Frame};
+use crate::bulk::{CHUNK, try_in_chunks};
 use crate::diagnostic::{Result, Span};
 use crate::logic::Circuit;
 use crate::program::{Comparison, Expr, Test, Var};
 use crate::store::ValueId;
-use rayon::prelude::*;
-use std::ops::Range;
-
-/// The rows that one thread takes at a time.
-pub(super) const CHUNK: usize = 1 << 14;
-
-/// Runs `work` on consecutive ranges, in parallel if there are several. The first error counts.
-pub(super) fn in_chunks<T: Send>(
-    len: usize,
-    size: usize,
-    work: impl Fn(Range<u32>) -> Result<T> + Sync,
-) -> Result<Vec<T>> {
-    if len <= size {
-        return Ok(vec![work(0..len as u32)?]);
-    }
-    let range = |chunk: usize| (chunk * size) as u32..len.min((chunk + 1) * size) as u32;
-    (0..len.div_ceil(size)).into_par_iter().map(|chunk| work(range(chunk))).collect()
-}
 
 pub(super) struct Executor<'e, 'a> {
     pub cx: Context<'a>,
@@ -98,7 +81,7 @@ impl<'e, 'a> Executor<'e, 'a> {
 
     fn filter(&self, frame: &Frame, keeps: impl Fn(usize) -> Result<bool> + Sync) -> Result<Frame> {
         let budget = self.cx.budget;
-        let kept = in_chunks(frame.len, CHUNK, |rows| {
+        let kept = try_in_chunks(frame.len, CHUNK, &|rows| {
             budget.check()?;
             rows.filter_map(|row| keeps(row as usize).map(|keep| keep.then_some(row)).transpose())
                 .collect::<Result<Vec<_>>>()
@@ -109,7 +92,7 @@ impl<'e, 'a> Executor<'e, 'a> {
     /// Gives a variable a value, or keeps the matches in which it has that very value already.
     fn assign(&self, mut frame: Frame, var: Var, value: &Expr, nullable: bool) -> Result<Frame> {
         let cx = self.cx;
-        let values = in_chunks(frame.len, CHUNK, |rows| {
+        let values = try_in_chunks(frame.len, CHUNK, &|rows| {
             cx.budget.check()?;
             rows.map(|row| cx.value(value, &|var| frame.column(var)[row as usize])).collect::<Result<Vec<_>>>()
         })?;

@@ -1,10 +1,11 @@
 //! Joins, semi-joins and anti-joins of a frame with a view, in parallel chunks.
 
 use super::Frame;
-use super::execute::{CHUNK, Executor, in_chunks};
+use super::execute::Executor;
 use super::goal::{Lits, Pattern, View};
 use super::probe::{Access, Probe, Source};
 use super::sweep::scan;
+use crate::bulk::{CHUNK, try_in_chunks};
 use crate::diagnostic::Result;
 use crate::logic::Lit;
 use crate::program::{Term, Test, Var};
@@ -123,10 +124,12 @@ impl Executor<'_, '_> {
         };
         let all_rows = 0..view.table.len() as u32;
         let chunks = match frame.len {
-            1 if scans => in_chunks(all_rows.len(), CHUNK, |rows| search(0..1, rows))?,
-            len => in_chunks(len, if scans { (CHUNK / all_rows.len().max(1)).max(1) } else { CHUNK }, |parents| {
-                search(parents, all_rows.clone())
-            })?,
+            1 if scans => try_in_chunks(all_rows.len(), CHUNK, &|rows| search(0..1, rows))?,
+            len => {
+                try_in_chunks(len, if scans { (CHUNK / all_rows.len().max(1)).max(1) } else { CHUNK }, &|parents| {
+                    search(parents, all_rows.clone())
+                })?
+            }
         };
         Ok(assemble(frame, &probe, &chunks, keep))
     }
@@ -138,7 +141,7 @@ impl Executor<'_, '_> {
 
     fn semi_join(&mut self, frame: &Frame, probe: &Probe, wanted: bool, keep: &[Var]) -> Result<Frame> {
         // A glance settles most matches. The others keep their first row, and get a gate below.
-        let mut chunks = in_chunks(frame.len, CHUNK, |parents| {
+        let mut chunks = try_in_chunks(frame.len, CHUNK, &|parents| -> Result<Found> {
             self.cx.budget.check()?;
             let mut found = Found::default();
             for (parent, first) in probe.starts(parents) {
