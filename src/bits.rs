@@ -42,7 +42,7 @@ impl Bits {
             for (word, first) in words.iter_mut().zip((64 * start..).step_by(64)) {
                 let mut flags = [0; 64];
                 raise(first, &mut flags[..64.min(len - first)]);
-                *word = pack(flags);
+                *word = flags.as_chunks().0.iter().rev().fold(0, |word, flags| word << 8 | pack_byte(flags));
             }
         });
         bits
@@ -125,9 +125,8 @@ impl Bits {
 
 /// A bit for each flag, which must be 0 or 1. A loop that sets flags works on many at once, unlike one that sets bits.
 #[inline(always)]
-pub(crate) fn pack(flags: [u8; 64]) -> u64 {
-    let byte = |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    flags.as_chunks().0.iter().rev().fold(0, |word, flags| word << 8 | byte(flags))
+pub(crate) fn pack_byte(flags: &[u8; 8]) -> u64 {
+    u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56
 }
 
 /// A set that also numbers its members from 0, in ascending order.

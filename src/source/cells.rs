@@ -59,6 +59,8 @@ impl RawColumn {
         let (start, mut segment) = (self.ids.len(), builder.segment);
         self.ids.extend_from_slice(&builder.ids);
         segment.rows = start..self.ids.len();
+        let has_number = |ids: &[ValueId]| ids.iter().fold(false, |any, id| any | id.as_small().is_some());
+        segment.had_numbers = builder.ids.chunks(256).any(has_number);
         // A copy has no room to spare, and leaves memory that is in the cache to the next builder.
         (segment.text, segment.ends) = (segment.text.as_str().into(), segment.ends.to_vec());
         self.segments.push(segment);
@@ -74,16 +76,16 @@ impl RawColumn {
 
     /// The first cell that is a small number and none of `except`.
     pub fn first_number(&self, except: &[ValueId]) -> Option<i64> {
-        let numbers = self.segments.iter().map(|segment| &self.ids[segment.rows.clone()]).filter(|ids| has_number(ids));
-        numbers.flatten().filter(|id| !except.contains(id)).find_map(|id| id.as_small())
+        let segments = self.segments.iter().filter(|segment| segment.had_numbers);
+        let ids = segments.flat_map(|segment| &self.ids[segment.rows.clone()]);
+        ids.filter(|id| !except.contains(id)).find_map(|id| id.as_small())
     }
 
     /// Gives the small numbers a spelling, for a column that holds no numbers.
     pub fn spell_numbers(&mut self) {
         let mut digits = itoa::Buffer::new();
-        for segment in &mut self.segments {
-            let ids = &mut self.ids[segment.rows.clone()];
-            for id in Some(ids).filter(|ids| has_number(ids)).into_iter().flatten() {
+        for segment in self.segments.iter_mut().filter(|segment| segment.had_numbers) {
+            for id in &mut self.ids[segment.rows.clone()] {
                 *id = id.as_small().map_or(*id, |whole| segment.add(Tag::Number, digits.format(whole)));
             }
         }
@@ -94,14 +96,12 @@ impl RawColumn {
     }
 }
 
-fn has_number(ids: &[ValueId]) -> bool {
-    ids.iter().fold(false, |any, id| any | id.as_small().is_some())
-}
-
 /// The spellings of a stretch of rows.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Segment {
     pub rows: std::ops::Range<usize>,
+    /// Whether any of those rows came as a small number.
+    had_numbers: bool,
     text: String,
     ends: Vec<u32>,
     /// Those past its end are [`Tag::Typed`].

@@ -48,7 +48,8 @@ impl Table {
         let rows = key().and_then(|column| self.repeating(column));
         let mut hashes = vec![0; rows.as_ref().map_or(self.len(), |rows| rows.len())];
         bulk::fill(&mut hashes, bulk::CHUNK, &|start, hashes| {
-            for (_, ids) in ready() {
+            // Rows that share a key lie far apart, and a few more cells tell most of them from each other.
+            for (_, ids) in ready().take(if rows.is_some() { 5 } else { usize::MAX }) {
                 match &rows {
                     Some(rows) => {
                         hashes.iter_mut().zip(&rows[start..]).for_each(|(h, &at)| *h = mix(*h, ids[at as usize]))

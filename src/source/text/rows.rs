@@ -55,16 +55,17 @@ impl Plan<'_> {
     pub fn parse(&self, text: &str) -> Result<Part, BadRow> {
         let width = self.is_picked.len();
         let mut part = Part { columns: (0..width).map(|_| Builder::default()).collect(), ..Part::default() };
-        let expected_rows = count(text.as_bytes(), b'\n').min(text.len() / width.max(1)) + 1;
+        let sample = &text.as_bytes()[..text.len().min(STRETCH)];
+        let expected_rows = (count(sample, b'\n') + 1) * (text.len() / sample.len().max(1) + 2);
         for (builder, _) in part.columns.iter_mut().zip(&self.is_picked).filter(|(_, is_picked)| **is_picked) {
-            builder.ids.reserve_exact(expected_rows);
+            builder.ids.reserve_exact(expected_rows.min(text.len() / width + 1));
         }
         let mut scanner = Scanner::new(text, self.layout.delimiter);
-        let (mut grid, mut irregular) = (Grid::default(), 0);
+        let (mut grid, mut irregular) = (Grid::new(width), 0);
         while !scanner.is_done() {
             let (line, rest) = (scanner.line, &text[scanner.at..]);
             if scanner.at >= irregular {
-                if grid.find(rest, self.layout.delimiter, width) {
+                if grid.find(rest, self.layout.delimiter) {
                     let columns = part.columns.iter_mut().enumerate().filter(|(column, _)| self.is_picked[*column]);
                     columns.for_each(|(column, builder)| grid.read(rest, column, builder));
                     part.lines.set(part.rows, line);
