@@ -92,19 +92,18 @@ class Runner:
         return self.cqalog(folder / "prog.cqa", "run", read=cqalog_rows)
 
     def measure(self, *jobs: Job) -> list[Result]:
-        """For each job, the memory and answers of its first run, and the median time of all.
+        return [self.repeated(job) for job in jobs]
 
-        The jobs take turns, so that a slow spell of the machine falls on all of them.
+    def repeated(self, job: Job) -> Result:
+        """The memory and answers of the first run, and the median time of all.
+
+        The runs follow each other at once, as a virtual machine takes back memory that has lain free for a while.
         """
-        runs = [[self.once(job)] for job in jobs]
-        for _ in range(self.runs - 1):
-            for job, done in zip(jobs, runs, strict=True):
-                if not done[-1].problem and done[0].seconds <= LONG_SECONDS:
-                    done.append(self.once(replace(job, read=nothing)))
-        return [
-            done[-1] if done[-1].problem else replace(done[0], seconds=statistics.median(run.seconds for run in done))
-            for done in runs
-        ]
+        first = self.once(job)
+        repeats = 0 if first.problem or first.seconds > LONG_SECONDS else self.runs - 1
+        later = [self.once(replace(job, read=nothing)) for _ in range(repeats)]
+        first.seconds = statistics.median(run.seconds for run in [first, *later])
+        return next((run for run in later if run.problem), first)
 
     def once(self, job: Job) -> Result:
         with tempfile.TemporaryDirectory() as scratch:

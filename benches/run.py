@@ -32,7 +32,7 @@ def parse_arguments() -> tuple[list[str], Setup]:
     add("--cache", type=path, default=TARGET / "bench", metavar="FOLDER", help="for the data (default: target/bench)")
     add("--graphs", type=path, metavar="FOLDER", help="with programs NAME.cqa and their edges NAME.e*.csv")
     add("--scale", type=float, default=1, help="multiplies every number of rows")
-    add("--runs", type=int, default=5, help="how many runs each time is the median of (default: 5)")
+    add("--runs", type=int, default=7, help="how many runs each time is the median of (default: 7)")
     add("--limit", type=float, default=120, metavar="SECONDS", help="for a run on tables (default: 120)")
     add("--graph-limit", type=float, default=20, metavar="SECONDS", help="for a run on a graph (default: 20)")
     args = parser.parse_args()
