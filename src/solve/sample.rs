@@ -101,9 +101,11 @@ impl Solution {
 
     /// After a stop, which gates depend on an input that has no sample.
     fn unsolved(&self, circuit: &Circuit, effort: &Effort) -> Vec<bool> {
-        let mut unsolved = Vec::new();
-        let mut families = HashMap::new();
-        for var in circuit.gates().filter(|_| effort.budget.is_stopped()) {
+        if !effort.budget.is_stopped() {
+            return Vec::new();
+        }
+        let (mut unsolved, mut families) = (Vec::new(), HashMap::new());
+        for var in circuit.gates() {
             let look = || {
                 let mut any = false;
                 circuit.each_operand(var, |lit| {
