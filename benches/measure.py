@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from cache import clingo_program
@@ -58,61 +58,46 @@ def clingo_rows(text: str) -> list[str]:
 
 
 @dataclass
-class Job:
-    """A command, the folder that it runs in, the reader of its output, and the exit codes that mean success."""
-
-    command: list[str]
-    folder: Path
-    read: Reader
-    codes: tuple[int, ...] = (0,)
-
-
-def clingo_job(folder: Path, read: Reader = clingo_rows) -> Job:
-    flags = (folder / "rules.lp").read_text().splitlines()[0][1:].split()
-    arguments = ["-m", "clingo", clingo_program(folder).name, "0", "--outf=2", "--quiet=1", *flags]
-    return Job([sys.executable, *arguments], folder, read, (0, 10, 30))
-
-
-def duckdb_job(folder: Path, query: str) -> Job:
-    return Job([sys.executable, "-c", DUCKDB, query], folder, str.split)
-
-
-@dataclass
 class Runner:
     binary: Path
     limit: float
     runs: int
 
-    def cqalog(self, program: Path, *command: str, read: Reader = nothing) -> Job:
+    def cqalog(self, program: Path, *command: str, read: Reader = nothing) -> Result:
         arguments = [str(self.binary), *command, program.name, "--format", "json"]
         # `check` exits with 1 when it finds violations.
-        return Job(arguments, program.parent, read, (0, 1) if command == ("check",) else (0,))
+        return self.measure(arguments, program.parent, read, (0, 1) if command == ("check",) else (0,))
 
-    def answers(self, folder: Path) -> Job:
+    def answers(self, folder: Path) -> Result:
         return self.cqalog(folder / "prog.cqa", "run", read=cqalog_rows)
 
-    def measure(self, *jobs: Job) -> list[Result]:
-        return [self.repeated(job) for job in jobs]
+    def clingo(self, folder: Path, read: Reader = clingo_rows) -> Result:
+        flags = (folder / "rules.lp").read_text().splitlines()[0][1:].split()
+        arguments = ["-m", "clingo", clingo_program(folder).name, "0", "--outf=2", "--quiet=1", *flags]
+        return self.measure([sys.executable, *arguments], folder, read, (0, 10, 30))
 
-    def repeated(self, job: Job) -> Result:
+    def duckdb(self, folder: Path, query: str) -> Result:
+        return self.measure([sys.executable, "-c", DUCKDB, query], folder, str.split, (0,))
+
+    def measure(self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...]) -> Result:
         """The memory and answers of the first run, and the median time of all.
 
         The runs follow each other at once, as a virtual machine takes back memory that has lain free for a while.
         """
-        first = self.once(job)
+        first = self.once(command, folder, read, codes)
         repeats = 0 if first.problem or first.seconds > LONG_SECONDS else self.runs - 1
-        later = [self.once(replace(job, read=nothing)) for _ in range(repeats)]
+        later = [self.once(command, folder, nothing, codes) for _ in range(repeats)]
         first.seconds = statistics.median(run.seconds for run in [first, *later])
         return next((run for run in later if run.problem), first)
 
-    def once(self, job: Job) -> Result:
+    def once(self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...]) -> Result:
         with tempfile.TemporaryDirectory() as scratch:
             output, errors, peak = (Path(scratch, name) for name in ("output", "errors", "peak"))
             with output.open("w") as stdout, errors.open("w") as stderr:
                 # GNU time, since a child of this process would start with this process's peak.
-                timed = ["/usr/bin/time", "-qf%M", "-o", str(peak), *job.command]
+                timed = ["/usr/bin/time", "-qf%M", "-o", str(peak), *command]
                 start = time.perf_counter()
-                process = subprocess.Popen(timed, cwd=job.folder, stdout=stdout, stderr=stderr, start_new_session=True)
+                process = subprocess.Popen(timed, cwd=folder, stdout=stdout, stderr=stderr, start_new_session=True)
                 timer = threading.Timer(self.limit, os.killpg, (process.pid, signal.SIGKILL))
                 timer.start()
                 try:
@@ -124,7 +109,7 @@ class Runner:
                 seconds = time.perf_counter() - start
             if seconds >= self.limit:
                 return Result(self.limit, problem=f"> {self.limit:g}")
-            if code not in job.codes:
-                print(f"{job.folder.name}: exit {code}: {errors.read_text()[-1000:]}", file=sys.stderr)
+            if code not in codes:
+                print(f"{folder.name}: exit {code}: {errors.read_text()[-1000:]}", file=sys.stderr)
                 return Result(seconds, problem="FAILED")
-            return Result(seconds, int(peak.read_text()) / 1024, frozenset(job.read(output.read_text())))
+            return Result(seconds, int(peak.read_text()) / 1024, frozenset(read(output.read_text())))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cache import folder_of
 from graph_peers import PEERS, edges_of, solve
-from measure import Result, Runner, clingo_job, clingo_rows, cqalog_rows, duckdb_job
+from measure import Result, Runner, clingo_rows, cqalog_rows
 from variants import SAME_ANSWERS, VARIANTS
 from workloads import TABLES, update_pairs
 
@@ -54,7 +54,7 @@ def clingo(setup: Setup) -> Rows:
     """Certain answers against clingo. Times are in seconds."""
     for name in setup.chosen(TABLES):
         folder = setup.folder(name, 100_000)
-        mine, theirs = setup.runner.measure(setup.runner.answers(folder), clingo_job(folder))
+        mine, theirs = setup.runner.answers(folder), setup.runner.clingo(folder)
         yield {
             "workload": name,
             "rows": setup.rows(100_000),
@@ -71,8 +71,7 @@ def duckdb(setup: Setup) -> Rows:
     for name in setup.chosen(TABLES):
         folder = setup.folder(name, 1_000_000)
         exact = (folder / "exact.sql").exists()
-        peer = duckdb_job(folder, "exact.sql" if exact else "floor.sql")
-        mine, theirs = setup.runner.measure(setup.runner.answers(folder), peer)
+        mine, theirs = setup.runner.answers(folder), setup.runner.duckdb(folder, "exact.sql" if exact else "floor.sql")
         yield {
             "workload": name,
             "rows": setup.rows(1_000_000),
@@ -105,12 +104,9 @@ def general(setup: Setup) -> Rows:
     """A foreign key and aggregate ranges against `keys`, and their answers against clingo's on fewer rows."""
     for name in setup.chosen(["orders", "range"]):
         runner, small = setup.runner, setup.folder(name, 10_000)
-        programs = (setup.folder(n, 1_000_000) / "prog.cqa" for n in (name, "keys"))
-        mine, plain = runner.measure(*(runner.cqalog(program, "run") for program in programs))
+        mine, plain = (runner.cqalog(setup.folder(n, 1_000_000) / "prog.cqa", "run") for n in (name, "keys"))
         readers = (cqalog_ranges, clingo_ranges) if name == "range" else (cqalog_rows, clingo_rows)
-        checked = runner.measure(
-            runner.cqalog(small / "prog.cqa", "run", read=readers[0]), clingo_job(small, readers[1])
-        )
+        checked = runner.cqalog(small / "prog.cqa", "run", read=readers[0]), runner.clingo(small, readers[1])
         yield {
             "workload": name,
             "rows": setup.rows(1_000_000),
@@ -126,9 +122,9 @@ def census(setup: Setup) -> Rows:
     """Least-squares attribute repairs against `check`, which only counts the violations."""
     for name in setup.chosen(["census"]):
         program = setup.folder(name, 100_000) / "prog.cqa"
-        checking = setup.runner.cqalog(program, "check")
+        check = setup.runner.cqalog(program, "check")
         for command in ("repairs --limit 0", "run"):
-            mine, check = setup.runner.measure(setup.runner.cqalog(program, *command.split()), checking)
+            mine = setup.runner.cqalog(program, *command.split())
             rows = setup.rows(100_000)
             yield {"command": command, "rows": rows, "seconds": mine, "check": check, "ratio": ratio(mine, check)}
 
@@ -141,8 +137,9 @@ def updates(setup: Setup) -> Rows:
     smaller = None
     for rows in (100_000, 1_000_000) if setup.chosen(["fds"]) else ():
         folder = setup.folder("fds", rows)
-        programs = (folder / f"{stem}.cqa" for stem in ("prog", "one_update", "all_updates"))
-        cold, one, many = setup.runner.measure(*(setup.runner.cqalog(program, "run") for program in programs))
+        cold, one, many = (
+            setup.runner.cqalog(folder / f"{p}.cqa", "run") for p in ("prog", "one_update", "all_updates")
+        )
         pairs = update_pairs(setup.rows(rows))
         pair = Result((many.seconds - one.seconds) / (pairs - 1), problem=one.problem or many.problem)
         yield {
@@ -163,8 +160,7 @@ def scaling(setup: Setup) -> Rows:
     command = "run", "--max-facts", "1000000000"
     for name in setup.chosen(TABLES):
         sizes = 1_000_000, 10_000_000
-        programs = (setup.folder(name, rows) / "prog.cqa" for rows in sizes)
-        small, large = setup.runner.measure(*(setup.runner.cqalog(program, *command) for program in programs))
+        small, large = (setup.runner.cqalog(setup.folder(name, rows) / "prog.cqa", *command) for rows in sizes)
         yield {
             "workload": name,
             f"{setup.rows(sizes[0]):,} rows, s": small,
@@ -183,14 +179,13 @@ def cliffs(setup: Setup) -> Rows:
     """
     variants = [variant for variant in VARIANTS if variant in setup.only] or list(VARIANTS)
     for name in setup.chosen(TABLES) or (TABLES if set(setup.only) <= set(VARIANTS) else []):
-        baseline = setup.runner.answers(setup.folder(name, 1_000_000))
         row: dict[str, object] = {"workload": name, "rows": setup.rows(1_000_000)}
         alike = []
         for variant in variants:
             row[variant] = "n/a"
             if name in VARIANTS[variant]:
-                varied = setup.runner.answers(setup.folder(name, 1_000_000, variant))
-                plain, result = setup.runner.measure(baseline, varied)
+                folders = [setup.folder(name, 1_000_000, form) for form in ("plain", variant)]
+                plain, result = map(setup.runner.answers, folders)
                 row[variant] = "FAILED" if "FAILED" in (plain.problem, result.problem) else ratio(result, plain)
                 alike += [plain, result] if variant in SAME_ANSWERS else []
         yield {**row, "agreement": agreement(*alike)}
@@ -205,10 +200,9 @@ def graphs(setup: Setup) -> Rows:
     runner = replace(setup.runner, limit=setup.graph_limit)
     for name in setup.chosen(list(programs)):
         program, edges = programs[name], edges_of(programs[name])
-        least = runner.cqalog(
+        mine = runner.cqalog(
             program, "repairs", "--limit", "0", read=lambda t: [str(json.loads(t)["cost"].get("0", 0))]
         )
-        mine, decided = runner.measure(least, runner.cqalog(program, "run"))
         peers = {peer: solve(method, edges, runner.limit) for peer, method in PEERS.items()}
         solved = [result for result in peers.values() if result and not result.problem]
         yield {
@@ -217,7 +211,7 @@ def graphs(setup: Setup) -> Rows:
             "cqalog": mine,
             **{peer: result or "n/a" for peer, result in peers.items()},
             "cqalog / best peer": ratio(mine, min(solved, key=lambda result: result.seconds)) if solved else "-",
-            "cqalog run": decided,
+            "cqalog run": runner.cqalog(program, "run"),
             "agreement": agreement(mine, *solved),
         }
 
