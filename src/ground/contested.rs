@@ -100,14 +100,8 @@ impl Contested {
         standings.all.resize(dependencies.first().map_or(0, |stored| stored.table.len() * count), Standing::Alone);
         for (number, stored) in dependencies.iter().enumerate() {
             if is_new {
-                let left: Vec<&[ValueId]> = stored.left.iter().map(|&column| stored.table.column(column)).collect();
-                groups.extend(
-                    stored
-                        .dependency
-                        .groups(&left, stored.table.len())
-                        .iter()
-                        .map(|rows| (number, stored.fitting(rows.iter().copied()))),
-                );
+                let found = stored.dependency.groups_of(stored.table, stored.left);
+                groups.extend(found.iter().map(|rows| (number, stored.fitting(rows.iter().copied()))));
             }
             let rows = changed.iter().filter(|&&row| changed.len() == 1 || seen.insert((number, stored.key(row))));
             groups.extend(rows.map(|&row| (number, stored.fitting(stored.group(row)))));

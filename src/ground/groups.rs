@@ -83,7 +83,7 @@ impl Dependency<'_> {
         by_key(key, rows)
     }
 
-    /// The same, and quicker where the table knows which few rows share the column on the left.
+    /// The same for a table. Where it knows which few rows share the column on the left, this gives all their groups.
     pub fn groups_of(&self, table: &Table, left: &[usize]) -> Lists<u32> {
         match *left {
             [column]

@@ -35,13 +35,15 @@ impl Table {
     /// All rows that agree with another on the columns that have their ids, and a few more.
     fn suspects(&self) -> Vec<u32> {
         let ready = || self.columns().iter().enumerate().filter_map(|(at, column)| Some((at, column.ready()?)));
-        let ascending = || ready().any(|(_, ids)| ids.is_sorted_by(|a, b| a < b));
         let key = || ready().map(|(column, _)| column).find(|&column| self.is_nearly_key(column));
-        // Where no number nearly identifies a row, the first text is likely to.
-        if !ascending() && key().is_none() {
-            self.columns().iter().find(|column| column.ready().is_none()).inspect(|column| _ = column.ids());
+        if ready().any(|(_, ids)| ids.is_sorted_by(|a, b| a < b)) {
+            return Vec::new();
         }
-        if ascending() {
+        // Where no number nearly identifies a row, the first text is likely to.
+        if key().is_none()
+            && let Some(text) = self.columns().iter().find(|column| column.ready().is_none())
+            && text.ids().is_sorted_by(|a, b| a < b)
+        {
             return Vec::new();
         }
         let mix = |hash: u32, id: ValueId| (hash.rotate_left(13) ^ id.0).wrapping_mul(0x9e37_79b1);
