@@ -23,25 +23,27 @@
 #![warn(missing_docs)]
 
 mod answer;
-mod bits;
 mod budget;
-mod bulk;
+mod collections;
 mod diagnostic;
 mod engine;
 mod eval;
 mod export;
 mod ground;
-mod lists;
 mod logic;
 mod options;
 mod program;
 mod results;
-mod scc;
-mod sets;
 mod solve;
 mod source;
 mod store;
 mod syntax;
+
+#[cfg(test)]
+extern crate self as cqalog;
+#[cfg(test)]
+#[path = "../tests/properties/mod.rs"]
+mod properties;
 
 pub use budget::Control;
 pub use diagnostic::{Diagnostic, Error, Place};

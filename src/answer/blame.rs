@@ -1,11 +1,10 @@
 //! Finds a minimal set of constraints, and of fixed facts, that leaves no repair.
 
-use super::breaches::Breaches;
-use super::{Session, statement};
+use super::violations::ViolationSets;
+use super::{Method, Session, statement};
 use crate::diagnostic::Result;
-use crate::eval::World;
+use crate::eval::Evaluator;
 use crate::ground::{Action, Reading, ground_all_facts};
-use crate::options::Semantics;
 use crate::program::Program;
 use crate::results::{Blame, Fact};
 use crate::solve::pinned_core;
@@ -44,23 +43,30 @@ impl Session<'_> {
     }
 
     fn facts_to_blame(&self) -> Result<Vec<Fact>> {
-        let (cx, mut facts) = (self.cx, Vec::new());
-        if self.semantics == Semantics::Attribute {
-            let mut world = World::plain(cx);
-            for constraint in cx.program.constraints.iter().filter(|constraint| self.is_plain(constraint)) {
-                for rows in Breaches::new(&mut world, constraint)?.examples(1, |_| true) {
-                    facts.extend(
-                        self.facts(&mut world, &rows)?
-                            .into_iter()
-                            .filter(|fact| !facts.contains(fact))
-                            .collect::<Vec<_>>(),
-                    );
+        match self.method() {
+            Method::Tuples(_) => self.fixed_facts_to_blame(),
+            Method::Cells => self.one_violation_of_each(),
+        }
+    }
+
+    fn one_violation_of_each(&self) -> Result<Vec<Fact>> {
+        let (mut evaluator, mut facts) = (Evaluator::plain(self.cx), Vec::new());
+        for constraint in self.cx.program.constraints.iter().filter(|constraint| self.is_plain(constraint)) {
+            for rows in ViolationSets::new(&mut evaluator, constraint)?.examples(1, |_| true) {
+                for fact in self.facts(&mut evaluator, &rows)? {
+                    if !facts.contains(&fact) {
+                        facts.push(fact);
+                    }
                 }
             }
-            return Ok(facts);
         }
+        Ok(facts)
+    }
+
+    fn fixed_facts_to_blame(&self) -> Result<Vec<Fact>> {
+        let (cx, mut facts) = (self.cx, Vec::new());
         let (ground, problem, fixed) = ground_all_facts(cx)?;
-        for var in pinned_core(&problem, |var| fixed[var as usize], self.effort)? {
+        for var in pinned_core(&problem, |var| fixed[var as usize], self.workspace)? {
             if let Some(Action::Delete(id, row)) = ground.actions.action(cx, var, 0) {
                 facts.push(self.stored_fact(id, row));
             }

@@ -2,7 +2,7 @@
 
 use super::{Knowledge, Session};
 use crate::diagnostic::Result;
-use crate::eval::{Database, World};
+use crate::eval::{Database, Evaluator};
 use crate::logic::Lit;
 use crate::program::Tense;
 use crate::results::Candidate;
@@ -21,12 +21,12 @@ impl Session<'_> {
             Ok(solved) => solved,
             Err(blame) => return Ok(Candidate::NoRepair(blame.clone())),
         };
-        let conditions = |world: &mut World| {
+        let conditions = |evaluator: &mut Evaluator| {
             // That the facts are exactly these, and that no other action is taken than the tables show.
             let (mut same, mut no_more) = (Vec::new(), Vec::new());
             for id in program.base_ids() {
                 let (view, stored, table) =
-                    (world.view(id, Tense::Current)?, self.cx.database.table(id), tables.table(id));
+                    (evaluator.view(id, Tense::Current)?, self.cx.database.table(id), tables.table(id));
                 let mut matched = 0;
                 for row in view.table.rows() {
                     self.cx.budget.check()?;
@@ -35,19 +35,21 @@ impl Session<'_> {
                     let is_there = shared(table);
                     matched += usize::from(is_there);
                     same.push(view.lit(row).is(is_there));
-                    no_more.extend((shared(stored) == is_there).then_some(view.lit(row).is(is_there)));
+                    if shared(stored) == is_there {
+                        no_more.push(view.lit(row).is(is_there));
+                    }
                 }
                 same.push(Lit::constant(matched == table.facts()));
             }
-            Ok([world.circuit.and(same), world.circuit.and(no_more)])
+            Ok([evaluator.circuit.and(same), evaluator.circuit.and(no_more)])
         };
         let ([same, no_more], circuit) = solved.evaluate(*self, conditions)?;
         self.clock.time("solving", || {
-            if solved.solution.find(&circuit, same, self.effort)?.is_some() {
+            if solved.solution.find(&circuit, same, self.workspace)?.is_some() {
                 return Ok(Candidate::Repair);
             }
-            let model = match solved.solution.find(&circuit, no_more, self.effort)? {
-                None => solved.solution.find(&circuit, Lit::TRUE, self.effort)?,
+            let model = match solved.solution.find(&circuit, no_more, self.workspace)? {
+                None => solved.solution.find(&circuit, Lit::TRUE, self.workspace)?,
                 smaller => smaller,
             };
             Ok(Candidate::NotMinimal(model.map(|model| self.model_repair(&solved.ground, &model)).unwrap_or_default()))

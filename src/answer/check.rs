@@ -1,9 +1,9 @@
 //! Counts the violations of each hard constraint.
 
-use super::breaches::{Breaches, Row};
+use super::violations::{Row, ViolationSets};
 use super::{Session, statement};
 use crate::diagnostic::Result;
-use crate::eval::World;
+use crate::eval::Evaluator;
 use crate::ground::Reading;
 use crate::options::Semantics;
 use crate::program::{Constraint, Program, Tense};
@@ -17,40 +17,40 @@ impl Session<'_> {
 
     /// Whether the database as it is has any violation, and the facts of all. There must be no guesses.
     pub(super) fn violating(&self) -> Result<(bool, Vec<Row>)> {
-        let (mut world, mut any, mut facts) = (World::plain(self.cx), false, Vec::new());
+        let (mut evaluator, mut any, mut facts) = (Evaluator::plain(self.cx), false, Vec::new());
         for constraint in &self.cx.program.constraints {
-            let breaches = Breaches::new(&mut world, constraint)?;
-            any |= breaches.count > 0;
-            facts.extend(breaches.sets.items());
+            let found = ViolationSets::new(&mut evaluator, constraint)?;
+            any |= found.count > 0;
+            facts.extend(found.sets.items());
         }
         Ok((any, facts))
     }
 
-    pub(super) fn facts(&self, world: &mut World, rows: &[Row]) -> Result<Vec<Fact>> {
+    pub(super) fn facts(&self, evaluator: &mut Evaluator, rows: &[Row]) -> Result<Vec<Fact>> {
         let fact = |&(id, row): &Row| {
             if !self.cx.program.relation(id).derived {
                 return Ok(self.stored_fact(id, row));
             }
-            Ok(self.new_fact(id, &world.view(id, Tense::Current)?.table.row(row)))
+            Ok(self.new_fact(id, &evaluator.view(id, Tense::Current)?.table.row(row)))
         };
         rows.iter().map(fact).collect()
     }
 
     pub fn check(&self, examples: usize) -> Result<Vec<Violations>> {
-        let (program, mut world) = (self.cx.program, World::plain(self.cx));
+        let (program, mut evaluator) = (self.cx.program, Evaluator::plain(self.cx));
         let count = |constraint: &Constraint| {
             let mut violations =
                 Violations { constraint: statement(&constraint.body.span), count: 0, facts: 0, examples: Vec::new() };
             if self.is_plain(constraint) {
-                let breaches = Breaches::new(&mut world, constraint)?;
-                let mut facts = breaches.sets.items().to_vec();
+                let found = ViolationSets::new(&mut evaluator, constraint)?;
+                let mut facts = found.sets.items().to_vec();
                 facts.sort_unstable();
                 facts.dedup();
-                (violations.count, violations.facts) = (breaches.count, facts.len() as u64);
-                violations.examples = breaches
+                (violations.count, violations.facts) = (found.count, facts.len() as u64);
+                violations.examples = found
                     .examples(examples, |_| true)
                     .iter()
-                    .map(|rows| self.facts(&mut world, rows))
+                    .map(|rows| self.facts(&mut evaluator, rows))
                     .collect::<Result<_>>()?;
             }
             Ok(violations)

@@ -1,17 +1,18 @@
 //! Certain and possible answers, ranges, repairs and explanations. Knows nothing of printing.
 
 mod blame;
-mod breaches;
 mod candidate;
+mod cells;
 mod check;
 mod clock;
-mod nearby;
 mod overview;
 mod places;
 mod query;
+mod region;
 mod repairs;
 mod solved;
 mod support;
+mod violations;
 mod why;
 
 pub(crate) use clock::Clock;
@@ -23,7 +24,7 @@ use crate::eval::{Context, Database};
 use crate::options::Semantics;
 use crate::program::{Program, RelationId};
 use crate::results::{Fact, Statement};
-use crate::solve::Effort;
+use crate::solve::{Minimality, Workspace};
 use crate::store::{Dictionary, ValueId};
 use crate::syntax::one_line;
 use std::sync::Arc;
@@ -34,12 +35,29 @@ pub(crate) struct Session<'a> {
     pub cx: Context<'a>,
     pub dictionary: &'a Arc<Dictionary>,
     pub semantics: Semantics,
-    pub effort: &'a Effort,
+    pub workspace: &'a Workspace,
     pub clock: &'a Clock,
     pub places: &'a Places,
 }
 
+/// How the repairs of a semantics are found.
+#[derive(Clone, Copy)]
+enum Method {
+    /// Facts are deleted and inserted.
+    Tuples(Minimality),
+    /// Cells are changed, at the least cost.
+    Cells,
+}
+
 impl<'a> Session<'a> {
+    fn method(&self) -> Method {
+        match self.semantics {
+            Semantics::Cardinality => Method::Tuples(Minimality::Cost),
+            Semantics::Subset => Method::Tuples(Minimality::Subset),
+            Semantics::Attribute => Method::Cells,
+        }
+    }
+
     /// The same session on another program or other facts.
     fn on<'b>(self, program: &'b Program, database: &'b Database) -> Session<'b>
     where

@@ -1,14 +1,14 @@
 //! Sums up the fate of all facts, and picks a few of the largest clusters of conflicts to be drawn.
 
-use super::breaches::{Breaches, Row};
+use super::violations::{Row, ViolationSets};
 use super::{Knowledge, Session, Solved};
+use crate::collections::lists::Lists;
+use crate::collections::sets::Sets;
 use crate::diagnostic::Result;
-use crate::eval::{State, World};
+use crate::eval::{Doubt, Evaluator};
 use crate::ground::Reading;
-use crate::lists::Lists;
 use crate::logic::Lit;
 use crate::results::{Cluster, Fate, Overview, Status};
-use crate::sets::Sets;
 
 impl Session<'_> {
     pub fn overview(&self, clusters: usize, facts: usize, known: &mut Knowledge) -> Result<Overview> {
@@ -33,17 +33,23 @@ impl Session<'_> {
     /// For each base relation, the fate of each row.
     fn fates(&self, solved: &mut Solved) -> Result<Lists<Fate>> {
         let (program, database) = (self.cx.program, self.cx.database);
-        let unchanged = |world: &mut World| {
+        let unchanged = |evaluator: &mut Evaluator| {
             let mut all = Lists::default();
             for id in program.ids() {
                 let stored = database.table(id);
                 let mut lits = vec![Lit::TRUE; if program.relation(id).derived { 0 } else { stored.len() }];
-                match solved.ground.state(id, &solved.solution.values).filter(|_| !lits.is_empty()) {
-                    Some(State::Rows(view)) => stored.rows().for_each(|row| lits[row as usize] = view.lit(row)),
+                match solved.ground.doubt(id, &solved.solution.values).filter(|_| !lits.is_empty()) {
+                    Some(Doubt::Rows(view)) => {
+                        for row in stored.rows() {
+                            lits[row as usize] = view.lit(row);
+                        }
+                    }
                     // The view of a cell starts with its old value in each row.
-                    Some(State::Cells(cells)) => stored.rows().zip(0..).for_each(|(row, at)| {
-                        lits[row as usize] = world.circuit.and(cells.iter().flatten().map(|view| view.lit(at)));
-                    }),
+                    Some(Doubt::Cells(cells)) => {
+                        for (row, at) in stored.rows().zip(0..) {
+                            lits[row as usize] = evaluator.circuit.and(cells.iter().flatten().map(|view| view.lit(at)));
+                        }
+                    }
                     None => {}
                 }
                 all.push(lits);
@@ -51,8 +57,9 @@ impl Session<'_> {
             Ok(all)
         };
         let (lits, circuit): (Lists<Lit>, _) = solved.evaluate(*self, unchanged)?;
-        let outcomes =
-            self.clock.time("solving", || solved.solution.outcomes(&circuit, lits.items(), [true; 2], self.effort))?;
+        let outcomes = self
+            .clock
+            .time("solving", || solved.solution.outcomes(&circuit, lits.items(), [true; 2], self.workspace))?;
         self.cx.budget.check()?;
         let fate = |outcomes: &[Option<bool>; 2]| match outcomes {
             [Some(false), _] => Fate::Kept,
@@ -63,16 +70,16 @@ impl Session<'_> {
     }
 
     fn clusters(&self, count: usize, shown: usize, fates: &Lists<Fate>) -> Result<Vec<Cluster>> {
-        let (program, mut world) = (self.cx.program, World::plain(self.cx));
+        let (program, mut evaluator) = (self.cx.program, Evaluator::plain(self.cx));
         let constraints = program.constraints.iter().filter(|constraint| count > 0 && self.is_plain(constraint));
-        let all: Vec<Breaches> =
-            constraints.map(|constraint| Breaches::new(&mut world, constraint)).collect::<Result<_>>()?;
+        let all: Vec<ViolationSets> =
+            constraints.map(|constraint| ViolationSets::new(&mut evaluator, constraint)).collect::<Result<_>>()?;
         // Fixed and derived facts would tie everything together, so they are left out.
         let counts = |&(id, _): &Row| !program.relation(id).derived && !program.is_fixed(id);
         let number = |(id, row): Row| fates.range(id.index()).start as u32 + row;
         let (mut sets, mut places) = (Sets::new(fates.items().len()), Vec::new());
-        for (breaches, constraint) in all.iter().zip(0u32..) {
-            for (facts, set) in breaches.sets.iter().zip(0u32..) {
+        for (violations, constraint) in all.iter().zip(0u32..) {
+            for (facts, set) in violations.sets.iter().zip(0u32..) {
                 let start = places.len();
                 places.extend(
                     facts
@@ -81,14 +88,16 @@ impl Session<'_> {
                         .filter(|(fact, _)| counts(fact))
                         .map(|(&fact, at)| (number(fact), (constraint, set, at))),
                 );
-                places[start..].windows(2).for_each(|pair| sets.join(pair[0].0, pair[1].0));
+                for pair in places[start..].windows(2) {
+                    sets.join(pair[0].0, pair[1].0);
+                }
             }
         }
         let places = Lists::grouped(fates.items().len(), places.iter().copied());
         let mut sizes = vec![0usize; places.len()];
-        (0..places.len())
-            .filter(|&fact| !places[fact].is_empty())
-            .for_each(|fact| sizes[sets.find(fact as u32) as usize] += 1);
+        for fact in (0..places.len()).filter(|&fact| !places[fact].is_empty()) {
+            sizes[sets.find(fact as u32) as usize] += 1;
+        }
         let mut largest: Vec<usize> = (0..sizes.len()).filter(|&root| sizes[root] > 0).collect();
         largest.sort_by_key(|&root| std::cmp::Reverse(sizes[root]));
 

@@ -1,12 +1,12 @@
 //! Answers a query: each candidate row has a condition, and the solver says in which repairs that holds.
 
 use super::{Knowledge, Session};
-use crate::bits::Bits;
-use crate::bulk;
+use crate::collections::bits::Bits;
+use crate::collections::bulk;
+use crate::collections::lists::Lists;
 use crate::diagnostic::Result;
-use crate::eval::{Frame, World};
+use crate::eval::{Evaluator, Frame};
 use crate::ground::Reading;
-use crate::lists::Lists;
 use crate::logic::{Circuit, Lit};
 use crate::program::{Aggregate, Function, Literal, Query, Term, Use};
 use crate::results::{Answers, Status, Verdict, Wanted};
@@ -31,13 +31,14 @@ fn aggregate(query: &Query) -> Option<&Aggregate> {
     }
 }
 
-pub(super) fn candidates(world: &mut World, query: &Query) -> Result<Candidates> {
+pub(super) fn candidates(evaluator: &mut Evaluator, query: &Query) -> Result<Candidates> {
     let columns: Vec<Term> = query.columns.iter().copied().map(Term::Var).collect();
     let Some(aggregate) = aggregate(query) else {
-        let mut rows = world.matches(&query.body, &query.columns)?.arranged(&columns).distinct(&mut world.circuit);
-        return Ok(Candidates { lits: rows.take_lits(&mut world.circuit), rows, terms: Lists::default() });
+        let mut rows =
+            evaluator.matches(&query.body, &query.columns)?.arranged(&columns).distinct(&mut evaluator.circuit);
+        return Ok(Candidates { lits: rows.take_lits(&mut evaluator.circuit), rows, terms: Lists::default() });
     };
-    let mut groups = world.groups(&query.body, aggregate, &query.columns)?;
+    let mut groups = evaluator.groups(&query.body, aggregate, &query.columns)?;
     if query.columns.is_empty() && groups.tuples.is_empty() {
         groups.keys = Frame::unit();
         groups.tuples.push([]);
@@ -68,7 +69,7 @@ impl Session<'_> {
 
     fn fill(&self, query: &Query, known: &mut Knowledge, answers: &mut Answers) -> Result<()> {
         self.cx.budget.check()?;
-        if let Some((found, circuit, mut solution)) = self.nearby(query, known) {
+        if let Some((found, circuit, mut solution)) = self.solve_region(query, known) {
             return self.judge(query, found, &circuit, &mut solution, answers);
         }
         let program = self.cx.program;
@@ -86,12 +87,16 @@ impl Session<'_> {
             || strata().any(|s| s.recursive || s.rules.iter().any(|&r| aggregates(&program.rules[r].body)))
         {
             let mut wanted = vec![false; solved.solution.len()];
-            for state in strata().flat_map(|stratum| &stratum.relations).filter_map(|id| solved.ground.states.get(id)) {
-                state.views().for_each(|view| view.table.rows().for_each(|row| wanted[view.lit(row).index()] = true));
+            for doubt in strata().flat_map(|stratum| &stratum.relations).filter_map(|id| solved.ground.doubts.get(id)) {
+                for view in doubt.views() {
+                    for row in view.table.rows() {
+                        wanted[view.lit(row).index()] = true;
+                    }
+                }
             }
-            self.clock.time("solving", || solved.solution.settle(|var| wanted[var as usize], self.effort))?;
+            self.clock.time("solving", || solved.solution.settle(|var| wanted[var as usize], self.workspace))?;
         }
-        let (found, circuit) = solved.evaluate(*self, |world| candidates(world, query))?;
+        let (found, circuit) = solved.evaluate(*self, |evaluator| candidates(evaluator, query))?;
         self.judge(query, found, &circuit, &mut solved.solution, answers)
     }
 
@@ -106,7 +111,7 @@ impl Session<'_> {
         let wanted = [query.wanted != Wanted::Possible, query.wanted != Wanted::Certain];
         let outcomes = self.clock.time("solving", || match aggregate(query) {
             Some(aggregate) => self.ranges(query, aggregate, &mut found, circuit, solution),
-            None => solution.outcomes(circuit, &found.lits, wanted, self.effort),
+            None => solution.outcomes(circuit, &found.lits, wanted, self.workspace),
         })?;
         let verdict = |[fails, holds]: Outcomes| match (query.wanted, fails, holds) {
             (Wanted::Possible, _, Some(true)) | (Wanted::Both, Some(true), Some(true)) => Some(Verdict::Possible),
@@ -148,7 +153,7 @@ impl Session<'_> {
         } else {
             (ranks(terms, cx.dictionary).into_iter().map(|rank| sign * i128::from(rank)).collect(), 0)
         };
-        if let Err(error) = solution.settle_under(circuit, found.lits.iter().copied(), self.effort)
+        if let Err(error) = solution.settle_under(circuit, found.lits.iter().copied(), self.workspace)
             && !error.is_stopped()
         {
             return Err(error);
@@ -158,7 +163,7 @@ impl Session<'_> {
             let weighed: smallvec::SmallVec<[(Lit, i128); 8]> =
                 tuples.clone().map(|at| (found.lits[at], values[at])).collect();
             let extremes =
-                match solution.extremes(circuit, &weighed, if sums { Fold::Sum } else { Fold::Min }, self.effort) {
+                match solution.extremes(circuit, &weighed, if sums { Fold::Sum } else { Fold::Min }, self.workspace) {
                     Err(error) if error.is_stopped() => return Ok(([None; 2], [ValueId::NULL; 2])),
                     extremes => extremes?,
                 };
@@ -178,7 +183,9 @@ impl Session<'_> {
         };
         let rows: Vec<(Outcomes, [ValueId; 2])> =
             (0..found.rows.len).into_par_iter().with_min_len(16).map(row).collect::<Result<_>>()?;
-        (0..2).for_each(|end| found.rows.add(query.columns.len() + end, rows.iter().map(|row| row.1[end]).collect()));
+        for end in 0..2 {
+            found.rows.add(query.columns.len() + end, rows.iter().map(|row| row.1[end]).collect());
+        }
         Ok(rows.into_iter().map(|row| row.0).collect())
     }
 }

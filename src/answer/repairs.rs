@@ -40,7 +40,9 @@ impl Session<'_> {
             Err(_) => {
                 repairs.lower_bound = repairs.lower_bound.or(progress.lower_bound);
                 if let Some((actions, cost)) = progress.found {
-                    repairs.repairs.extend((limit > 0).then(|| self.repair(&actions)));
+                    if limit > 0 {
+                        repairs.repairs.push(self.repair(&actions));
+                    }
                     repairs.cost = Some(cost);
                 }
             }
@@ -49,7 +51,7 @@ impl Session<'_> {
     }
 
     fn list(&self, solved: &mut Solved, limit: usize, count: bool, repairs: &mut Repairs) -> Result<()> {
-        let (effort, best) = (self.effort, self.clock.time("solving", || solved.solution.best(self.effort))?);
+        let (workspace, best) = (self.workspace, self.clock.time("solving", || solved.solution.best(self.workspace))?);
         repairs.cost = best.found.as_ref().map(|found| solved.ground.scale.cost(&found.1)).transpose()?;
         repairs.lower_bound = best
             .lower_bound
@@ -66,7 +68,7 @@ impl Session<'_> {
         let Solved { ground, solution, .. } = solved;
         if count {
             repairs.count = Some(
-                self.clock.time("counting", || solution.count(&|var| ground.actions.ways(var), effort))?.to_string(),
+                self.clock.time("counting", || solution.count(&|var| ground.actions.ways(var), workspace))?.to_string(),
             );
         }
         if limit <= 1 {
@@ -85,15 +87,13 @@ impl Session<'_> {
                 let Some(turn) = turn.filter(|_| listed.len() < limit) else { return Ok(listed.len() < limit) };
                 for at in 0..=turn {
                     members[at] = if at == turn { members[at] + 1 } else { 0 };
-                    ground
-                        .actions
-                        .action(self.cx, vars[at], members[at])
-                        .into_iter()
-                        .for_each(|action| taken[at] = action);
+                    if let Some(action) = ground.actions.action(self.cx, vars[at], members[at]) {
+                        taken[at] = action;
+                    }
                 }
             }
         };
-        let done = self.clock.time("listing repairs", || solution.each_model(effort, &mut visit));
+        let done = self.clock.time("listing repairs", || solution.each_model(workspace, &mut visit));
         if !listed.is_empty() {
             repairs.repairs = listed;
         }

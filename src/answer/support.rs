@@ -5,7 +5,7 @@
 
 use super::Session;
 use crate::diagnostic::Result;
-use crate::eval::{Lits, State, View, World};
+use crate::eval::{Doubt, Evaluator, Lits, View};
 use crate::ground::spread_doubt;
 use crate::logic::{Circuit, Gate, Lit, Truth};
 use crate::program::{Body, RelationId};
@@ -59,20 +59,20 @@ impl Lineage {
             (next, doubtful[id.index()]) = (next + table.len() as u32, true);
         }
         let doubtful = spread_doubt(session.cx.program, doubtful);
-        let state = |id| {
+        let doubt = |id| {
             let at = tables.iter().position(|table| table.0 == id)?;
-            Some(State::Rows(View {
+            Some(Doubt::Rows(View {
                 table: tables[at].1.clone(),
                 lits: Lits::Counted(Lit::new(firsts[at], true), None),
             }))
         };
-        let mut world = World::new(session.cx, Circuit::new(next), &doubtful, &state);
-        let root = world.condition(body)?;
-        let cone = world.circuit.cone([root]);
+        let mut evaluator = Evaluator::new(session.cx, Circuit::new(next), &doubtful, &doubt);
+        let root = evaluator.condition(body)?;
+        let cone = evaluator.circuit.cone([root]);
         let inputs = &cone[..cone.partition_point(|&var| var < next)];
         let mut circuit = Circuit::new(inputs.len() as u32 + 1);
         let given = |var| inputs.binary_search(&var).ok().map(|at| Lit::new(at as u32 + 1, true));
-        let root = circuit.import(&world.circuit, &cone, |_, var| given(var)).get(root);
+        let root = circuit.import(&evaluator.circuit, &cone, |_, var| given(var)).get(root);
         let fact = |&var: &u32| {
             let at = firsts.partition_point(|&first| first <= var) - 1;
             (at, var - firsts[at])
@@ -88,11 +88,9 @@ impl Lineage {
     ) -> Vec<(usize, u32, bool)> {
         let assign = |known: &dyn Fn(usize, u32) -> bool| {
             let mut values = Truth::unknown(self.circuit.len());
-            self.facts
-                .iter()
-                .zip(&mut values[1..])
-                .filter(|(f, _)| known(f.0, f.1))
-                .for_each(|(f, value)| *value = is_there(f.0, f.1).into());
+            for (f, value) in self.facts.iter().zip(&mut values[1..]).filter(|(f, _)| known(f.0, f.1)) {
+                *value = is_there(f.0, f.1).into();
+            }
             self.circuit.propagate(&mut values);
             values
         };
@@ -139,7 +137,10 @@ impl Lineage {
                         );
                         (
                             firsts,
-                            crate::lists::Lists::grouped(cycle.atoms, cycle.rules.heads.iter().copied().zip(0usize..)),
+                            crate::collections::lists::Lists::grouped(
+                                cycle.atoms,
+                                cycle.rules.heads.iter().copied().zip(0usize..),
+                            ),
                         )
                     });
                     let atom = (var - cycle.first) as usize;

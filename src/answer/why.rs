@@ -1,12 +1,12 @@
 //! Explains why a query without columns is certain, only possible, or impossible.
 
-use super::breaches::{Breaches, Row};
 use super::repairs::excess;
 use super::support::{Lineage, aligned, sources};
+use super::violations::{Row, ViolationSets};
 use super::{Knowledge, Session, Solved, statement};
 use crate::budget::Stopped;
 use crate::diagnostic::Result;
-use crate::eval::{Database, View, World};
+use crate::eval::{Database, Evaluator, View};
 use crate::ground::{Action, Reading};
 use crate::logic::{Circuit, Lit, Truth};
 use crate::options::Semantics;
@@ -33,13 +33,13 @@ impl Session<'_> {
             Ok(solved) => solved,
             Err(blame) => return Ok(Explanation::NoRepair(blame.clone())),
         };
-        let ((root, views), circuit) = solved.evaluate(*self, |world| {
-            let root = world.condition(body)?;
+        let ((root, views), circuit) = solved.evaluate(*self, |evaluator| {
+            let root = evaluator.condition(body)?;
             let view =
-                |&id: &RelationId| Ok((id, aligned(world.view(id, Tense::Current)?, self.cx.database.table(id))));
+                |&id: &RelationId| Ok((id, aligned(evaluator.view(id, Tense::Current)?, self.cx.database.table(id))));
             Ok((root, sources.iter().map(view).collect::<Result<Vec<_>>>()?))
         })?;
-        let mut find = |lit| self.clock.time("solving", || solved.solution.find(&circuit, lit, self.effort));
+        let mut find = |lit| self.clock.time("solving", || solved.solution.find(&circuit, lit, self.workspace));
         let Some(holds) = find(root)? else { return self.impossible(body, solved) };
         let fails = find(!root)?;
         let tables: Vec<_> = views.iter().map(|(id, view)| (*id, view.table.clone())).collect();
@@ -78,7 +78,7 @@ impl Session<'_> {
         let (mut alternatives, mut covered, mut model) = (Vec::new(), Vec::new(), Some(first));
         let facts = question.lineage.facts.iter().map(|&(at, row)| question.views[at].1.lit(row));
         self.clock.time("solving", || {
-            solved.solution.settle_under(&question.circuit, facts.chain([question.root]), self.effort)
+            solved.solution.settle_under(&question.circuit, facts.chain([question.root]), self.workspace)
         })?;
         while let Some(uncovered) = model.as_ref().filter(|_| alternatives.len() < MAX_ALTERNATIVES) {
             let (mut support, mut lits) = (Support::default(), Vec::new());
@@ -91,7 +91,7 @@ impl Session<'_> {
             alternatives.push(support);
             covered.push(question.circuit.and(lits));
             let none = !question.circuit.or(covered.iter().copied());
-            model = self.clock.time("solving", || solved.solution.find(&question.circuit, none, self.effort))?;
+            model = self.clock.time("solving", || solved.solution.find(&question.circuit, none, self.workspace))?;
         }
         alternatives.sort_by_key(|support| {
             support.present.iter().map(|fact| fact.place.as_ref().map(|p| p.line)).collect::<Vec<_>>()
@@ -103,7 +103,11 @@ impl Session<'_> {
     fn impossible(&self, body: &Body, solved: &Solved) -> Result<Explanation> {
         let database =
             Database::new(self.cx.database.stored.iter().cloned().chain([Arc::new(Table::empty(0))]).collect());
-        let semantics = if self.semantics == Semantics::Subset { Semantics::Cardinality } else { self.semantics };
+        // Whether the query can hold at all is asked of the cheapest repairs, but only some semantics go by cost.
+        let (semantics, by_cost) = match self.semantics {
+            Semantics::Cardinality | Semantics::Attribute => (self.semantics, true),
+            Semantics::Subset => (Semantics::Cardinality, false),
+        };
         let cheapest = |program: &Program| {
             let session = Session { semantics, ..self.on(program, &database) };
             session.solve(Reading::default(), None)?.map(|solved| session.cheapest(&solved)).transpose()
@@ -113,7 +117,7 @@ impl Session<'_> {
         let Some((actions, _)) = cheapest(&free.requiring(body))? else { return Ok(Explanation::DoesNotFollow) };
         let forced = cheapest(&self.cx.program.requiring(body))?;
         let extra_cost = match &forced {
-            Some((_, cost)) if self.semantics != Semantics::Subset => Some(excess(cost, &self.cheapest(solved)?.1)),
+            Some((_, cost)) if by_cost => Some(excess(cost, &self.cheapest(solved)?.1)),
             _ => None,
         };
         let changed = Action::apply(&actions, self.cx.database);
@@ -122,7 +126,7 @@ impl Session<'_> {
     }
 
     fn cheapest(&self, solved: &Solved) -> Result<(Vec<Action>, Cost)> {
-        let best = self.clock.time("solving", || solved.solution.best(self.effort))?;
+        let best = self.clock.time("solving", || solved.solution.best(self.workspace))?;
         let (model, cost) = best.found.filter(|_| best.lower_bound.is_none()).ok_or(Stopped)?;
         Ok((
             solved.ground.actions.taken(self.cx, &model).into_iter().map(|taken| taken.1).collect(),
@@ -138,21 +142,22 @@ impl Session<'_> {
                 sources(self, body).into_iter().map(|id| (id, self.cx.database.table(id).clone())).collect();
             focus.extend(Lineage::new(self, body, &tables)?.facts.into_iter().map(|(at, row)| (tables[at].0, row)));
         }
-        let (mut world, mut before, mut conflicts) = (World::plain(self.cx), World::plain(original.cx), Vec::new());
+        let (mut evaluator, mut before, mut conflicts) =
+            (Evaluator::plain(self.cx), Evaluator::plain(original.cx), Vec::new());
         for constraint in program.constraints.iter().filter(|constraint| self.is_plain(constraint)) {
-            let breaches = Breaches::new(&mut world, constraint)?;
-            let mut examples = breaches.examples(MAX_CONFLICTS - conflicts.len(), |row| {
+            let violations = ViolationSets::new(&mut evaluator, constraint)?;
+            let mut examples = violations.examples(MAX_CONFLICTS - conflicts.len(), |row| {
                 focus.contains(&row) || program.relation(row.0).derived
             });
             if examples.is_empty() {
                 let old: hashbrown::HashSet<Row> =
-                    Breaches::new(&mut before, constraint)?.sets.items().iter().copied().collect();
-                examples = breaches.examples(MAX_CONFLICTS - conflicts.len(), |row| !old.contains(&row));
+                    ViolationSets::new(&mut before, constraint)?.sets.items().iter().copied().collect();
+                examples = violations.examples(MAX_CONFLICTS - conflicts.len(), |row| !old.contains(&row));
             }
             for rows in examples {
                 conflicts.push(Conflict {
                     constraint: statement(&constraint.body.span),
-                    facts: self.facts(&mut world, &rows)?,
+                    facts: self.facts(&mut evaluator, &rows)?,
                 });
             }
         }

@@ -38,7 +38,9 @@ pub fn repairs(session: &mut Session, limit: usize, count: bool, folder: Option<
     match written {
         Some(Err(error)) => return Ok(session.fail(&error.into())),
         Some(Ok(paths)) => {
-            paths.iter().for_each(|path| session.note_written(path));
+            for path in paths.iter() {
+                session.note_written(path);
+            }
             if matches!(repairs.status, Status::Stopped) {
                 session.note("the tables written are consistent, but a cheaper repair may exist");
             }

@@ -17,7 +17,9 @@ pub fn run(session: &mut Session, mut commands: Vec<Command>, run: &Run) -> Resu
         commands.push(session.work(|engine| engine.prepare(body))?);
     }
     if let Some(wanted) = run.answers {
-        commands.iter_mut().for_each(|command| command.narrow(wanted));
+        for command in commands.iter_mut() {
+            command.narrow(wanted);
+        }
     }
     let queries = commands.iter().filter(|command| command.is_query()).count();
     let exit = match (&run.output, session.format()) {

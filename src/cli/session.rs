@@ -162,7 +162,11 @@ impl Session {
                 self.note(&format!("{cause} stopped the work before it had a result"));
                 return Exit::Stopped;
             }
-            Failure::Engine(error) => error.diagnostics().iter().for_each(|d| complain(&d.render(self.aside.color))),
+            Failure::Engine(error) => {
+                for d in error.diagnostics().iter() {
+                    complain(&d.render(self.aside.color));
+                }
+            }
             _ => complain(&format!("{} {}\n", self.aside.paint(Tint::Bad, "error:"), visible(&failure.message()))),
         }
         Exit::Failed

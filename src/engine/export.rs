@@ -17,6 +17,6 @@ impl Engine {
             Target::Dot => (conflict_graph, Semantics::Cardinality),
         };
         let (ground, problem) = Session { semantics, ..session }.problem()?;
-        write(session.cx, &ground, &*problem.without_chains(session.effort)?)
+        write(session.cx, &ground, &*problem.spelled_out(session.workspace)?)
     }
 }

@@ -102,7 +102,9 @@ impl Engine {
     fn flip(&mut self, id: RelationId, rows: &[Range<u32>], alive: bool) {
         self.known.release();
         let table = Arc::make_mut(&mut self.state.database.stored[id.index()]);
-        rows.iter().cloned().flatten().for_each(|row| table.set_alive(row, alive));
+        for row in rows.iter().cloned().flatten() {
+            table.set_alive(row, alive);
+        }
         self.follow(id, rows, alive);
     }
 

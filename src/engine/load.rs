@@ -28,7 +28,7 @@ impl Engine {
         let mut reader = Reader {
             parsed: Parsed::default(),
             files: self.state.definitions.files.clone(),
-            budget: &self.state.effort.budget,
+            budget: &self.state.workspace.budget,
         };
         self.state.clock.time("parsing", || read(&mut reader))?;
         let (Reader { parsed, files, .. }, start) = (reader, self.checkpoint());
@@ -38,9 +38,10 @@ impl Engine {
     fn add(&mut self, mut parsed: Parsed, files: Vec<PathBuf>) -> Result<Vec<Command>> {
         let (state, requests) = (&self.state, self.requests(&mut parsed));
         let mut tables = Vec::new();
-        for outcome in state.clock.time("loading", || source::load(&requests, &state.dictionary, &state.effort.budget))
+        for outcome in
+            state.clock.time("loading", || source::load(&requests, &state.dictionary, &state.workspace.budget))
         {
-            state.effort.budget.check()?;
+            state.workspace.budget.check()?;
             tables.push(outcome.map_err(|error| parsed.errors.extend(error.diagnostics().iter().cloned())).ok());
         }
         let column = |column: &source::Column| program::Column {
@@ -56,7 +57,9 @@ impl Engine {
         let defines = checked.program.is_some();
         if defines || files.len() > state.definitions.files.len() {
             let mut definitions = Definitions { files, ..state.definitions.clone() };
-            checked.program.into_iter().for_each(|program| definitions.extend(program));
+            if let Some(program) = checked.program {
+                definitions.extend(program);
+            }
             self.redefine(definitions);
         }
         self.store_tables(&requests, tables.into_iter().flatten().collect());
@@ -145,7 +148,9 @@ impl Engine {
             table.append(loaded.cells, len);
             self.state.places.add(id, first..first + len as u32, Provenance::Loaded(Box::new(loaded.origin)));
             self.state.warnings.add(loaded.notes);
-            added.extend(added.iter().all(|other| other.0 != id).then_some((id, first, request)));
+            if added.iter().all(|other| other.0 != id) {
+                added.push((id, first, request));
+            }
         }
         for (id, first, request) in added {
             // One table after another, so that texts get the same ids on every run.
@@ -177,7 +182,9 @@ impl Engine {
             self.append(id, rows, &span);
             Ok(())
         });
-        firsts.into_iter().for_each(|(id, first)| _ = self.adopt(id, first));
+        for (id, first) in firsts {
+            self.adopt(id, first);
+        }
         stored
     }
 }

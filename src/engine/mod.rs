@@ -17,7 +17,7 @@ use crate::eval::{Context, Database, Warnings};
 use crate::options::{Options, Semantics, Solver};
 use crate::program::{self, Program};
 use crate::results::{Answers, Explanation, Outcome, Overview, Relation, Repairs, Stats, Violations, Wanted};
-use crate::solve::Effort;
+use crate::solve::Workspace;
 use crate::store::Dictionary;
 use journal::Journal;
 use std::path::PathBuf;
@@ -39,7 +39,7 @@ struct State {
     database: Database,
     places: Places,
     dictionary: Arc<Dictionary>,
-    effort: Effort,
+    workspace: Workspace,
     warnings: Warnings,
     clock: Clock,
 }
@@ -90,8 +90,8 @@ impl Definitions {
 
 impl State {
     fn cx(&self) -> Context<'_> {
-        let Self { definitions, database, dictionary, effort, warnings, .. } = self;
-        Context { program: &definitions.program, database, dictionary, budget: &effort.budget, warnings }
+        let Self { definitions, database, dictionary, workspace, warnings, .. } = self;
+        Context { program: &definitions.program, database, dictionary, budget: &workspace.budget, warnings }
     }
 
     fn session(&self) -> Session<'_> {
@@ -100,7 +100,7 @@ impl State {
             cx: self.cx(),
             dictionary: &self.dictionary,
             semantics,
-            effort: &self.effort,
+            workspace: &self.workspace,
             clock: &self.clock,
             places: &self.places,
         }
@@ -117,7 +117,7 @@ impl Engine {
             database: Database::default(),
             places: Places::default(),
             dictionary: Arc::default(),
-            effort: Effort::new(
+            workspace: Workspace::new(
                 Budget::new(options.control.clone(), options.max_facts),
                 options.solver == Solver::Auto,
             ),
@@ -130,7 +130,7 @@ impl Engine {
     /// Checks a query body such as `emp(name: N)`. A leading `?-` and a final period are optional.
     pub fn prepare(&mut self, body: &str) -> Result<Command, Error> {
         let state = &self.state;
-        let parsed = crate::syntax::parse(&File::new("query", body.to_owned()), false, true, &state.effort.budget)?;
+        let parsed = crate::syntax::parse(&File::new("query", body.to_owned()), false, true, &state.workspace.budget)?;
         let mut checked = program::check(&state.definitions.program, parsed, Vec::new(), &state.dictionary)?;
         state.warnings.add(checked.warnings);
         match checked.commands.pop() {
@@ -243,6 +243,6 @@ impl Engine {
 
     /// Where the time has gone so far.
     pub fn stats(&self) -> Stats {
-        Stats { phases: self.state.clock.phases(), settled: self.state.effort.settled() }
+        Stats { phases: self.state.clock.phases(), settled: self.state.workspace.settled() }
     }
 }

@@ -52,8 +52,12 @@ impl Engine {
             let mut added = Vec::new();
             for row in table.rows().filter(|row| !loaded.contains(row) && !stood_for.contains(row)) {
                 let (mut fact, cells) = (values(row), touched.get(&(id, row)));
-                cells.into_iter().flatten().for_each(|(column, value)| fact[*column] = value.clone());
-                added.extend(cells.is_none_or(|cells| !cells.is_empty()).then_some(fact));
+                for (column, value) in cells.into_iter().flatten() {
+                    fact[*column] = value.clone();
+                }
+                if cells.is_none_or(|cells| !cells.is_empty()) {
+                    added.push(fact);
+                }
             }
             added.extend(
                 repair.insert.iter().filter(|fact| fact.relation == relation.name).map(|fact| fact.values.clone()),
@@ -69,7 +73,7 @@ impl Engine {
             ))
             .into());
         }
-        state.clock.time("writing", || source::write(folder, &tables, &self.inputs(), &state.effort.budget))
+        state.clock.time("writing", || source::write(folder, &tables, &self.inputs(), &state.workspace.budget))
     }
 
     /// The base relations that can be files.
@@ -114,7 +118,7 @@ impl Engine {
                     &columns,
                     origin,
                     &state.dictionary,
-                    &state.effort.budget,
+                    &state.workspace.budget,
                 )
             };
             let Some(mut loaded) = state.clock.time("loading", read)? else { continue };
@@ -145,7 +149,9 @@ fn row_ids(original: &Table, cells: &[Column], len: usize, semantics: Semantics)
         return original.rows().map(|row| original.column(0)[row as usize]).collect();
     }
     let mut equal: HashMap<Vec<ValueId>, VecDeque<u32>> = HashMap::new();
-    original.rows().for_each(|row| equal.entry(original.row(row).split_off(1)).or_default().push_back(row));
+    for row in original.rows() {
+        equal.entry(original.row(row).split_off(1)).or_default().push_back(row);
+    }
     let mut last = 0;
     let id = |at: usize| {
         let rows = equal.get_mut(&cells.iter().map(|column| column.ids()[at]).collect::<Vec<_>>())?;

@@ -3,7 +3,7 @@
 use super::Engine;
 use crate::answer::Provenance;
 use crate::diagnostic::{Diagnostic, Result, Span};
-use crate::eval::{Frame, World};
+use crate::eval::{Evaluator, Frame};
 use crate::program::{Atom, Body, Command, RelationId, Term};
 use crate::results::Outcome;
 use crate::store::Table;
@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 impl Engine {
     pub(super) fn update(&mut self, command: &Command) -> Result<Outcome> {
-        self.state.effort.budget.check()?;
+        self.state.workspace.budget.check()?;
         match command {
             Command::Insert(head, body) => {
                 let facts = self.compute(head, body)?;
@@ -19,7 +19,7 @@ impl Engine {
             }
             Command::Alter { relation, body, row, cells } => {
                 let outputs: Vec<_> = cells.iter().filter_map(|cell| cell.1.var()).chain([*row]).collect();
-                let matches = World::plain(self.state.cx()).matches(body, &outputs)?;
+                let matches = Evaluator::plain(self.state.cx()).matches(body, &outputs)?;
                 if matches.len == 0 {
                     self.state.warnings.add([
                         Diagnostic::warning("no fact matches, so nothing changes").at(&body.span, "in this update")
@@ -44,9 +44,11 @@ impl Engine {
 
     /// The facts of an atom with ranges and arithmetic.
     pub(super) fn compute(&self, head: &Atom, body: &Body) -> Result<Table> {
-        let mut world = World::plain(self.state.cx());
-        let facts =
-            world.matches(body, &head.vars().collect::<Vec<_>>())?.arranged(&head.terms).distinct(&mut world.circuit);
+        let mut evaluator = Evaluator::plain(self.state.cx());
+        let facts = evaluator
+            .matches(body, &head.vars().collect::<Vec<_>>())?
+            .arranged(&head.terms)
+            .distinct(&mut evaluator.circuit);
         Ok(Table::new(facts.columns, facts.len))
     }
 
@@ -57,7 +59,9 @@ impl Engine {
             (matches.column(row).iter().map(|row| row.as_row()).collect(), Table::empty(table.arity()));
         for (at, &row) in old.iter().enumerate().filter(|_| !cells.is_empty()) {
             let mut fact = table.row(row);
-            cells.iter().for_each(|&(column, value)| fact[column] = matches.value(value, at));
+            for &(column, value) in cells.iter() {
+                fact[column] = matches.value(value, at);
+            }
             new.push(&fact);
         }
         new.merge_equal_rows();

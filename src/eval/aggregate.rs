@@ -4,8 +4,8 @@ use super::arithmetic::{compare, overflow};
 use super::execute::Executor;
 use super::goal::Goals;
 use super::{Context, Frame};
+use crate::collections::lists::Lists;
 use crate::diagnostic::{Result, Span};
-use crate::lists::Lists;
 use crate::logic::{Circuit, Lit, Sum};
 use crate::program::{Aggregate, Comparison, Element, Function, Term, Var};
 use crate::store::{Number, ValueId};
@@ -33,7 +33,9 @@ impl Groups {
         for (Element { terms, .. }, frame) in aggregate.elements.iter().zip(matches) {
             let mut columns: Vec<Term> = key.iter().copied().map(Term::Var).chain(terms.iter().copied()).collect();
             columns.resize(key.len() + width, Term::Const(ValueId::INFIMUM));
-            columns.extend(ragged.then(|| Term::Const(ValueId::from_row(terms.len() as u32))));
+            if ragged {
+                columns.push(Term::Const(ValueId::from_row(terms.len() as u32)));
+            }
             if !terms.is_empty() || aggregate.function == Function::Count {
                 all.append(frame.arranged(&columns));
             }
@@ -137,7 +139,9 @@ impl Executor<'_, '_> {
             match tally {
                 Tally::Known(value) => add(*value, Lit::constant(passes(*value) != aggregate.negated)),
                 Tally::OneOf(outcomes) if assigned.is_some() => {
-                    outcomes.iter().filter(|o| passes(o.0)).for_each(|o| add(o.0, o.1))
+                    for o in outcomes.iter().filter(|o| passes(o.0)) {
+                        add(o.0, o.1);
+                    }
                 }
                 Tally::OneOf(outcomes) => {
                     add(
@@ -191,7 +195,9 @@ impl Executor<'_, '_> {
             }
         }
         let nothing = [ValueId::NULL, if least { ValueId::SUPREMUM } else { ValueId::INFIMUM }][usize::from(self.asp)];
-        outcomes.extend((none_yet != Lit::FALSE).then_some((nothing, none_yet)));
+        if none_yet != Lit::FALSE {
+            outcomes.push((nothing, none_yet));
+        }
         Ok(if let [(value, Lit::TRUE)] = outcomes[..] { Tally::Known(value) } else { Tally::OneOf(outcomes) })
     }
 
@@ -207,7 +213,9 @@ impl Executor<'_, '_> {
                 self.cx.allow(4 * totals.len()).map_err(|e| e.or_at(span, "this has too many possible values"))?;
                 let (step, known) = (run[0] * piece.min(left) as i128, totals.len());
                 totals.extend_from_within(..);
-                totals[known..].iter_mut().for_each(|total| *total += step);
+                for total in totals[known..].iter_mut() {
+                    *total += step;
+                }
                 totals.sort();
                 totals.dedup();
                 (left, piece) = (left.saturating_sub(piece), piece * 2);

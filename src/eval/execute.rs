@@ -3,7 +3,7 @@
 use super::goal::{Goal, Goals, Pattern, View};
 use super::plan::{Step, Work, plan};
 use super::{Context, Frame};
-use crate::bulk::{CHUNK, try_in_chunks};
+use crate::collections::bulk::{CHUNK, try_in_chunks};
 use crate::diagnostic::{Result, Span};
 use crate::logic::Circuit;
 use crate::program::{Comparison, Expr, Test, Var};
@@ -63,7 +63,7 @@ impl<'e, 'a> Executor<'e, 'a> {
         }
     }
 
-    /// Joins by a sweep where one fits, and through an index otherwise.
+    /// Joins by a scan where one fits, and through an index otherwise.
     fn combine(&mut self, frame: Frame, pattern: &Pattern, tests: &[&Test], keep: &[Var]) -> Result<Frame> {
         let (cx, asp, view) = (self.cx, self.asp, &self.views[pattern.slot]);
         let tested = tests.iter().flat_map(|test| Goal::Test(test).needs());
@@ -71,7 +71,7 @@ impl<'e, 'a> Executor<'e, 'a> {
         needed.sort_unstable();
         needed.dedup();
         cx.budget.check()?;
-        match self.sweep(frame, pattern, &needed) {
+        match self.scan_join(frame, pattern, &needed) {
             Ok(joined) => tests.iter().try_fold(joined, |frame, test| {
                 self.filter(&frame, |row| cx.holds(test, asp, &|var| frame.column(var)[row]))
             }),

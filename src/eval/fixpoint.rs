@@ -8,7 +8,7 @@ use super::execute::Executor;
 use super::goal::{Goal, Goals, View};
 use super::plan::{Step, plan};
 use super::stratum::head_vars;
-use super::{Context, Frame, World};
+use super::{Context, Evaluator, Frame};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::logic::Circuit;
 use crate::program::{Atom, Expr, Literal, Operator, Rule, Stratum, Term};
@@ -86,8 +86,8 @@ struct Fixpoint<'a> {
 }
 
 /// The facts of each relation of the stratum, and whether any was derived under a condition.
-pub(super) fn fixpoint(world: &mut World, stratum: &Stratum, bound: Bound) -> Result<(Vec<Arc<Table>>, bool)> {
-    let (cx, count) = (world.cx, stratum.relations.len());
+pub(super) fn fixpoint(evaluator: &mut Evaluator, stratum: &Stratum, bound: Bound) -> Result<(Vec<Arc<Table>>, bool)> {
+    let (cx, count) = (evaluator.cx, stratum.relations.len());
     let arities = || stratum.relations.iter().map(|&id| cx.program.relation(id).arity());
     let widest = arities().max().unwrap_or(0);
     let empty = arities().chain(arities()).chain([widest]).map(|arity| View::sure(Arc::new(Table::empty(arity))));
@@ -97,10 +97,12 @@ pub(super) fn fixpoint(world: &mut World, stratum: &Stratum, bound: Bound) -> Re
         // Texts get their ids before the work goes parallel, so that they are the same on every run.
         for (atom, _) in rule.body.atoms() {
             let read = (0..atom.terms.len()).filter(|&column| atom.terms[column] != Term::Any);
-            read.for_each(|column| _ = cx.database.table(atom.relation).column(column));
+            for column in read {
+                cx.database.table(atom.relation).column(column);
+            }
         }
         let mut guesses = rule.guesses();
-        let goals = world.goals(&rule.body, &mut views, &mut |atom, negated| {
+        let goals = evaluator.goals(&rule.body, &mut views, &mut |atom, negated| {
             let position = *positions.get(&atom.relation)?;
             guesses |= negated;
             Some(if negated { 2 * count } else { position })
@@ -113,14 +115,16 @@ pub(super) fn fixpoint(world: &mut World, stratum: &Stratum, bound: Bound) -> Re
         joins_itself |= recursive.len() > 1;
         for lead in recursive.iter().copied().map(Some).chain(recursive.is_empty().then_some(None)) {
             let (mut goals, mut trigger) = (goals.clone(), None);
-            lead.into_iter().for_each(|lead| goals.list.swap(0, lead));
+            if let Some(lead) = lead {
+                goals.list.swap(0, lead);
+            }
             if let (Some(Goal::Match(pattern)), Some(_)) = (goals.list.first_mut(), lead) {
                 (trigger, pattern.slot, goals.led) = (Some(pattern.slot), pattern.slot + count, true);
             }
             variants.push(Variant { rule, goals, trigger, steps: Vec::new() });
         }
     }
-    let (variables, doubted, facts) = (world.circuit.len() as u32, AtomicBool::new(false), AtomicUsize::new(0));
+    let (variables, doubted, facts) = (evaluator.circuit.len() as u32, AtomicBool::new(false), AtomicUsize::new(0));
     let mut fixpoint = Fixpoint { cx, stratum, bound, variants, views, joins_itself, variables, doubted, facts };
     let tables = match widest {
         0..=2 => fixpoint.solve::<u64>(),
@@ -134,7 +138,9 @@ fn table_of<T: Tuple>(batches: &[&[T]], arity: usize) -> Table {
     let len = batches.iter().map(|batch| batch.len()).sum();
     let column = |column| {
         let mut values = Vec::with_capacity(len);
-        batches.iter().for_each(|batch| values.extend(batch.iter().map(|tuple| tuple.get(column, arity))));
+        for batch in batches.iter() {
+            values.extend(batch.iter().map(|tuple| tuple.get(column, arity)));
+        }
         values
     };
     Table::new((0..arity).map(column).collect(), len)
@@ -199,7 +205,9 @@ impl Fixpoint<'_> {
             let likely = (len * slices.len() / done).min(cx.budget.max_facts).max(len);
             columns.par_iter_mut().enumerate().for_each(|(at, column)| {
                 column.reserve_exact(if column.capacity() < len { likely + likely / 8 - column.len() } else { 0 });
-                facts.iter().for_each(|facts| column.extend(facts.iter().map(|tuple| tuple.get(at, arity(0)))));
+                for facts in facts.iter() {
+                    column.extend(facts.iter().map(|tuple| tuple.get(at, arity(0))));
+                }
             });
         }
         Ok(vec![Arc::new(Table::new(columns, len))])
@@ -224,9 +232,15 @@ impl Fixpoint<'_> {
     fn iterate<T: Tuple>(&self, seeds: Vec<Vec<T>>) -> Result<Vec<Vec<T>>> {
         let (mut iteration, mut views, count) = (Iteration::new(), self.views.clone(), seeds.len());
         let variables: Vec<Variable<T>> = seeds.iter().map(|_| iteration.variable("")).collect();
-        variables.iter().zip(seeds).for_each(|(variable, seed)| variable.insert(sorted(seed)));
+        for (variable, seed) in variables.iter().zip(seeds) {
+            variable.insert(sorted(seed));
+        }
         let mut triggered = vec![Vec::new(); count];
-        self.variants.iter().for_each(|variant| variant.trigger.into_iter().for_each(|at| triggered[at].push(variant)));
+        for variant in self.variants.iter() {
+            if let Some(at) = variant.trigger {
+                triggered[at].push(variant);
+            }
+        }
         while iteration.changed() {
             let changed: Vec<usize> = (0..count).filter(|&at| !variables[at].recent.borrow().is_empty()).collect();
             for &at in &changed {
@@ -243,7 +257,9 @@ impl Fixpoint<'_> {
                 }
                 if self.joins_itself {
                     let all = Arc::make_mut(&mut views[at].table);
-                    recent.rows().for_each(|row| _ = all.push(&recent.row(row)));
+                    for row in recent.rows() {
+                        all.push(&recent.row(row));
+                    }
                 }
                 views[count + at] = View::sure(Arc::new(recent));
             }

@@ -1,9 +1,9 @@
 //! The matches of a body, column by column, each with its conditions.
 
 use super::keyed::Keyed;
-use crate::bits::Bits;
-use crate::bulk::pick;
-use crate::lists::Lists;
+use crate::collections::bits::Bits;
+use crate::collections::bulk::pick;
+use crate::collections::lists::Lists;
 use crate::logic::{Circuit, Lit};
 use crate::program::{Term, Var};
 use crate::store::{IdRange, ValueId, first_equal};
@@ -87,8 +87,12 @@ impl Frame {
     /// Keeps some matches, given in ascending order.
     pub fn retain(&mut self, rows: &[u32]) {
         if rows.len() < self.len {
-            self.columns.iter_mut().for_each(|column| *column = pick(column, rows));
-            self.conditions.iter_mut().for_each(|column| *column = pick(column, rows));
+            for column in self.columns.iter_mut() {
+                *column = pick(column, rows);
+            }
+            for column in self.conditions.iter_mut() {
+                *column = pick(column, rows);
+            }
             self.len = rows.len();
         }
     }
@@ -117,7 +121,9 @@ impl Frame {
         for row in 0..self.len {
             let first = numbers[row] as usize;
             numbers[row] = if first == row { firsts.len() as u32 } else { numbers[first] };
-            firsts.extend((first == row).then_some(row as u32));
+            if first == row {
+                firsts.push(row as u32);
+            }
         }
         (numbers, firsts)
     }
@@ -146,8 +152,12 @@ impl Frame {
             frame.conditions.resize_with(conditions, || vec![Lit::TRUE; frame.len]);
         }
         self.len += other.len;
-        self.columns.iter_mut().zip(other.columns).for_each(|(column, more)| column.extend(more));
-        self.conditions.iter_mut().zip(other.conditions).for_each(|(column, more)| column.extend(more));
+        for (column, more) in self.columns.iter_mut().zip(other.columns) {
+            column.extend(more);
+        }
+        for (column, more) in self.conditions.iter_mut().zip(other.conditions) {
+            column.extend(more);
+        }
     }
 
     /// One literal for each match.
@@ -181,7 +191,9 @@ impl Frame {
         let mut lits = Vec::new();
         if !self.conditions.is_empty() {
             let mut sure = vec![false; self.len];
-            (0..self.len).for_each(|row| sure[first[row] as usize] |= self.is_sure(row));
+            for row in 0..self.len {
+                sure[first[row] as usize] |= self.is_sure(row);
+            }
             let open: Vec<(u32, Lit)> = (0..self.len)
                 .filter(|&row| !sure[first[row] as usize])
                 .map(|row| (first[row], circuit.and(self.lits(row))))
@@ -189,7 +201,9 @@ impl Frame {
             let ways = Lists::grouped(self.len, open.iter().copied());
             rows.retain(|&row| {
                 let lit = if sure[row as usize] { Lit::TRUE } else { circuit.or(ways[row as usize].iter().copied()) };
-                lits.extend((lit != Lit::FALSE).then_some(lit));
+                if lit != Lit::FALSE {
+                    lits.push(lit);
+                }
                 lit != Lit::FALSE
             });
         }

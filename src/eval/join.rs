@@ -4,8 +4,8 @@ use super::Frame;
 use super::execute::Executor;
 use super::goal::{Lits, Pattern, View};
 use super::probe::{Access, Probe, Source};
-use super::sweep::scan;
-use crate::bulk::{CHUNK, try_in_chunks};
+use super::scan::scan;
+use crate::collections::bulk::{CHUNK, try_in_chunks};
 use crate::diagnostic::Result;
 use crate::logic::Lit;
 use crate::program::{Term, Test, Var};
@@ -36,7 +36,9 @@ fn gather<T: Copy + Default + Send>(chunks: &[Found], value: impl Fn(&Found, usi
     let mut rest = &mut all[..];
     let parts: Vec<&mut [T]> = chunks.iter().filter_map(|chunk| rest.split_off_mut(..chunk.parents.len())).collect();
     parts.into_par_iter().zip(chunks).for_each(|(part, chunk)| {
-        part.iter_mut().enumerate().for_each(|(at, slot)| *slot = value(chunk, at));
+        for (at, slot) in part.iter_mut().enumerate() {
+            *slot = value(chunk, at);
+        }
     });
     all
 }
@@ -205,6 +207,8 @@ impl Executor<'_, '_> {
 /// A view whose column `i` is variable `i` of the frame. Columns without a variable must not be read.
 pub(super) fn spread_out(mut frame: Frame, arity: usize) -> View {
     let mut columns = vec![Vec::new(); arity];
-    frame.vars.iter().zip(std::mem::take(&mut frame.columns)).for_each(|(&var, column)| columns[var] = column);
+    for (&var, column) in frame.vars.iter().zip(std::mem::take(&mut frame.columns)) {
+        columns[var] = column;
+    }
     View { table: Arc::new(Table::new(columns, frame.len)), ..View::of(frame) }
 }

@@ -3,9 +3,9 @@
 //! That is all a semi-join needs of one side. It takes two bits for each id, so lookups stay in the cache.
 
 use super::Frame;
-use crate::bits::{Bits, Numbered};
-use crate::bulk;
-use crate::lists::Lists;
+use crate::collections::bits::{Bits, Numbered};
+use crate::collections::bulk;
+use crate::collections::lists::Lists;
 use crate::logic::{Circuit, Lit};
 use crate::program::Var;
 use crate::store::{IdRange, ValueId};
@@ -26,7 +26,9 @@ impl Keyed {
         let slot = move |row: usize| range.slot(column[row]);
         let pieces = bulk::in_pieces(frame.len, |rows| {
             let mut sure = Bits::new(range.slots());
-            rows.for_each(|row| sure.insert_if(slot(row), !conditional.has(row)));
+            for row in rows {
+                sure.insert_if(slot(row), !conditional.has(row));
+            }
             sure
         });
         let sure = pieces.into_iter().reduce(|all, piece| all.with(&piece)).unwrap_or_default();
@@ -60,7 +62,9 @@ impl Keyed {
             let open = Bits::among(values, |id| self.open.bits.has(self.range.slot(id))).list();
             let number = |&at: &u32| self.open.below(self.range.slot(values[at as usize])) as u32;
             let found = bulk::pick(&self.lits, &open.iter().map(number).collect::<Vec<_>>());
-            open.into_iter().zip(found).for_each(|(at, lit)| lits[at as usize] = lit);
+            for (at, lit) in open.into_iter().zip(found) {
+                lits[at as usize] = lit;
+            }
         });
         lits
     }

@@ -5,7 +5,7 @@
 
 use super::goal::{Goal, Lits, View};
 use super::stratum::head_vars;
-use super::{Context, Frame, World};
+use super::{Context, Evaluator, Frame};
 use crate::diagnostic::Result;
 use crate::logic::Circuit;
 use crate::program::{RelationId, Stratum, Tense, Use};
@@ -53,7 +53,9 @@ pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u
             }
             changed.push(&fact);
         }
-        changes.extend((changed.len() > 0).then(|| (id, Some(Arc::new(changed)))));
+        if changed.len() > 0 {
+            changes.insert(id, Some(Arc::new(changed)));
+        }
     }
 }
 
@@ -62,7 +64,7 @@ fn recheck(cx: Context, stratum: &Stratum, changes: &Changes) -> Result<Option<V
     if stratum.recursive || changes.contains_key(&stratum.relations[0]) {
         return Ok(None);
     }
-    let (mut world, mut affected) = (World::plain(cx), Frame::default());
+    let (mut evaluator, mut affected) = (Evaluator::plain(cx), Frame::default());
     let rules = || stratum.rules.iter().map(|&rule| &cx.program.rules[rule]);
     let unknown = |(atom, usage): &(&crate::program::Atom, Use)| {
         changes.get(&atom.relation).is_some_and(|facts| facts.is_none() || *usage == Use::Aggregated)
@@ -77,7 +79,7 @@ fn recheck(cx: Context, stratum: &Stratum, changes: &Changes) -> Result<Option<V
             let Some(Some(facts)) = changes.get(&atom.relation) else { continue };
             // With dead rows counting and negation left out, the rule finds all that held before or holds now.
             let mut views = Vec::new();
-            let mut goals = world.goals(&rule.body, &mut views, &mut |_, _| None)?;
+            let mut goals = evaluator.goals(&rule.body, &mut views, &mut |_, _| None)?;
             goals.list.retain(|goal| !matches!(goal, Goal::Absent(_)));
             for goal in &goals.list {
                 if let Goal::Match(pattern) = goal {
@@ -86,7 +88,9 @@ fn recheck(cx: Context, stratum: &Stratum, changes: &Changes) -> Result<Option<V
             }
             goals.lead(&mut views, View::sure(facts.clone()), &atom.terms);
             affected.append(
-                world.run(&rule.body, &goals, &views, Frame::unit(), &head_vars(rule))?.arranged(&rule.heads[0].terms),
+                evaluator
+                    .run(&rule.body, &goals, &views, Frame::unit(), &head_vars(rule))?
+                    .arranged(&rule.heads[0].terms),
             );
         }
     }
@@ -96,10 +100,10 @@ fn recheck(cx: Context, stratum: &Stratum, changes: &Changes) -> Result<Option<V
         affected.rows().map(|row| affected.row(row)).map(|fact| (stored.find(&fact).is_some(), fact)).collect();
     for rule in rules().filter(|_| affected.len() > 0) {
         let head = &rule.heads[0].terms;
-        let matches = world.matches_within(&rule.body, head, affected.clone(), &head_vars(rule))?;
-        (0..matches.len)
-            .filter_map(|row| affected.find(&matches.tuple(head, row)))
-            .for_each(|row| checked[row as usize].0 = true);
+        let matches = evaluator.matches_within(&rule.body, head, affected.clone(), &head_vars(rule))?;
+        for row in (0..matches.len).filter_map(|row| affected.find(&matches.tuple(head, row))) {
+            checked[row as usize].0 = true;
+        }
     }
     Ok(Some(checked.into_iter().map(|(holds, fact)| (fact, holds)).collect()))
 }

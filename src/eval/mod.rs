@@ -6,6 +6,7 @@
 mod aggregate;
 mod arithmetic;
 mod database;
+mod evaluator;
 mod execute;
 mod fixpoint;
 mod frame;
@@ -15,14 +16,13 @@ mod keyed;
 mod maintain;
 mod plan;
 mod probe;
+mod scan;
 mod stratum;
-mod sweep;
-mod world;
 
 pub(crate) use aggregate::Groups;
 pub(crate) use arithmetic::compare;
 pub(crate) use database::{Context, Database, Warnings};
+pub(crate) use evaluator::{Doubt, Evaluator};
 pub(crate) use frame::Frame;
 pub(crate) use goal::{Lits, View};
 pub(crate) use maintain::maintain;
-pub(crate) use world::{State, World};

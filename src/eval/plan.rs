@@ -4,15 +4,15 @@
 //! and matches are merged before a step that would multiply them, so the work follows input and output.
 
 use super::goal::{Goal, Goals, Pattern, View};
-use super::sweep::Sweep;
+use super::scan::ScanJoin;
 use crate::program::{Comparison, Expr, Term, Test, Var};
 
 /// With more atoms than this, only the most promising start is tried.
 const MAX_STARTS: usize = 8;
 /// The cost of indexing a row, where visiting one costs 1.
 const INDEXING: f64 = 0.5;
-/// The cost of a match or row in a sweep.
-const SWEEPING: f64 = 0.75;
+/// The cost of a match or row in a scan.
+const SCANNING: f64 = 0.75;
 /// In a table with more rows than this, a lookup misses the cache, and costs several visits.
 const CACHED_ROWS: f64 = 250_000.0;
 const MISS: f64 = 3.0;
@@ -87,9 +87,13 @@ pub(super) fn plan<'a>(
         cost: 0.0,
         repeats: false,
     };
-    given.iter().for_each(|&var| start.spread[var] = Some(size as f64));
+    for &var in given.iter() {
+        start.spread[var] = Some(size as f64);
+    }
     let mentioned = goals.list.iter().flat_map(Goal::binds).chain(needs.iter().flatten().chain(outputs).copied());
-    mentioned.for_each(|var| start.uses[var] += 1);
+    for var in mentioned {
+        start.uses[var] += 1;
+    }
     if goals.led {
         start.join(0);
     }
@@ -102,10 +106,14 @@ pub(super) fn plan<'a>(
     });
     let mut steps = attempts.min_by(|a, b| a.cost.total_cmp(&b.cost)).unwrap_or_else(|| start.finish()).steps;
     let mut needed = vec![false; vars];
-    outputs.iter().for_each(|&var| needed[var] = true);
+    for &var in outputs.iter() {
+        needed[var] = true;
+    }
     for step in steps.iter_mut().rev() {
         step.keep = (0..vars).filter(|&var| needed[var]).collect();
-        step.work.vars().into_iter().for_each(|var| needed[var] = true);
+        for var in step.work.vars() {
+            needed[var] = true;
+        }
     }
     steps
 }
@@ -167,8 +175,8 @@ impl<'p, 'a> Planner<'p, 'a> {
         let ((mut fan, indexing), expands) = (self.fan(pattern), self.expands(pattern));
         let bound: Vec<Var> = (0..self.uses.len()).filter(|&var| self.is_bound(var)).collect();
         let needed = |var| self.uses[var] > pattern.vars().filter(|&other| other == var).count();
-        let sweep = Sweep::of(pattern, &self.views[pattern.slot], self.size, &bound, needed);
-        let merge = sweep.is_none() && expands && fan > 2.0 && self.repeats && self.size > 1.0;
+        let scan_join = ScanJoin::of(pattern, &self.views[pattern.slot], self.size, &bound, needed);
+        let merge = scan_join.is_none() && expands && fan > 2.0 && self.repeats && self.size > 1.0;
         if merge {
             let live = (0..self.uses.len()).filter(|&var| self.uses[var] > 0).filter_map(|var| self.spread[var]);
             (self.cost, self.size, self.repeats) = (self.cost + self.size, self.size.min(live.product()), false);
@@ -183,14 +191,15 @@ impl<'p, 'a> Planner<'p, 'a> {
         let read = || (0..table.arity()).filter(|&column| pattern.terms[column] != Term::Any);
         let shrinkage = || len / read().map(|column| table.spread(column)).product::<f64>();
         let project =
-            sweep.is_none() && expands && pattern.row.is_none() && self.size * fan > 4.0 * len && shrinkage() > 2.0;
+            scan_join.is_none() && expands && pattern.row.is_none() && self.size * fan > 4.0 * len && shrinkage() > 2.0;
         if project {
             (self.cost, fan) = (self.cost + len, fan / shrinkage());
         }
         let fan = if expands { fan } else { fan.min(1.0) };
         let miss = if len > CACHED_ROWS && fan < len / 2.0 { MISS } else { 1.0 };
-        self.cost += sweep.map_or((indexing + self.size * (1.0 + fan)) * miss, |_| SWEEPING * (self.size + len));
-        self.size = (self.size * fan).min(if sweep.is_some_and(|sweep| sweep.shows_rows) { len } else { f64::MAX });
+        self.cost += scan_join.map_or((indexing + self.size * (1.0 + fan)) * miss, |_| SCANNING * (self.size + len));
+        self.size =
+            (self.size * fan).min(if scan_join.is_some_and(|scan_join| scan_join.shows_rows) { len } else { f64::MAX });
         let alone = self.matches().count() == 1;
         for column in read() {
             if let Some(var) = pattern.terms[column].var().filter(|_| !alone) {

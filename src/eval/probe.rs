@@ -63,7 +63,9 @@ impl<'a> Probe<'a> {
     pub fn new(frame: &'a Frame, view: &'a View, pattern: &Pattern, joins: &dyn Fn(Var) -> bool) -> Self {
         let table = &*view.table;
         let mut sources = vec![None; frame.vars.iter().copied().chain(pattern.vars()).max().map_or(0, |var| var + 1)];
-        frame.vars.iter().zip(&frame.columns).for_each(|(&var, column)| sources[var] = Some(Source::Match(column)));
+        for (&var, column) in frame.vars.iter().zip(&frame.columns) {
+            sources[var] = Some(Source::Match(column));
+        }
         let (mut known, mut checks, mut non_null) = (Vec::new(), Vec::new(), Vec::new());
         for (column, &term) in pattern.terms.iter().enumerate() {
             let source = match term {
@@ -74,7 +76,9 @@ impl<'a> Probe<'a> {
                         sources[var] = Some(Source::Cell(table.column(column)));
                         continue;
                     };
-                    non_null.extend((joins(var) && !pattern.exact).then_some(source));
+                    if joins(var) && !pattern.exact {
+                        non_null.push(source);
+                    }
                     source
                 }
             };
@@ -111,7 +115,9 @@ impl<'a> Probe<'a> {
                 _ => {
                     let mut values = vec![ValueId::NULL; key.len()];
                     let head = |parent| {
-                        values.iter_mut().zip(key).for_each(|(value, source)| *value = source.get(parent, 0));
+                        for (value, source) in values.iter_mut().zip(key) {
+                            *value = source.get(parent, 0);
+                        }
                         index.head(table, &values)
                     };
                     parents.clone().map(head).collect()
@@ -121,10 +127,9 @@ impl<'a> Probe<'a> {
         for source in &self.non_null {
             if let Source::Match(column) = source {
                 let values = &column[parents.start as usize..parents.end as usize];
-                heads
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(head, value)| *head = if value.is_null() { NO_ROW } else { *head });
+                for (head, value) in heads.iter_mut().zip(values) {
+                    *head = if value.is_null() { NO_ROW } else { *head };
+                }
             }
         }
         heads

@@ -6,11 +6,11 @@
 
 use super::fixpoint::{Bound, fixpoint};
 use super::goal::View;
-use super::{Frame, World};
+use super::{Evaluator, Frame};
+use crate::collections::scc;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::logic::{Definitions, Lit};
 use crate::program::{Atom, Literal, RelationId, Rule, Stratum, Term, Var};
-use crate::scc;
 use crate::store::Table;
 use std::sync::Arc;
 
@@ -28,7 +28,7 @@ pub(super) fn head_vars(rule: &Rule) -> Vec<Var> {
     rule.heads.iter().flat_map(Atom::vars).collect()
 }
 
-impl World<'_> {
+impl Evaluator<'_> {
     /// The view of each of the stratum's relations.
     pub(super) fn evaluate(&mut self, stratum: &Stratum) -> Result<Vec<View>> {
         if !stratum.recursive && !stratum.guesses {
@@ -43,17 +43,18 @@ impl World<'_> {
             let first = sure.len();
             firsts.push(first as u32);
             sure.resize(first + upper.len(), false);
-            lower
-                .rows()
-                .filter_map(|row| upper.find(&lower.row(row)))
-                .for_each(|row| sure[first + row as usize] = true);
+            for row in lower.rows().filter_map(|row| upper.find(&lower.row(row))) {
+                sure[first + row as usize] = true;
+            }
         }
         let guessing = sure.iter().filter(|_| stratum.guesses);
         let guesses = guessing.map(|&sure| if sure { Lit::TRUE } else { self.circuit.input() }).collect();
         let atoms = Atoms { stratum, tables, firsts, sure, guesses };
 
         let (mut rules, mut disjunctions) = (Definitions::default(), Vec::new());
-        (0..atoms.sure.len()).filter(|&atom| atoms.sure[atom]).for_each(|atom| rules.push(atom as u32, Lit::TRUE, []));
+        for atom in (0..atoms.sure.len()).filter(|&atom| atoms.sure[atom]) {
+            rules.push(atom as u32, Lit::TRUE, []);
+        }
         for rule in stratum.rules.iter().map(|&rule| &self.cx.program.rules[rule]) {
             self.ground(rule, &atoms, &mut rules, &mut |heads| disjunctions.push((rule, heads.to_vec())))?;
         }

@@ -1,8 +1,8 @@
 //! A circuit as clauses. Each new variable is a function of earlier ones, so the inputs alone determine a model.
 
+use crate::collections::lists::Lists;
 use crate::diagnostic::Result;
 use crate::eval::Context;
-use crate::lists::Lists;
 use crate::logic::{Circuit, Clauses, Gate, Lit, Loop};
 use hashbrown::HashMap;
 
@@ -55,7 +55,9 @@ impl<'a> Cnf<'a> {
             }
             self.check()?;
         }
-        cycle.vars().zip(atoms).for_each(|(var, derived)| self.define(Lit::new(var, true), &[derived]));
+        for (var, derived) in cycle.vars().zip(atoms) {
+            self.define(Lit::new(var, true), &[derived]);
+        }
         Ok(())
     }
 }

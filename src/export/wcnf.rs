@@ -13,11 +13,11 @@ use crate::solve::{Problem, Soft};
 /// `problem` has no chains.
 pub(crate) fn maxsat_problem(cx: Context, ground: &Ground, problem: &Problem) -> Result<String> {
     let cnf = hard_clauses(cx, problem)?;
-    let actions = (1..problem.circuit.inputs()).filter(|&var| problem.price(var) > 0);
+    let actions = (1..problem.circuit.inputs()).filter(|&var| problem.cost(var) > 0);
     let level = problem.action_level as u32;
-    let prices = actions.map(|var| Soft { lit: Lit::new(var, false), level, weight: problem.price(var) });
+    let costs = actions.map(|var| Soft { lit: Lit::new(var, false), level, cost: problem.cost(var) });
     let softs: Vec<Soft> =
-        prices.filter(|_| !problem.subset).chain(problem.constraints.softs.iter().copied()).collect();
+        costs.filter(|_| problem.pays_for_actions()).chain(problem.constraints.softs.iter().copied()).collect();
     let units = units(&softs, problem.levels)?;
 
     // To the solver, an action's variable is false when the action is taken. Here it is true.
@@ -53,27 +53,29 @@ pub(crate) fn maxsat_problem(cx: Context, ground: &Ground, problem: &Problem) ->
     for clause in cnf.clauses.iter() {
         cx.budget.check()?;
         text.push('h');
-        clause.iter().for_each(|&lit| text += &format!(" {}", number(lit)));
+        for &lit in clause.iter() {
+            text += &format!(" {}", number(lit));
+        }
         text += " 0\n";
     }
     for soft in &softs {
-        text += &format!("{} {} 0\n", soft.weight * units[soft.level as usize], number(!soft.lit));
+        text += &format!("{} {} 0\n", soft.cost * units[soft.level as usize], number(!soft.lit));
     }
     Ok(text)
 }
 
 fn hard_clauses<'a>(cx: Context<'a>, problem: &Problem) -> Result<Cnf<'a>> {
-    if problem.subset && !problem.is_monotone() {
+    if problem.is_by_inclusion() && !problem.is_monotone() {
         let error = Diagnostic::error("the WCNF export cannot express subset repairs under these constraints");
         let help = "it can where facts conflict directly; export under cardinality semantics, or try `--to asp`";
         return Err(error.help(help).into());
     }
     let (constraints, mut cnf) = (&problem.constraints, Cnf::new(cx, &problem.circuit)?);
     // Under subset semantics: for each action, the conditions under which undoing it would make a conflict.
-    let mut reasons = vec![Vec::new(); if problem.subset { problem.vars() } else { 0 }];
+    let mut reasons = vec![Vec::new(); if problem.is_by_inclusion() { problem.vars() } else { 0 }];
     for nogood in constraints.nogoods.iter() {
         cnf.forbid(nogood);
-        for lit in nogood.iter().filter(|_| problem.subset) {
+        for lit in nogood.iter().filter(|_| problem.is_by_inclusion()) {
             reasons[lit.index()].push(cnf.and(nogood.iter().copied().filter(|other| other != lit)));
         }
         cnf.check()?;
@@ -86,9 +88,11 @@ fn hard_clauses<'a>(cx: Context<'a>, problem: &Problem) -> Result<Cnf<'a>> {
             any = cnf.or([any, class]);
             classes.push(class);
         }
-        for (members, class) in constraints.block(block).zip(classes).filter(|_| problem.subset) {
+        for (members, class) in constraints.block(block).zip(classes).filter(|_| problem.is_by_inclusion()) {
             let rival = cnf.and([any, !class]);
-            members.iter().for_each(|lit| reasons[lit.index()].push(rival));
+            for lit in members.iter() {
+                reasons[lit.index()].push(rival);
+            }
         }
         cnf.check()?;
     }
@@ -101,7 +105,9 @@ fn hard_clauses<'a>(cx: Context<'a>, problem: &Problem) -> Result<Cnf<'a>> {
 /// What an amount of 1 weighs at each level.
 fn units(softs: &[Soft], levels: usize) -> Result<Vec<i128>> {
     let mut amounts = vec![0; levels];
-    softs.iter().for_each(|soft| amounts[soft.level as usize] += soft.weight);
+    for soft in softs.iter() {
+        amounts[soft.level as usize] += soft.cost;
+    }
     let (mut units, mut below) = (vec![0; levels], 0i128);
     for level in (0..levels).rev() {
         units[level] = below + 1;

@@ -5,29 +5,30 @@ use crate::eval::{Context, Frame};
 use crate::logic::{Circuit, Lit};
 use crate::program::Weak;
 use crate::results::Cost;
-use crate::solve::{Amounts, Constraints, Prices, Problem, Soft};
+use crate::solve::Minimality;
+use crate::solve::{Amounts, Constraints, Costs, Problem, Soft};
 use crate::store::Number;
 use std::sync::Arc;
 
-/// The price of each input. Those past the end of the list cost 1.
+/// The cost of each input. Those past the end of the list cost 1.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Pricing {
+pub(super) struct ActionCosts {
     listed: Vec<Number>,
     inputs: usize,
 }
 
-impl Pricing {
+impl ActionCosts {
     /// The next free variable.
     pub fn len(&self) -> u32 {
         self.inputs as u32 + 1
     }
 
-    /// Adds `count` inputs, with as many prices or none.
-    pub fn extend(&mut self, count: usize, prices: impl IntoIterator<Item = Number>) {
-        let mut prices = prices.into_iter().peekable();
-        if prices.peek().is_some() {
+    /// Adds `count` inputs, with as many costs or none.
+    pub fn extend(&mut self, count: usize, costs: impl IntoIterator<Item = Number>) {
+        let mut costs = costs.into_iter().peekable();
+        if costs.peek().is_some() {
             self.listed.resize(self.inputs, Number::ONE);
-            self.listed.extend(prices);
+            self.listed.extend(costs);
         }
         self.inputs += count;
     }
@@ -96,17 +97,17 @@ impl Scale {
     }
 }
 
-/// Completes a problem with its prices and penalties.
-pub(super) fn priced(
+/// Completes a problem with its costs and penalties.
+pub(super) fn with_costs(
     circuit: Circuit,
     mut constraints: Constraints,
-    pricing: &Pricing,
+    action_costs: &ActionCosts,
     penalties: &[Penalty],
 ) -> Result<(Scale, Problem)> {
-    let numbers = || pricing.listed.iter().copied().chain(penalties.iter().map(|penalty| penalty.weight));
+    let numbers = || action_costs.listed.iter().copied().chain(penalties.iter().map(|penalty| penalty.weight));
     let places = numbers().map(Number::scale).max().unwrap_or(0);
     let whole = |number: Number| number.scaled(places).unwrap_or(i128::MAX);
-    let unlisted = whole(Number::ONE).saturating_mul((pricing.inputs - pricing.listed.len()) as i128);
+    let unlisted = whole(Number::ONE).saturating_mul((action_costs.inputs - action_costs.listed.len()) as i128);
     if numbers().fold(unlisted, |total, number| total.saturating_add(whole(number.abs()))) >= 1 << 120 {
         return Err(too_large());
     }
@@ -116,12 +117,19 @@ pub(super) fn priced(
         let (level, weight) = (levels.partition_point(|level| level.0 > penalty.level), whole(penalty.weight));
         // A reward is paid out at once, and charged back when it is not earned.
         levels[level].1 += if penalty.lit == Lit::TRUE { weight } else { weight.min(0) };
-        constraints.charge(Soft { lit: penalty.lit.is(weight > 0), level: level as u32, weight: weight.abs() });
+        constraints.charge(Soft { lit: penalty.lit.is(weight > 0), level: level as u32, cost: weight.abs() });
     }
-    let listed = pricing.listed.first().map(|_| 0).into_iter().chain(pricing.listed.iter().map(|&price| whole(price)));
-    let prices = Prices { listed: Arc::new(listed.collect()), rest: whole(Number::ONE) };
+    let listed =
+        action_costs.listed.first().map(|_| 0).into_iter().chain(action_costs.listed.iter().map(|&cost| whole(cost)));
+    let costs = Costs { listed: Arc::new(listed.collect()), rest: whole(Number::ONE) };
     let action_level = levels.partition_point(|level| level.0 > 0);
-    let problem =
-        Problem { circuit: Arc::new(circuit), constraints, prices, levels: levels.len(), action_level, subset: false };
+    let problem = Problem {
+        circuit: Arc::new(circuit),
+        constraints,
+        costs,
+        levels: levels.len(),
+        action_level,
+        minimality: Minimality::Cost,
+    };
     Ok((Scale { places, levels }, problem))
 }

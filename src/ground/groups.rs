@@ -1,8 +1,8 @@
 //! Dependencies and orders, group by group. Their conflicts are found by hashing and sorting, never pair by pair.
 
-use crate::bits::{Bits, Numbered};
-use crate::bulk::{self, ahead, prefetch};
-use crate::lists::Lists;
+use crate::collections::bits::{Bits, Numbered};
+use crate::collections::bulk::{self, ahead, prefetch};
+use crate::collections::lists::Lists;
 use crate::logic::Lit;
 use crate::program::{Comparison, Var};
 use crate::store::{Dictionary, IdRange, Table, ValueId, first_equal, ranks};
@@ -34,13 +34,13 @@ fn by_key(key: &[ValueId], mut rows: Vec<u32>) -> Lists<u32> {
 
 /// The rows whose group has two that differ in one of the columns, if only by a null. Each key names a group below
 /// `count`.
-fn contested<K: Copy + Sync>(
+fn disagreeing<K: Copy + Sync>(
     keys: &[K],
     count: usize,
     group: impl Fn(K) -> usize + Sync,
     columns: &[impl AsRef<[ValueId]>],
 ) -> Vec<u32> {
-    let (mut values, mut contested) = (vec![0; count], Bits::new(count));
+    let (mut values, mut split) = (vec![0; count], Bits::new(count));
     for column in columns.iter().map(AsRef::as_ref) {
         for (row, (&key, value)) in keys.iter().zip(column).enumerate() {
             prefetch(&values, group(ahead(keys, row)));
@@ -50,9 +50,11 @@ fn contested<K: Copy + Sync>(
             prefetch(&values, group(ahead(keys, row)));
             values[group(keys[row])] != column[row].0
         });
-        differing.list().into_iter().for_each(|row| contested.insert_if(group(keys[row as usize]), true));
+        for row in differing.list() {
+            split.insert_if(group(keys[row as usize]), true);
+        }
     }
-    Bits::among(keys, |key| contested.has(group(key))).list()
+    Bits::among(keys, |key| split.has(group(key))).list()
 }
 
 /// A dependency on some columns. Without columns on the right, any two rows differ.
@@ -76,9 +78,9 @@ impl Dependency<'_> {
             let rows = Bits::among(key, |id| repeated.bits.has(range.slot(id))).list();
             let groups = bulk::tabulate(rows.len(), |at| repeated.below(range.slot(key[rows[at] as usize])));
             let right: Vec<_> = self.right.iter().map(|column| bulk::pick(column, &rows)).collect();
-            bulk::pick(&rows, &contested(&groups, repeated.count(), |group| group, &right))
+            bulk::pick(&rows, &disagreeing(&groups, repeated.count(), |group| group, &right))
         } else {
-            contested(key, range.slots(), move |id| range.slot(id), &self.right)
+            disagreeing(key, range.slots(), move |id| range.slot(id), &self.right)
         };
         by_key(key, rows)
     }
@@ -129,9 +131,9 @@ impl Dependency<'_> {
             block.clear();
             block.extend(rows.iter().map(|&row| (0, row)));
             block.sort_by(|a, b| cells(a.1).cmp(cells(b.1)));
-            (1..block.len()).for_each(|at| {
-                block[at].0 = block[at - 1].0 + u32::from(cells(block[at].1).ne(cells(block[at - 1].1)))
-            });
+            for at in 1..block.len() {
+                block[at].0 = block[at - 1].0 + u32::from(cells(block[at].1).ne(cells(block[at - 1].1)));
+            }
             if block.last().is_some_and(|last| last.0 > 0) {
                 visit(&block);
             }

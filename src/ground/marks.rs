@@ -1,7 +1,7 @@
 //! What `#fixed`, `#weight` and `#insertable` say of the database as it is.
 
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
-use crate::eval::{Context, Frame, World};
+use crate::eval::{Context, Evaluator, Frame};
 use crate::program::RelationId;
 use crate::store::{Number, Table, ValueId};
 
@@ -15,7 +15,7 @@ pub(super) enum Mark {
 }
 
 impl Mark {
-    pub fn price(self) -> Number {
+    pub fn cost(self) -> Number {
         if let Self::Weight(weight) = self { weight } else { Number::ONE }
     }
 }
@@ -52,7 +52,7 @@ pub(super) fn each_mark(
             Frame::of(marking.row, rows.iter().map(|&row| ValueId::from_row(row)).collect())
         });
         let outputs: Vec<_> = marking.weight.and_then(|weight| weight.var()).into_iter().chain([marking.row]).collect();
-        let matches = World::plain(cx).extend(&marking.body, seed, &outputs)?;
+        let matches = Evaluator::plain(cx).extend(&marking.body, seed, &outputs)?;
         for (at, row) in matches.column(marking.row).iter().map(|row| row.as_row()).enumerate() {
             match marking.weight.map(|weight| matches.value(weight, at)).map(|cost| (cost, positive(cx, cost))) {
                 None => {
@@ -87,7 +87,7 @@ pub(super) fn insertions(cx: Context, id: RelationId) -> Result<(Table, Vec<Numb
     let (mut facts, mut costs) = (Table::empty(stored.arity()), Vec::<Number>::new());
     for insertable in cx.program.insertables.iter().filter(|insertable| insertable.head.relation == id) {
         let outputs: Vec<_> = insertable.head.vars().chain(insertable.cost.var()).collect();
-        let matches = World::plain(cx).matches(&insertable.body, &outputs)?;
+        let matches = Evaluator::plain(cx).matches(&insertable.body, &outputs)?;
         for at in 0..matches.len {
             cx.budget.check()?;
             let (fact, cost) = (matches.tuple(&insertable.head.terms, at), matches.value(insertable.cost, at));

@@ -1,9 +1,9 @@
 //! Turns the matches of one hard constraint into nogoods, blocks or chains.
 
 use super::groups::{Dependency, Order, classes};
-use crate::bulk::pick;
+use crate::collections::bulk::pick;
 use crate::diagnostic::Result;
-use crate::eval::{Context, Frame, State, View, World};
+use crate::eval::{Context, Doubt, Evaluator, Frame, View};
 use crate::logic::Lit;
 use crate::program::{Atom, Body, Constraint, Literal, RelationId, Shape, Tense, Term, Var};
 use crate::solve::{Constraints, chain};
@@ -45,20 +45,20 @@ impl Rows {
 }
 
 pub(super) fn matches<'a>(
-    world: &mut World,
+    evaluator: &mut Evaluator,
     constraint: &'a Constraint,
-    states: &HashMap<RelationId, State>,
+    doubts: &HashMap<RelationId, Doubt>,
 ) -> Result<Vec<Matches<'a>>> {
     let Some(atom) = constraint.atom() else {
         return Ok(vec![Matches {
             constraint,
-            rows: Rows::Found(world.matches(&constraint.body, &[])?),
+            rows: Rows::Found(evaluator.matches(&constraint.body, &[])?),
             right: Vec::new(),
             plain: false,
         }]);
     };
-    let cells = if let Some(State::Cells(cells)) = states.get(&atom.relation) { &cells[..] } else { &[] };
-    let plain = cells.is_empty() && !world.cx.program.relation(atom.relation).derived;
+    let cells = if let Some(Doubt::Cells(cells)) = doubts.get(&atom.relation) { &cells[..] } else { &[] };
+    let plain = cells.is_empty() && !evaluator.cx.program.relation(atom.relation).derived;
     let (shared, parts): (Vec<Var>, Vec<Vec<Var>>) = match &constraint.shape {
         Shape::Dependency { right, .. } if right.is_empty() => return Ok(Vec::new()),
         Shape::Dependency { left, key: true, .. } if cells.is_empty() => (left.clone(), vec![Vec::new()]),
@@ -76,13 +76,15 @@ pub(super) fn matches<'a>(
     let part = |right: Vec<Var>| {
         let vars = [&shared[..], &right].concat();
         if plain && atom.terms.iter().all(|term| !matches!(term, Term::Const(_))) {
-            let view = world.view(atom.relation, Tense::Current)?;
+            let view = evaluator.view(atom.relation, Tense::Current)?;
             // Texts get their ids here, in the same order on every run.
-            vars.iter().for_each(|&var| _ = view.table.column(var));
+            for &var in vars.iter() {
+                view.table.column(var);
+            }
             return Ok(Matches { constraint, rows: Rows::Stored(view), right, plain });
         }
-        let mut frame = each_fact(world, &constraint.body, atom, &vars)?;
-        let lits = frame.take_lits(&mut world.circuit);
+        let mut frame = each_fact(evaluator, &constraint.body, atom, &vars)?;
+        let lits = frame.take_lits(&mut evaluator.circuit);
         frame.conditions.push(lits);
         Ok(Matches { constraint, rows: Rows::Found(frame), right, plain })
     };
@@ -90,13 +92,13 @@ pub(super) fn matches<'a>(
 }
 
 /// One match for each fact that fits the atom of a dependency or an order, with columns for `vars`.
-fn each_fact(world: &mut World, body: &Body, atom: &Atom, vars: &[Var]) -> Result<Frame> {
+fn each_fact(evaluator: &mut Evaluator, body: &Body, atom: &Atom, vars: &[Var]) -> Result<Frame> {
     let term = |&term: &Term| if term.var().is_some_and(|var| !vars.contains(&var)) { Term::Any } else { term };
     let mut body = body.with(Vec::new());
     // With nothing to show, all matches would merge into one.
     let row = vars.is_empty().then(|| body.fresh());
     body.literals.push(Literal::Atom(Atom { terms: atom.terms.iter().map(term).collect(), row, ..atom.clone() }));
-    world.matches(&body, &[vars, row.as_slice()].concat())
+    evaluator.matches(&body, &[vars, row.as_slice()].concat())
 }
 
 impl Matches<'_> {
@@ -108,7 +110,9 @@ impl Matches<'_> {
         match &self.constraint.shape {
             Shape::Denial => {
                 if let Rows::Found(frame) = &self.rows {
-                    (0..frame.len).for_each(|row| constraints.forbid(frame.lits(row)));
+                    for row in 0..frame.len {
+                        constraints.forbid(frame.lits(row));
+                    }
                 }
             }
             Shape::Dependency { left, key, .. } => {
@@ -142,7 +146,9 @@ impl Matches<'_> {
                     let groups = &order.groups;
                     return Ok(Constraints::gather(groups.len(), groups.items().len(), |numbers, part| {
                         let several = numbers.map(|number| &groups[number]).filter(|rows| rows.len() > 1);
-                        several.for_each(|rows| part.order(order.sorted(rows, lit)));
+                        for rows in several {
+                            part.order(order.sorted(rows, lit));
+                        }
                     }));
                 }
                 for rows in order.groups.iter() {

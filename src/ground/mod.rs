@@ -2,9 +2,9 @@
 
 mod actions;
 mod cells;
-mod contested;
 mod costs;
 mod groups;
+mod majorities;
 mod marks;
 mod matches;
 mod region;
@@ -12,14 +12,14 @@ mod rules;
 mod tuples;
 
 pub(crate) use actions::{Action, Actions};
-pub(crate) use cells::{Cells, Reading, Slicer, improvise};
-pub(crate) use contested::Contested;
+pub(crate) use cells::{Cells, Reading, Slicer, greedy_repair};
 pub(crate) use costs::Scale;
 pub(crate) use groups::{Dependency, Order};
-pub(crate) use region::{Region, is_always_feasible, localised};
+pub(crate) use majorities::Majorities;
+pub(crate) use region::{Region, for_regions, is_always_feasible};
 pub(crate) use tuples::{ground_all_facts, ground_tuples};
 
-use crate::eval::{State, View};
+use crate::eval::{Doubt, View};
 use crate::logic::Truth;
 use crate::program::{Program, RelationId};
 use crate::solve::Kind;
@@ -31,7 +31,7 @@ pub(crate) struct Ground {
     /// For each relation, whether it can differ between repairs or from the database as it is.
     pub doubtful: Vec<bool>,
     /// The doubtful base relations, and those that guess.
-    pub states: HashMap<RelationId, State>,
+    pub doubts: HashMap<RelationId, Doubt>,
     pub guessed: Vec<(RelationId, View)>,
     pub actions: Actions,
     pub scale: Scale,
@@ -41,11 +41,11 @@ pub(crate) struct Ground {
 
 impl Ground {
     /// The facts of a relation, with what `values` decides folded in.
-    pub fn state(&self, id: RelationId, values: &Arc<Vec<Truth>>) -> Option<State> {
-        Some(match self.states.get(&id)? {
-            State::Rows(view) => State::Rows(view.under(values)),
-            State::Cells(cells) => {
-                State::Cells(cells.iter().map(|cell| cell.as_ref().map(|view| view.under(values))).collect())
+    pub fn doubt(&self, id: RelationId, values: &Arc<Vec<Truth>>) -> Option<Doubt> {
+        Some(match self.doubts.get(&id)? {
+            Doubt::Rows(view) => Doubt::Rows(view.under(values)),
+            Doubt::Cells(cells) => {
+                Doubt::Cells(cells.iter().map(|cell| cell.as_ref().map(|view| view.under(values))).collect())
             }
         })
     }
@@ -84,7 +84,9 @@ pub(crate) fn spread_doubt(program: &Program, mut doubtful: Vec<bool>) -> Vec<bo
     for stratum in program.strata.iter().filter(|stratum| !stratum.rules.is_empty()) {
         let any =
             stratum.guesses || stratum.reads.iter().any(|&read| doubtful[program.strata[read].relations[0].index()]);
-        stratum.relations.iter().for_each(|id| doubtful[id.index()] = any);
+        for id in stratum.relations.iter() {
+            doubtful[id.index()] = any;
+        }
     }
     doubtful
 }

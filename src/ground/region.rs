@@ -4,17 +4,18 @@
 //! keep it small. A class that its block outweighs is dropped on the spot, and its other conflicts are never followed.
 //! Under subset semantics with conflicts alone, only a fact's neighbours matter.
 
-use super::contested::{Contested, Standing, Standings, Stored};
-use super::costs::{Penalty, Pricing, penalties, priced};
+use super::costs::{ActionCosts, Penalty, penalties, with_costs};
 use super::groups::classes;
+use super::majorities::{Majorities, Standing, Standings, Stored};
 use super::marks::{Mark, each_mark};
 use super::matches::{Matches, Rows};
 use super::rules::{families, tuple_vars};
 use super::tuples::may_change;
 use crate::diagnostic::Result;
-use crate::eval::{Context, Frame, Lits, State, View, World};
+use crate::eval::{Context, Doubt, Evaluator, Frame, Lits, View};
 use crate::logic::{Circuit, Lit};
 use crate::program::{Atom, Body, Constraint, Program, RelationId, Shape, Tense, Term, Use};
+use crate::solve::Minimality;
 use crate::solve::{Constraints, Problem, extract};
 use crate::store::{Number, Table, ValueId};
 use hashbrown::{HashMap, HashSet};
@@ -22,7 +23,7 @@ use std::sync::Arc;
 
 /// The program with constraints in which every conflict of a fact can be looked up from that fact. None if it inserts
 /// or guesses, or if a constraint reads a derived relation in doubt that is recursive, negated or aggregated.
-pub(crate) fn localised(program: &Program) -> Option<Program> {
+pub(crate) fn for_regions(program: &Program) -> Option<Program> {
     let doubtful = super::doubtful(program, |id| may_change(program, id));
     let local = program.unfolded(&doubtful);
     let direct = |(atom, _): (&Atom, Use)| !doubtful[atom.relation.index()] || !program.relation(atom.relation).derived;
@@ -57,8 +58,8 @@ pub(crate) struct Region<'a> {
 /// The state of a region while it grows.
 struct Growth<'g, 'a> {
     region: &'g Region<'a>,
-    contested: &'g mut Contested,
-    subset: bool,
+    majorities: &'g mut Majorities,
+    minimality: Minimality,
     marks: HashMap<u32, Mark>,
     dropped: HashSet<u32>,
     /// The groups and the tuples of weak constraints that are ground.
@@ -80,7 +81,7 @@ struct Relation<'a> {
 }
 
 impl<'a> Region<'a> {
-    /// The program must be [`localised`].
+    /// The program must be [`for_regions`].
     pub fn new(cx: Context<'a>) -> Self {
         let doubtful = super::doubtful(cx.program, |id| may_change(cx.program, id));
         let (mut firsts, mut inputs) = (Vec::new(), 1);
@@ -95,8 +96,8 @@ impl<'a> Region<'a> {
         self.firsts.iter().find(|first| first.0 == id).map(|first| first.1 + row)
     }
 
-    pub fn state(&self, id: RelationId) -> Option<State> {
-        Some(State::Rows(View {
+    pub fn doubt(&self, id: RelationId) -> Option<Doubt> {
+        Some(Doubt::Rows(View {
             table: self.cx.database.table(id).clone(),
             lits: Lits::Counted(Lit::new(self.var(id, 0)?, true), None),
         }))
@@ -108,7 +109,9 @@ impl<'a> Region<'a> {
         for &(id, first) in self.firsts.iter().rev() {
             let rows;
             (vars, rows) = vars.split_at(vars.partition_point(|&var| var < first));
-            all.extend((!rows.is_empty()).then(|| (id, first, rows.iter().map(|var| var - first).collect())));
+            if !rows.is_empty() {
+                all.push((id, first, rows.iter().map(|var| var - first).collect()));
+            }
         }
         all
     }
@@ -116,19 +119,23 @@ impl<'a> Region<'a> {
     /// The problem around the facts that `roots` read, and `seeds`; with the roots as a circuit over its variables.
     pub fn close(
         &self,
-        mut world: World,
+        mut evaluator: Evaluator,
         roots: &mut [Lit],
         seeds: &[u32],
-        subset: bool,
-        contested: &mut Contested,
+        minimality: Minimality,
+        majorities: &mut Majorities,
     ) -> Result<(Problem, Circuit)> {
-        let (cx, program) = (world.cx, self.cx.program);
+        let (cx, program) = (evaluator.cx, self.cx.program);
         let (marks, dropped, done, constraints, penalties) = Default::default();
-        let mut growth = Growth { region: self, contested, subset, marks, dropped, done, constraints, penalties };
+        let mut growth = Growth { region: self, majorities, minimality, marks, dropped, done, constraints, penalties };
         let positive = |(atom, usage): (&Atom, Use)| {
             !self.doubtful[atom.relation.index()] || (usage == Use::Positive && atom.tense == Tense::Current)
         };
-        let neighbours_only = subset
+        let is_maximal_set = match minimality {
+            Minimality::Cost => false,
+            Minimality::Subset => true,
+        };
+        let neighbours_only = is_maximal_set
             && seeds.is_empty()
             && program.weak.is_empty()
             && program.constraint_bodies().flat_map(Body::atoms).all(positive);
@@ -136,16 +143,16 @@ impl<'a> Region<'a> {
         let mut found: Vec<Lit> = roots.iter().copied().chain(seeds.iter().map(|&var| Lit::new(var, true))).collect();
         for wave in 0.. {
             let mut new =
-                world.circuit.cone_within(found, usize::MAX, |gate| !reached.contains(&gate)).unwrap_or_default();
+                evaluator.circuit.cone_within(found, usize::MAX, |gate| !reached.contains(&gate)).unwrap_or_default();
             new.retain(|&var| reached.insert(var) && var < self.inputs);
-            growth.price(&new)?;
+            growth.cost(&new)?;
             new.retain(|var| growth.mark(*var) != Mark::Fixed || seeds.contains(var));
             if new.is_empty() || (neighbours_only && wave == 2) {
                 break;
             }
             vars.extend(new.iter().filter(|&&var| growth.mark(var) != Mark::Fixed));
             cx.allow(reached.len())?;
-            found = growth.expand(&mut world, &new)?;
+            found = growth.expand(&mut evaluator, &new)?;
         }
 
         vars.retain(|var| !growth.dropped.contains(var));
@@ -154,16 +161,18 @@ impl<'a> Region<'a> {
             let outside = Lit::constant(var == 0 || growth.mark(var) == Mark::Fixed);
             (var < self.inputs).then(|| vars.binary_search(&var).map_or(outside, |at| Lit::new(at as u32 + 1, true)))
         };
-        let cone = world.circuit.cone(roots.iter().copied());
-        let mut pricing = Pricing::default();
-        pricing
-            .extend(vars.len(), vars.iter().filter(|_| !growth.marks.is_empty()).map(|&var| growth.mark(var).price()));
-        let (_, wide) = priced(world.circuit, growth.constraints.clone(), &pricing, &growth.penalties)?;
+        let cone = evaluator.circuit.cone(roots.iter().copied());
+        let mut action_costs = ActionCosts::default();
+        action_costs
+            .extend(vars.len(), vars.iter().filter(|_| !growth.marks.is_empty()).map(|&var| growth.mark(var).cost()));
+        let (_, wide) = with_costs(evaluator.circuit, growth.constraints.clone(), &action_costs, &growth.penalties)?;
         let ids: Vec<u32> = (0..wide.constraints.len() as u32).collect();
-        let problem = Problem { prices: wide.prices.clone(), subset, ..extract(&wide, &vars, &ids, given) };
+        let problem = Problem { costs: wide.costs.clone(), minimality, ..extract(&wide, &vars, &ids, given) };
         let mut circuit = Circuit::new(problem.circuit.len() as u32);
         let imported = circuit.import(&wide.circuit, &cone, |_, var| given(var));
-        roots.iter_mut().for_each(|root| *root = imported.get(*root));
+        for root in roots.iter_mut() {
+            *root = imported.get(*root);
+        }
         Ok((problem, circuit))
     }
 }
@@ -174,7 +183,7 @@ impl Growth<'_, '_> {
     }
 
     /// Looks up the marks of ascending variables.
-    fn price(&mut self, vars: &[u32]) -> Result<()> {
+    fn cost(&mut self, vars: &[u32]) -> Result<()> {
         for (id, first, rows) in
             if self.region.cx.program.markings.is_empty() { Vec::new() } else { self.region.rows(vars) }
         {
@@ -187,7 +196,7 @@ impl Growth<'_, '_> {
     }
 
     /// Grounds every constraint on some facts, and returns the literals of what it adds.
-    fn expand(&mut self, world: &mut World, vars: &[u32]) -> Result<Vec<Lit>> {
+    fn expand(&mut self, evaluator: &mut Evaluator, vars: &[u32]) -> Result<Vec<Lit>> {
         let (cx, mut new, old_penalties) = (self.region.cx, Constraints::default(), self.penalties.len());
         for (id, first, rows) in self.region.rows(vars) {
             let on_relation =
@@ -206,12 +215,15 @@ impl Growth<'_, '_> {
                 }
             }
             let weak = cx.program.weak.iter().any(|weak| weak.body.atoms().iter().any(|(atom, _)| atom.relation == id));
-            let alone = others.is_empty() && !weak && !self.subset;
+            let alone = match self.minimality {
+                Minimality::Cost => others.is_empty() && !weak,
+                Minimality::Subset => false,
+            };
             let votes = alone && cx.program.markings.iter().all(|marking| marking.relation != id);
-            let standings = self.contested.take(id, &dependencies, votes, cx.budget)?;
+            let standings = self.majorities.take(id, &dependencies, votes, cx.budget)?;
             let relation = Relation { first, numbers, dependencies, standings, alone };
             let done = rows.iter().try_for_each(|&row| self.blocks(&relation, row, &mut new));
-            self.contested.put_back(id, relation.standings);
+            self.majorities.put_back(id, relation.standings);
             done?;
             if others.is_empty() && !weak {
                 continue;
@@ -228,7 +240,7 @@ impl Growth<'_, '_> {
                         self.done.insert((number, key.clone())).then(|| keys.push(&key));
                     }
                     let terms: Vec<Term> = group.iter().copied().map(Term::Var).collect();
-                    let frame = world.matches_within(
+                    let frame = evaluator.matches_within(
                         &constraint.body,
                         &terms,
                         Arc::new(keys),
@@ -240,11 +252,13 @@ impl Growth<'_, '_> {
                     continue;
                 }
                 for (atom, _) in constraint.body.atoms().into_iter().filter(|(atom, _)| atom.relation == id) {
-                    let frame = world.matches_within(&constraint.body, &atom.terms, facts.clone(), &[])?;
-                    (0..frame.len).for_each(|row| new.forbid(frame.lits(row)));
+                    let frame = evaluator.matches_within(&constraint.body, &atom.terms, facts.clone(), &[])?;
+                    for row in 0..frame.len {
+                        new.forbid(frame.lits(row));
+                    }
                 }
             }
-            self.weak(world, id, &facts)?;
+            self.weak(evaluator, id, &facts)?;
         }
         self.constraints.append(&new);
         Ok(new.lits().chain(self.penalties[old_penalties..].iter().map(|penalty| penalty.lit)).collect())
@@ -254,27 +268,30 @@ impl Growth<'_, '_> {
     fn blocks(&mut self, relation: &Relation, row: u32, new: &mut Constraints) -> Result<()> {
         let (&Relation { first, alone, ref standings, .. }, mut open) = (relation, Vec::new());
         let has_lost = |row: u32| standings.of(row).contains(&Standing::Lost);
-        self.dropped.extend(has_lost(row).then_some(first + row));
+        if has_lost(row) {
+            self.dropped.insert(first + row);
+        }
         for (at, stored) in relation.dependencies.iter().enumerate() {
             if self.dropped.contains(&(first + row)) {
                 break;
             }
-            if standings.of(row)[at] != Standing::Open || !self.done.insert((relation.numbers[at], stored.key(row))) {
+            if standings.of(row)[at] != Standing::Disputed || !self.done.insert((relation.numbers[at], stored.key(row)))
+            {
                 continue;
             }
             let group = stored.fitting(stored.group(row).filter(|&row| !has_lost(row)));
-            self.price(&group.iter().map(|row| first + row).collect::<Vec<_>>())?;
+            self.cost(&group.iter().map(|row| first + row).collect::<Vec<_>>())?;
             let mut blocks = Vec::new();
             stored.dependency.each_block(&group, |block| blocks.push(block.to_vec()));
             if let ([block], true) = (&blocks[..], alone) {
                 let private = |row: u32| {
                     (0..relation.dependencies.len())
-                        .all(|other| other == at || standings.of(row)[other] != Standing::Open)
+                        .all(|other| other == at || standings.of(row)[other] != Standing::Disputed)
                 };
                 let weigh = |class: &[(u32, u32)], counts: &dyn Fn(u32) -> bool| {
                     let mut marks =
                         class.iter().filter(|member| counts(member.1)).map(|member| self.mark(first + member.1));
-                    marks.try_fold(Number::ZERO, |total, mark| total.plus(mark.price()).filter(|_| mark != Mark::Fixed))
+                    marks.try_fold(Number::ZERO, |total, mark| total.plus(mark.cost()).filter(|_| mark != Mark::Fixed))
                 };
                 let by_class = || block.chunk_by(|a, b| a.0 == b.0);
                 // As in the solver's rule for outweighed classes. A fixed fact leaves the block to the solver.
@@ -286,18 +303,20 @@ impl Growth<'_, '_> {
             open.extend(blocks);
         }
         let lit = |row| if self.dropped.contains(&(first + row)) { Lit::FALSE } else { Lit::new(first + row, true) };
-        open.iter().for_each(|block| new.exclude(classes(block, lit)));
+        for block in open.iter() {
+            new.exclude(classes(block, lit));
+        }
         Ok(())
     }
 
     /// Grounds the tuples of weak constraints that some facts take part in, each with all its matches.
-    fn weak(&mut self, world: &mut World, id: RelationId, facts: &Arc<Table>) -> Result<()> {
+    fn weak(&mut self, evaluator: &mut Evaluator, id: RelationId, facts: &Arc<Table>) -> Result<()> {
         let cx = self.region.cx;
         for (family, number) in families(cx.program).into_iter().zip(cx.program.constraints.len()..) {
             let mut touched = Table::empty(family[0].tuple.len());
             for weak in &family {
                 for (atom, _) in weak.body.atoms().into_iter().filter(|(atom, _)| atom.relation == id) {
-                    let frame = world.matches_within(&weak.body, &atom.terms, facts.clone(), &tuple_vars(weak))?;
+                    let frame = evaluator.matches_within(&weak.body, &atom.terms, facts.clone(), &tuple_vars(weak))?;
                     for tuple in (0..frame.len).map(|row| frame.tuple(&weak.tuple, row)) {
                         self.done.insert((number, tuple.clone())).then(|| touched.push(&tuple));
                     }
@@ -306,12 +325,12 @@ impl Growth<'_, '_> {
             let (touched, mut tuples) = (Arc::new(touched), Frame::default());
             for weak in family.iter().filter(|_| touched.len() > 0) {
                 tuples.append(
-                    world
+                    evaluator
                         .matches_within(&weak.body, &weak.tuple, touched.clone(), &tuple_vars(weak))?
                         .arranged(&weak.tuple),
                 );
             }
-            penalties(cx, &mut world.circuit, family[0], tuples, &mut self.penalties)?;
+            penalties(cx, &mut evaluator.circuit, family[0], tuples, &mut self.penalties)?;
         }
         Ok(())
     }

@@ -1,10 +1,10 @@
 //! Grounds the constraints and guesses of a program, whatever the actions are.
 
-use super::costs::{Penalty, Pricing, penalties, priced};
+use super::costs::{ActionCosts, Penalty, penalties, with_costs};
 use super::matches::matches;
 use super::{Actions, Ground};
 use crate::diagnostic::Result;
-use crate::eval::{Context, Frame, State, World};
+use crate::eval::{Context, Doubt, Evaluator, Frame};
 use crate::logic::Circuit;
 use crate::program::{Program, RelationId, Tense, Term, Var, Weak};
 use crate::solve::{Constraints, Problem};
@@ -15,27 +15,29 @@ use rayon::prelude::*;
 pub(super) fn ground(
     cx: Context,
     doubtful: Vec<bool>,
-    mut states: HashMap<RelationId, State>,
+    mut doubts: HashMap<RelationId, Doubt>,
     actions: Actions,
-    pricing: &Pricing,
+    action_costs: &ActionCosts,
     extra: &Constraints,
 ) -> Result<(Ground, Problem)> {
-    let state = |id| states.get(&id).cloned();
-    let mut world = World::new(cx, Circuit::new(pricing.len()), &doubtful, &state);
+    let doubt = |id| doubts.get(&id).cloned();
+    let mut evaluator = Evaluator::new(cx, Circuit::new(action_costs.len()), &doubtful, &doubt);
     for stratum in cx.program.strata.iter().filter(|stratum| stratum.guesses) {
-        world.view(stratum.relations[0], Tense::Current)?;
+        evaluator.view(stratum.relations[0], Tense::Current)?;
     }
     let (mut constraints, mut ends) = (Constraints::default(), Vec::new());
     for batch in cx.program.constraints.chunks(4 * rayon::current_num_threads()) {
         let all =
-            batch.iter().map(|constraint| matches(&mut world, constraint, &states)).collect::<Result<Vec<_>>>()?;
+            batch.iter().map(|constraint| matches(&mut evaluator, constraint, &doubts)).collect::<Result<Vec<_>>>()?;
         let parts = all
             .into_par_iter()
             .map(|all| all.into_iter().map(|matches| matches.ground(cx)).collect::<Result<Vec<_>>>());
         let parts = parts.collect::<Result<Vec<_>>>()?;
         constraints.reserve(parts.iter().flatten());
         for parts in parts {
-            parts.iter().for_each(|part| constraints.append(part));
+            for part in parts.iter() {
+                constraints.append(part);
+            }
             ends.push([constraints.nogoods.len(), constraints.blocks(), constraints.chains.len()]);
             cx.allow(constraints.len())?;
         }
@@ -44,16 +46,18 @@ pub(super) fn ground(
     for family in families(cx.program) {
         let mut tuples = Frame::default();
         for weak in &family {
-            tuples.append(world.matches(&weak.body, &tuple_vars(weak))?.arranged(&weak.tuple));
+            tuples.append(evaluator.matches(&weak.body, &tuple_vars(weak))?.arranged(&weak.tuple));
         }
-        penalties(cx, &mut world.circuit, family[0], tuples, &mut all)?;
+        penalties(cx, &mut evaluator.circuit, family[0], tuples, &mut all)?;
     }
-    world.stability.iter().for_each(|nogood| constraints.forbid(nogood.iter().copied()));
+    for nogood in evaluator.stability.iter() {
+        constraints.forbid(nogood.iter().copied());
+    }
     constraints.append(extra);
-    let World { circuit, guessed, .. } = world;
-    let (scale, problem) = priced(circuit, constraints, pricing, &all)?;
-    states.extend(guessed.iter().map(|(id, view)| (*id, State::Rows(view.clone()))));
-    Ok((Ground { doubtful, states, guessed, actions, scale, ends }, problem))
+    let Evaluator { circuit, guessed, .. } = evaluator;
+    let (scale, problem) = with_costs(circuit, constraints, action_costs, &all)?;
+    doubts.extend(guessed.iter().map(|(id, view)| (*id, Doubt::Rows(view.clone()))));
+    Ok((Ground { doubtful, doubts, guessed, actions, scale, ends }, problem))
 }
 
 /// The weak constraints, in groups whose tuples may coincide.

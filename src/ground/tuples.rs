@@ -1,13 +1,14 @@
 //! The problem of deleting and inserting facts. The rows of a relation are consecutive variables.
 
-use super::costs::Pricing;
+use super::costs::ActionCosts;
 use super::marks::{Mark, insertions, marks};
 use super::rules::ground;
 use super::{Actions, Ground, doubtful};
 use crate::diagnostic::Result;
-use crate::eval::{Context, Lits, State, View};
+use crate::eval::{Context, Doubt, Lits, View};
 use crate::logic::Lit;
 use crate::program::{Program, RelationId};
+use crate::solve::Minimality;
 use crate::solve::{Constraints, Problem};
 use hashbrown::HashMap;
 use std::sync::Arc;
@@ -16,9 +17,9 @@ pub(super) fn may_change(program: &Program, id: RelationId) -> bool {
     !program.is_fixed(id) || program.insertables.iter().any(|insertable| insertable.head.relation == id)
 }
 
-pub(crate) fn ground_tuples(cx: Context, subset: bool) -> Result<(Ground, Problem)> {
+pub(crate) fn ground_tuples(cx: Context, minimality: Minimality) -> Result<(Ground, Problem)> {
     let (ground, problem, _) = build(cx, doubtful(cx.program, |id| may_change(cx.program, id)), false)?;
-    Ok((ground, Problem { subset, ..problem }))
+    Ok((ground, Problem { minimality, ..problem }))
 }
 
 /// The problem in which fixed facts may be deleted too, and for each variable whether it is such a fact.
@@ -27,18 +28,18 @@ pub(crate) fn ground_all_facts(cx: Context) -> Result<(Ground, Problem, Vec<bool
 }
 
 fn build(cx: Context, doubtful: Vec<bool>, unfix: bool) -> Result<(Ground, Problem, Vec<bool>)> {
-    let (mut pricing, mut actions, mut states, mut pinned) =
-        (Pricing::default(), Actions::default(), HashMap::new(), Vec::new());
+    let (mut action_costs, mut actions, mut doubts, mut pinned) =
+        (ActionCosts::default(), Actions::default(), HashMap::new(), Vec::new());
     for id in cx.program.base_ids() {
         let (marks, (new, costs)) = (marks(cx, id, true)?, insertions(cx, id)?);
         if !doubtful[id.index()] {
             continue;
         }
-        let (mut table, first) = (cx.database.table(id).clone(), pricing.len());
+        let (mut table, first) = (cx.database.table(id).clone(), action_costs.len());
         let stored = table.len() as u32;
-        pricing.extend(stored as usize, marks.iter().map(|mark| mark.price()));
-        pricing.extend(costs.len(), costs);
-        cx.allow(pricing.len() as usize - 1)?;
+        action_costs.extend(stored as usize, marks.iter().map(|mark| mark.cost()));
+        action_costs.extend(costs.len(), costs);
+        cx.allow(action_costs.len() as usize - 1)?;
         if new.len() > 0 {
             Arc::make_mut(&mut table).append(new.columns().to_vec(), new.len());
         }
@@ -53,9 +54,9 @@ fn build(cx: Context, doubtful: Vec<bool>, unfix: bool) -> Result<(Ground, Probl
             pinned.extend((0..stored).map(is_fixed));
         }
         actions.rows.push((id, first, table));
-        states.insert(id, State::Rows(view));
+        doubts.insert(id, Doubt::Rows(view));
     }
-    let (ground, problem) = ground(cx, doubtful, states, actions, &pricing, &Constraints::default())?;
+    let (ground, problem) = ground(cx, doubtful, doubts, actions, &action_costs, &Constraints::default())?;
     pinned.resize(if unfix { problem.circuit.len() } else { 0 }, false);
     Ok((ground, problem, pinned))
 }

@@ -3,7 +3,7 @@
 //! So the inputs alone determine a model, and models can be counted and compared on the inputs.
 
 use super::{Definitions, Lit, Loop};
-use crate::lists::Lists;
+use crate::collections::lists::Lists;
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
@@ -117,7 +117,11 @@ impl Circuit {
         match self.gate(var) {
             Gate::Input => {}
             Gate::And(lits) => lits.iter().copied().for_each(visit),
-            Gate::AtLeast { terms, .. } => terms.iter().for_each(|term| visit(term.0)),
+            Gate::AtLeast { terms, .. } => {
+                for term in terms.iter() {
+                    visit(term.0);
+                }
+            }
             Gate::Member(cycle) => cycle.rules.conditions.iter().copied().for_each(visit),
         }
     }
@@ -154,7 +158,9 @@ impl Circuit {
     /// For each variable, whether any of `roots` depends on it.
     pub fn used_by(&self, roots: impl Iterator<Item = Lit>) -> Vec<bool> {
         let mut used = vec![false; self.len()];
-        roots.for_each(|root| used[root.index()] = true);
+        for root in roots {
+            used[root.index()] = true;
+        }
         self.mark(&mut used, |_| true, |_, _| ());
         used
     }
@@ -206,7 +212,9 @@ impl Circuit {
         for run in by_var.chunk_by(|a, b| a.0 == b.0) {
             let (var, weight) = (run[0].0, run.iter().map(|term| term.1).sum::<i128>());
             least += if var == 0 { weight } else { weight.min(0) };
-            terms.extend((var != 0 && weight != 0).then(|| (Lit::new(var, weight > 0), weight.abs())));
+            if var != 0 && weight != 0 {
+                terms.push((Lit::new(var, weight > 0), weight.abs()));
+            }
         }
         let weights = terms.iter().map(|term| term.1);
         let (most, lightest) = (least + weights.clone().sum::<i128>(), weights.min().unwrap_or(0));
@@ -255,7 +263,9 @@ impl Circuit {
                 cone.push(var);
             }
         };
-        roots.into_iter().for_each(|root| add(&mut cone, root.var()));
+        for root in roots {
+            add(&mut cone, root.var());
+        }
         let mut next = 0;
         while let Some(&var) = cone.get(next) {
             next += 1;
@@ -265,7 +275,11 @@ impl Circuit {
                 _ if !open(var) => continue,
                 Gate::AtLeast { terms, .. } if terms.len() > limit => return None,
                 _ if self.family(var).is_some_and(|family| !families.insert(family)) => continue,
-                Gate::Member(cycle) => cycle.vars().for_each(|member| add(&mut cone, member)),
+                Gate::Member(cycle) => {
+                    for member in cycle.vars() {
+                        add(&mut cone, member);
+                    }
+                }
                 _ => {}
             }
             self.each_operand(var, |lit| add(&mut cone, lit.var()));

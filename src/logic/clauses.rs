@@ -13,7 +13,9 @@ pub(crate) trait Clauses {
 
     /// Makes `gate` hold exactly when all the literals do.
     fn define(&mut self, gate: Lit, lits: &[Lit]) {
-        lits.iter().for_each(|&lit| self.add(&[!gate, lit]));
+        for &lit in lits.iter() {
+            self.add(&[!gate, lit]);
+        }
         self.add(&lits.iter().map(|&lit| !lit).chain([gate]).collect::<Vec<_>>());
     }
 

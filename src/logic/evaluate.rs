@@ -111,18 +111,18 @@ impl Circuit {
                         totals = (sum, vec![0; 64]);
                         for &(lit, weight) in terms {
                             let word = value(lit);
-                            totals
-                                .1
-                                .iter_mut()
-                                .enumerate()
-                                .for_each(|(bit, total)| *total += i128::from(word >> bit & 1) * weight);
+                            for (bit, total) in totals.1.iter_mut().enumerate() {
+                                *total += i128::from(word >> bit & 1) * weight;
+                            }
                         }
                     }
                     totals.1.iter().enumerate().fold(0, |word, (bit, &total)| word | u64::from(total >= bound) << bit)
                 }
                 Gate::Member(cycle) if cycle.first == var => {
                     let model = cycle.rules.least_model(cycle.atoms, value, |_| ());
-                    cycle.vars().zip(model).for_each(|(member, word)| words[slot(member)] = word);
+                    for (member, word) in cycle.vars().zip(model) {
+                        words[slot(member)] = word;
+                    }
                     continue;
                 }
                 Gate::Member(_) => continue,

@@ -1,8 +1,8 @@
 //! Atoms defined by positive rules: an atom holds only if it can be derived without assuming itself.
 
 use super::{Circuit, Lit};
-use crate::lists::Lists;
-use crate::scc;
+use crate::collections::lists::Lists;
+use crate::collections::scc;
 
 /// Ground rules over atoms numbered from 0. A rule derives its head from its condition and all its premises.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -94,7 +94,9 @@ impl Circuit {
         let by_head = Lists::grouped(atoms, rules.heads.iter().copied().zip(0u32..));
         let mut positions = vec![None; atoms];
         for cycle in rules.cycles(atoms).iter().filter(|cycle| bounds[cycle[0] as usize] == MAYBE) {
-            cycle.iter().zip(0u32..).for_each(|(&atom, position)| positions[atom as usize] = Some(position));
+            for (&atom, position) in cycle.iter().zip(0u32..) {
+                positions[atom as usize] = Some(position);
+            }
             let mut inner = Definitions::default();
             for (&atom, position) in cycle.iter().zip(0..) {
                 for rule in by_head[atom as usize].iter().map(|&rule| rule as usize) {

@@ -67,7 +67,11 @@ impl Expr {
             Self::Var(var) => visit(*var),
             Self::Const(_) => {}
             Self::Abs(inner, _) => inner.each_var(visit),
-            Self::Binary(_, sides, _) => sides.iter().for_each(|side| side.each_var(visit)),
+            Self::Binary(_, sides, _) => {
+                for side in sides.iter() {
+                    side.each_var(visit);
+                }
+            }
         }
     }
 
@@ -222,37 +226,6 @@ impl Rule {
     pub fn guesses(&self) -> bool {
         self.choice || self.heads.len() > 1
     }
-}
-
-/// A hard constraint. Its body has the span of the statement.
-#[derive(Clone, Debug)]
-pub(crate) struct Constraint {
-    /// What must be false; for a dependency or an order, the facts that it is about.
-    pub body: Body,
-    pub shape: Shape,
-}
-
-impl Constraint {
-    /// The one atom of a dependency or an order. Its variables are numbered as its columns.
-    pub fn atom(&self) -> Option<&Atom> {
-        match (&self.shape, self.body.literals.first()) {
-            (Shape::Dependency { .. } | Shape::Order { .. }, Some(Literal::Atom(atom))) => Some(atom),
-            _ => None,
-        }
-    }
-}
-
-/// What a constraint asks of the matches of its body. Shapes other than a denial are never listed pair by pair.
-#[derive(Clone, Debug)]
-pub(crate) enum Shape {
-    /// There is none.
-    Denial,
-    /// Matches that agree on `left`, with no null there, do not differ on `right`.
-    /// Null differs from a value only in a `key`.
-    Dependency { left: Vec<Var>, right: Vec<Var>, key: bool },
-    /// Among matches that agree on `group`, none stands in both `tests` to another. The second test is strict.
-    /// No null takes part.
-    Order { group: Vec<Var>, tests: [(Var, Comparison); 2] },
 }
 
 /// Each distinct tuple of weight, level and terms costs its weight.

@@ -13,6 +13,7 @@ mod unfold;
 
 pub(crate) use declare::column_type;
 pub(crate) use ir::*;
+pub(crate) use shape::{Constraint, Shape};
 pub(crate) use strata::Stratum;
 
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
@@ -187,7 +188,9 @@ pub(crate) fn check(
     let mut files: Vec<String> = Vec::new();
     errors.sort_by_cached_key(|error| {
         error.span().map(|span| {
-            files.extend((!files.contains(&span.file.name)).then(|| span.file.name.clone()));
+            if !files.contains(&span.file.name) {
+                files.push(span.file.name.clone());
+            }
             (files.iter().position(|file| *file == span.file.name), span.start)
         })
     });

@@ -36,7 +36,9 @@ impl Scope<'_, '_> {
                 }
                 let ready = literal.needs().iter().all(|&var| bound[var]);
                 if ready {
-                    literal.binds().into_iter().for_each(|var| bound[var] = true);
+                    for var in literal.binds() {
+                        bound[var] = true;
+                    }
                 }
                 !ready
             });

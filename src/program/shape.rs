@@ -1,6 +1,37 @@
 //! Recognises denials that spell out a dependency or an order, so that they are as fast as the short forms.
 
-use super::{Atom, Body, Comparison, Constraint, Literal, Shape, Tense, Term};
+use super::{Atom, Body, Comparison, Literal, Tense, Term, Var};
+
+/// A hard constraint. Its body has the span of the statement.
+#[derive(Clone, Debug)]
+pub(crate) struct Constraint {
+    /// What must be false; for a dependency or an order, the facts that it is about.
+    pub body: Body,
+    pub shape: Shape,
+}
+
+impl Constraint {
+    /// The one atom of a dependency or an order. Its variables are numbered as its columns.
+    pub fn atom(&self) -> Option<&Atom> {
+        match (&self.shape, self.body.literals.first()) {
+            (Shape::Dependency { .. } | Shape::Order { .. }, Some(Literal::Atom(atom))) => Some(atom),
+            _ => None,
+        }
+    }
+}
+
+/// What a constraint asks of the matches of its body. Shapes other than a denial are never listed pair by pair.
+#[derive(Clone, Debug)]
+pub(crate) enum Shape {
+    /// There is none.
+    Denial,
+    /// Matches that agree on `left`, with no null there, do not differ on `right`.
+    /// Null differs from a value only in a `key`.
+    Dependency { left: Vec<Var>, right: Vec<Var>, key: bool },
+    /// Among matches that agree on `group`, none stands in both `tests` to another. The second test is strict.
+    /// No null takes part.
+    Order { group: Vec<Var>, tests: [(Var, Comparison); 2] },
+}
 
 /// Rewrites `:- p(K, X), p(K, Y), X != Y.` and `:- p(G, A, B), p(G, C, D), A < C, B > D.` with their variants.
 pub(super) fn recognise(constraint: &mut Constraint) {
@@ -34,7 +65,9 @@ fn shape(body: &Body) -> Option<Constraint> {
             (Term::Const(_), _) | (_, Term::Const(_)) => (a == b).then_some(a)?,
             _ => Term::Any,
         });
-        group.extend((a == b && a.var().is_some()).then_some(column));
+        if a == b && a.var().is_some() {
+            group.push(column);
+        }
     }
     let mut unequal = Vec::new();
     for (a, op, b) in tests {
@@ -47,7 +80,9 @@ fn shape(body: &Body) -> Option<Constraint> {
     if first.relation != second.relation || unequal.iter().any(|(column, _)| group.contains(column)) {
         return None;
     }
-    group.iter().chain(unequal.iter().map(|(column, _)| column)).for_each(|&column| terms[column] = Term::Var(column));
+    for &column in group.iter().chain(unequal.iter().map(|(column, _)| column)) {
+        terms[column] = Term::Var(column);
+    }
     let strict = |op| matches!(op, Comparison::Less | Comparison::Greater);
     let shape = match unequal[..] {
         [(column, op)] if strict(op) || op == Comparison::Unequal => {

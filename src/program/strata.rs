@@ -1,9 +1,9 @@
 //! Orders relations so that each is complete before anything negates or aggregates it.
 
 use super::{Atom, Body, Program, RelationId, Tense, Use};
+use crate::collections::lists::Lists;
+use crate::collections::scc;
 use crate::diagnostic::Diagnostic;
-use crate::lists::Lists;
-use crate::scc;
 use std::collections::VecDeque;
 
 /// Relations that depend on each other or share a disjunction, with their rules.
@@ -63,7 +63,9 @@ pub(super) fn arrange(program: &mut Program, errors: &mut Vec<Diagnostic>) {
         stratum.after_guess = stratum.guesses || stratum.reads.iter().any(|&read| earlier[read].after_guess);
         stratum.after_repair |= stratum.reads.iter().any(|&read| earlier[read].after_repair);
     }
-    program.relations.iter_mut().zip(numbers).for_each(|(relation, number)| relation.stratum = number as usize);
+    for (relation, number) in program.relations.iter_mut().zip(numbers) {
+        relation.stratum = number as usize;
+    }
     program.strata = strata;
     check_actions(program, errors);
 }

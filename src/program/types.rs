@@ -27,7 +27,9 @@ pub(super) fn check_definitions(program: &mut Program, errors: &mut Vec<Diagnost
         relation.derived && !relation.named
     };
     for id in program.ids().filter(|&id| open(program, id)).collect::<Vec<_>>() {
-        program.relations[id.index()].columns.iter_mut().for_each(|c| (c.kind, c.stray_cell) = (None, None));
+        for c in program.relations[id.index()].columns.iter_mut() {
+            (c.kind, c.stray_cell) = (None, None);
+        }
     }
     for number in 0..program.strata.len() {
         let mut found: hashbrown::HashMap<(RelationId, usize), Option<Column>> = hashbrown::HashMap::new();
@@ -71,10 +73,9 @@ pub(super) fn check_uses(program: &Program, facts: &[Facts], commands: &[Command
         match facts {
             Facts::One(id, values, span) => {
                 let mut typing = Typing { program, vars: Vec::new(), errors };
-                values
-                    .iter()
-                    .enumerate()
-                    .for_each(|(i, &value)| typing.meet(Known::Column(*id, i), constant(value), span));
+                for (i, &value) in values.iter().enumerate() {
+                    typing.meet(Known::Column(*id, i), constant(value), span);
+                }
             }
             Facts::Computed(head, body) => Typing::of(program, body, errors).head(head),
         }
@@ -85,9 +86,9 @@ pub(super) fn check_uses(program: &Program, facts: &[Facts], commands: &[Command
             Command::Insert(head, body) => Typing::of(program, body, errors).head(head),
             Command::Alter { relation, body, cells, .. } => {
                 let mut typing = Typing::of(program, body, errors);
-                cells
-                    .iter()
-                    .for_each(|&(i, new)| typing.meet(Known::Column(*relation, i), typing.term(new), &body.span));
+                for &(i, new) in cells.iter() {
+                    typing.meet(Known::Column(*relation, i), typing.term(new), &body.span);
+                }
             }
             _ => {}
         }
@@ -167,7 +168,9 @@ impl<'a> Typing<'a> {
                     let (left, right) = (self.expr(&test.sides[0]), self.expr(&test.sides[1]));
                     let before = self.errors.len();
                     if test.op.is_order() {
-                        [left, right].into_iter().for_each(|side| self.measure(side, &test.span));
+                        for side in [left, right] {
+                            self.measure(side, &test.span);
+                        }
                     }
                     if self.errors.len() == before {
                         self.meet(left, right, &test.span);

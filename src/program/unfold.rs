@@ -14,13 +14,17 @@ impl Program {
         for (at, constraint) in self.constraints.iter().enumerate().filter(|(_, c)| matches!(c.shape, Shape::Denial)) {
             let mut denials =
                 self.unfold(&constraint.body, chosen).into_iter().map(|body| Constraint { body, shape: Shape::Denial });
-            denials.next().into_iter().for_each(|first| program.constraints[at] = first);
+            if let Some(first) = denials.next() {
+                program.constraints[at] = first;
+            }
             program.constraints.extend(denials);
         }
         for (at, weak) in self.weak.iter().enumerate() {
             let bodies = Some(self.unfold(&weak.body, chosen)).filter(|bodies| bodies.len() == 1 || !weak.apart);
             let mut alternatives = bodies.into_iter().flatten().map(|body| Weak { body, ..weak.clone() });
-            alternatives.next().into_iter().for_each(|first| program.weak[at] = first);
+            if let Some(first) = alternatives.next() {
+                program.weak[at] = first;
+            }
             program.weak.extend(alternatives);
         }
         program
@@ -80,9 +84,12 @@ fn resolve(outer: &Body, at: usize, atom: &Atom, rule: &Rule) -> Body {
         };
         match given {
             Term::Var(var) => {
-                body.literals
-                    .extend(joins(var).then(|| test(Comparison::IsNot, [Expr::Var(var), Expr::Const(ValueId::NULL)])));
-                body.literals.extend((value.var() != Some(var)).then_some(Literal::Assign(var, value)));
+                if joins(var) {
+                    body.literals.push(test(Comparison::IsNot, [Expr::Var(var), Expr::Const(ValueId::NULL)]));
+                }
+                if value.var() != Some(var) {
+                    body.literals.push(Literal::Assign(var, value));
+                }
             }
             Term::Const(constant) => body.literals.push(test(Comparison::Is, [value, Expr::Const(constant)])),
             Term::Any => {}
@@ -92,7 +99,9 @@ fn resolve(outer: &Body, at: usize, atom: &Atom, rule: &Rule) -> Body {
 }
 
 fn rename_terms(terms: &mut [Term], new: &dyn Fn(Var) -> Var) {
-    terms.iter_mut().for_each(|term| *term = term.var().map_or(*term, |var| Term::Var(new(var))));
+    for term in terms.iter_mut() {
+        *term = term.var().map_or(*term, |var| Term::Var(new(var)));
+    }
 }
 
 impl Expr {
@@ -101,7 +110,11 @@ impl Expr {
             Self::Var(var) => *var = new(*var),
             Self::Const(_) => {}
             Self::Abs(inner, _) => inner.rename(new),
-            Self::Binary(_, sides, _) => sides.iter_mut().for_each(|side| side.rename(new)),
+            Self::Binary(_, sides, _) => {
+                for side in sides.iter_mut() {
+                    side.rename(new);
+                }
+            }
         }
     }
 }
@@ -110,23 +123,35 @@ impl Literal {
     fn rename(&mut self, new: &dyn Fn(Var) -> Var) {
         match self {
             Self::Atom(atom) | Self::Not(atom) => rename_terms(&mut atom.terms, new),
-            Self::Test(test) => test.sides.iter_mut().for_each(|side| side.rename(new)),
+            Self::Test(test) => {
+                for side in test.sides.iter_mut() {
+                    side.rename(new);
+                }
+            }
             Self::Assign(var, value) => {
                 *var = new(*var);
                 value.rename(new);
             }
             Self::Range(var, bounds, _) => {
                 *var = new(*var);
-                bounds.iter_mut().for_each(|bound| bound.rename(new));
+                for bound in bounds.iter_mut() {
+                    bound.rename(new);
+                }
             }
             Self::Aggregate(aggregate) => {
-                aggregate.globals.iter_mut().chain(&mut aggregate.result).for_each(|var| *var = new(*var));
+                for var in aggregate.globals.iter_mut().chain(&mut aggregate.result) {
+                    *var = new(*var);
+                }
                 aggregate.globals.sort_unstable();
                 aggregate.globals.dedup();
-                aggregate.bounds.iter_mut().for_each(|bound| bound.1.rename(new));
+                for bound in aggregate.bounds.iter_mut() {
+                    bound.1.rename(new);
+                }
                 for element in &mut aggregate.elements {
                     rename_terms(&mut element.terms, new);
-                    element.condition.iter_mut().for_each(|literal| literal.rename(new));
+                    for literal in element.condition.iter_mut() {
+                        literal.rename(new);
+                    }
                 }
             }
         }

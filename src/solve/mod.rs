@@ -1,41 +1,20 @@
 //! Finds the optimal models of a problem over numbered variables. Knows nothing of relations and values.
 
-mod ask;
-pub(crate) mod chain;
 mod component;
-mod conflicts;
-mod constraints;
-mod core;
-mod degrees;
-mod dominance;
-mod enumerate;
-mod extremes;
-mod flatten;
 mod graph;
-mod matching;
-mod maxsat;
-mod minimal;
-mod nested;
-mod open;
 mod problem;
 mod reduce;
-mod sample;
 mod sat;
-mod search;
-mod small;
 mod solution;
-mod split;
-mod sums;
-mod totals;
-mod twin_blocks;
 
-pub(crate) use self::core::pinned_core;
-pub(crate) use ask::Outcomes;
-pub(crate) use constraints::{Constraints, Kind, Soft};
-pub(crate) use extremes::Fold;
-pub(crate) use problem::{Amounts, Prices, Problem};
+pub(crate) use component::chain;
+pub(crate) use problem::constraints::{Constraints, Kind, Soft};
+pub(crate) use problem::split::extract;
+pub(crate) use problem::{Amounts, Costs, Minimality, Problem};
+pub(crate) use sat::core::pinned_core;
 pub(crate) use solution::Solution;
-pub(crate) use split::extract;
+pub(crate) use solution::ask::Outcomes;
+pub(crate) use solution::extremes::Fold;
 
 use crate::budget::Budget;
 use component::Component;
@@ -48,7 +27,7 @@ const REMEMBERED: usize = 20_000_000;
 
 /// How to solve, and what has been solved before.
 #[derive(Clone)]
-pub(crate) struct Effort {
+pub(crate) struct Workspace {
     pub budget: Budget,
     /// Whether methods other than MaxSAT may be used.
     pub fast: bool,
@@ -65,7 +44,7 @@ struct Memory {
     settled: Mutex<Vec<(&'static str, u64)>>,
 }
 
-impl Effort {
+impl Workspace {
     pub fn new(budget: Budget, fast: bool) -> Self {
         Self { budget, fast, memory: Arc::default() }
     }
@@ -90,7 +69,11 @@ impl Effort {
         let mut settled = self.memory.settled.lock().unwrap_or_else(PoisonError::into_inner);
         match settled.iter_mut().find(|entry| entry.0 == method) {
             Some(entry) => entry.1 += count as u64,
-            None => settled.extend((count > 0).then_some((method, count as u64))),
+            None => {
+                if count > 0 {
+                    settled.push((method, count as u64));
+                }
+            }
         }
     }
 

@@ -156,7 +156,9 @@ impl Segment {
         let mut rest = &mut ids[segments.first().map_or(0, |segment| segment.rows.start)..];
         let parts: Vec<_> = segments.iter().filter_map(|segment| rest.split_off_mut(..segment.rows.len())).collect();
         parts.into_par_iter().zip(known).for_each(|(part, known)| {
-            part.iter_mut().for_each(|id| *id = spelling_index(*id).map_or(*id, |index| known[index]));
+            for id in part.iter_mut() {
+                *id = spelling_index(*id).map_or(*id, |index| known[index]);
+            }
         });
     }
 }

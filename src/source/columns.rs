@@ -32,7 +32,9 @@ pub(super) fn all(headings: &[String]) -> Vec<Pick> {
 /// For each column of the source, whether it is picked.
 pub(super) fn mask(picks: &[Pick], width: usize) -> Vec<bool> {
     let mut mask = vec![false; width];
-    picks.iter().for_each(|pick| mask[pick.index] = true);
+    for pick in picks.iter() {
+        mask[pick.index] = true;
+    }
     mask
 }
 

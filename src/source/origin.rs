@@ -89,7 +89,9 @@ impl Lines {
 
     /// Adds the rows of a later part, which counts rows and lines from 0.
     pub fn append(&mut self, part: &Self, first_row: usize, first_line: u64) {
-        part.0.iter().for_each(|&(row, line)| self.set(first_row + row, first_line + line));
+        for &(row, line) in part.0.iter() {
+            self.set(first_row + row, first_line + line);
+        }
     }
 
     pub fn of(&self, row: usize) -> u64 {

@@ -24,7 +24,9 @@ pub(super) fn reading(kind: Option<ColumnType>) -> Reading {
 pub(super) fn headings(origin: &Origin) -> Vec<String> {
     let mut names: Vec<String> =
         (0..origin.headings.len()).map(|index| columns::name(&origin.headings, index)).collect();
-    origin.columns.iter().for_each(|(pick, _)| names[pick.index].clone_from(&pick.name));
+    for (pick, _) in origin.columns.iter() {
+        names[pick.index].clone_from(&pick.name);
+    }
     names
 }
 

@@ -87,7 +87,9 @@ impl Reading {
             return Ok(Ok(Column::deferred(Arc::new(TextColumn::new(column, &self.nulls, dictionary)))));
         }
         for null in self.nulls.iter().filter_map(|null| plain_whole(null)) {
-            column.ids.iter_mut().filter(|id| **id == null).for_each(|id| *id = ValueId::NULL);
+            for id in column.ids.iter_mut().filter(|id| **id == null) {
+                *id = ValueId::NULL;
+            }
         }
         if self.kind == Some(ColumnType::Date) {
             column.spell_numbers();

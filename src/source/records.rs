@@ -43,7 +43,9 @@ impl<'a> Collector<'a> {
         }
         let nulls = |rows: usize| {
             let mut builder = Builder::default();
-            (0..rows).for_each(|_| builder.push(Cell::Null));
+            for _ in 0..rows {
+                builder.push(Cell::Null);
+            }
             builder
         };
         let mut column = RawColumn::default();

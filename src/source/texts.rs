@@ -45,7 +45,9 @@ impl Spelled for TextColumn {
             Segment::resolve(wave, &mut ids, &known);
         }
         if !self.nulls.is_empty() {
-            ids.iter_mut().for_each(|id| *id = self.or_null(*id));
+            for id in ids.iter_mut() {
+                *id = self.or_null(*id);
+            }
         }
         ids
     }

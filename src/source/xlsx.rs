@@ -105,7 +105,9 @@ impl Sheet<'_> {
             let shapes: Vec<Shape> = (0..rows.len()).map(shape).collect();
             let at = if self.options.skip.is_some() { 0 } else { header::position(&shapes) };
             let (name, line, notes) = (&self.file.name, rows[at].line, &mut self.table.records.notes);
-            notes.extend((at > 0).then(|| header::title_note(name, line)));
+            if at > 0 {
+                notes.push(header::title_note(name, line));
+            }
             notes.extend(header::numbers_warning(name, line, &shapes[at]));
             for heading in rows[at].texts(last + 1) {
                 self.table.add_column(heading.trim_end_matches(MIDNIGHT))?;
@@ -119,7 +121,9 @@ impl Sheet<'_> {
 impl Row {
     fn texts(&self, width: usize) -> Vec<&str> {
         let mut texts = vec![""; width];
-        self.cells.iter().for_each(|(column, _, text)| texts[*column] = text);
+        for (column, _, text) in self.cells.iter() {
+            texts[*column] = text;
+        }
         texts
     }
 }

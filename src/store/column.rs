@@ -2,7 +2,7 @@
 //! id is most of the cost of a wide table.
 
 use super::ValueId;
-use crate::bulk;
+use crate::collections::bulk;
 use std::fmt::Debug;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};

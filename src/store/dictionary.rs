@@ -7,7 +7,7 @@ mod slots;
 mod texts;
 
 use super::{Number, Value, ValueId};
-use crate::bulk::GROUP;
+use crate::collections::bulk::GROUP;
 use hashbrown::DefaultHashBuilder;
 use rayon::prelude::*;
 use slots::{Hashed, Index, Key};
@@ -89,7 +89,9 @@ impl Dictionary {
                 match index.find(key, |id| !id.is_number() || self.value(id) == value(at as usize)) {
                     Some(id) => {
                         ids[at as usize] = id;
-                        likely.extend((!key.is_whole() && !id.is_number()).then_some((at, key)));
+                        if !key.is_whole() && !id.is_number() {
+                            likely.push((at, key));
+                        }
                     }
                     None => missing.push((at, key)),
                 }
@@ -115,7 +117,9 @@ impl Dictionary {
         let first_fresh = ValueId::FIRST_TEXT + self.texts.count();
         let mut fresh = Page::default();
         for group in missing.chunks(GROUP) {
-            group.iter().for_each(|&(_, key)| index.prefetch(key));
+            for &(_, key) in group.iter() {
+                index.prefetch(key);
+            }
             for &(at, key) in group {
                 let known = index.find(key, |id| match id.0.checked_sub(first_fresh) {
                     Some(position) => value(at as usize) == Value::Text(fresh.get(position).into()),

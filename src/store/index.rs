@@ -77,7 +77,9 @@ pub(crate) fn first_equal(key: &[&[ValueId]], len: usize) -> Vec<u32> {
     };
     let others: Vec<usize> = (0..len).filter(differs).collect();
     let mut heads = Heads::new(key, others.len());
-    others.into_iter().for_each(|row| first[row] = heads.enter(key, row as u32, false).min(row as u32));
+    for row in others {
+        first[row] = heads.enter(key, row as u32, false).min(row as u32);
+    }
     first
 }
 

@@ -1,8 +1,8 @@
 //! Sorts rows by their values rather than by their ids.
 
 use super::{Dictionary, Value, ValueId, first_equal};
-use crate::bits::Bits;
-use crate::bulk;
+use crate::collections::bits::Bits;
+use crate::collections::bulk;
 use rayon::prelude::*;
 
 /// Whether the ids compare as their values do.

@@ -1,7 +1,7 @@
 //! Ids that lie close together, so that they can address an array directly.
 
 use super::ValueId;
-use crate::bits::Bits;
+use crate::collections::bits::Bits;
 
 /// Gives a slot to each id from the lowest of a column to the highest. The next slot is null's, and the one after it
 /// stands for all other ids.

@@ -1,14 +1,16 @@
 //! Finds the rows of a table that repeat an earlier one. Each step leaves fewer rows for a more costly one.
 
 use super::{Table, ValueId, first_equal};
-use crate::bits::Bits;
-use crate::bulk;
+use crate::collections::bits::Bits;
+use crate::collections::bulk;
 
 impl Table {
     /// Marks dead every row that equals an earlier one, and returns how many there were.
     pub fn merge_equal_rows(&mut self) -> usize {
         let repeats = self.repeats();
-        repeats.iter().for_each(|&row| self.set_alive(row, false));
+        for &row in repeats.iter() {
+            self.set_alive(row, false);
+        }
         repeats.len()
     }
 
@@ -54,9 +56,15 @@ impl Table {
             for (_, ids) in ready().take(if rows.is_some() { 5 } else { usize::MAX }) {
                 match &rows {
                     Some(rows) => {
-                        hashes.iter_mut().zip(&rows[start..]).for_each(|(h, &at)| *h = mix(*h, ids[at as usize]))
+                        for (h, &at) in hashes.iter_mut().zip(&rows[start..]) {
+                            *h = mix(*h, ids[at as usize]);
+                        }
                     }
-                    None => hashes.iter_mut().zip(&ids[start..]).for_each(|(hash, &id)| *hash = mix(*hash, id)),
+                    None => {
+                        for (hash, &id) in hashes.iter_mut().zip(&ids[start..]) {
+                            *hash = mix(*hash, id);
+                        }
+                    }
                 }
             }
         });
@@ -106,7 +114,9 @@ mod tests {
             };
             let mut cells: Vec<_> = (0..3).map(&mut column).collect();
             let (from, to) = (random.usize(..len as usize), random.usize(..len as usize));
-            cells.iter_mut().for_each(|column| column[to] = column[from]);
+            for column in cells.iter_mut() {
+                column[to] = column[from];
+            }
             let mut seen = HashSet::new();
             let expected: Vec<u32> =
                 (0..len).filter(|&row| seen.insert([0, 1, 2].map(|column| cells[column][row as usize]))).collect();

@@ -3,7 +3,7 @@
 //! Rows are only ever appended or marked dead, so a row number names one fact for good, and indexes stay valid.
 
 use super::{Column, IdRange, Index, ValueId};
-use crate::bits::Bits;
+use crate::collections::bits::Bits;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 #[derive(Debug, Default)]
@@ -92,7 +92,9 @@ impl Table {
 
     /// Appends a row without looking for an equal one.
     pub fn push(&mut self, values: &[ValueId]) -> u32 {
-        self.columns.iter_mut().zip(values).for_each(|(column, &value)| column.ids_mut().push(value));
+        for (column, &value) in self.columns.iter_mut().zip(values) {
+            column.ids_mut().push(value);
+        }
         self.len += 1;
         let learned = self.learned.get_mut().unwrap_or_else(PoisonError::into_inner);
         learned.repeating = None;
@@ -133,7 +135,9 @@ impl Table {
     /// The index on these columns, which is built once and then kept up to date.
     pub fn index(&self, columns: &[usize]) -> Arc<Index> {
         // A column may use other threads to get its ids, so that must not happen under the lock.
-        columns.iter().for_each(|&column| _ = self.column(column));
+        for &column in columns.iter() {
+            self.column(column);
+        }
         let mut learned = self.learned();
         learned.indexes.iter().find(|index| index.columns() == columns).cloned().unwrap_or_else(|| {
             let index = Arc::new(Index::new(&self.columns, self.len, columns));

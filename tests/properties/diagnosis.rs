@@ -1,11 +1,11 @@
 //! What an engine says about a database besides answers: violations, blame, and whether tables are a repair.
 
-use crate::generate::{ANY, EVERYTHING, Family, Feature::*, TUPLES};
-use crate::harness::{Failure, Verdict, ensure, for_all, same};
-use crate::print::join;
-use crate::reference::{self, Action, Database, Reference, World};
-use crate::subject::{self, SOLVERS, Subject};
-use crate::tree::*;
+use crate::properties::generate::{ANY, EVERYTHING, Family, Feature::*, TUPLES};
+use crate::properties::harness::{Failure, Verdict, ensure, for_all, same};
+use crate::properties::print::join;
+use crate::properties::reference::{self, Action, Database, Reference, World};
+use crate::properties::subject::{self, SOLVERS, Subject};
+use crate::properties::tree::*;
 use cqalog::{Blame, Candidate, Semantics, Solver, Status};
 use std::collections::BTreeSet;
 use std::path::Path;

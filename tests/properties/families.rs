@@ -1,8 +1,8 @@
 //! Answers, costs, counts and repairs, for each family of programs.
 
-use crate::generate::{ANY, CELLS, EVERYTHING, Family, Feature::*, MONOTONE, TUPLES};
-use crate::harness::for_all;
-use crate::replay::{agrees_with_fresh_engine, agrees_with_reference};
+use crate::properties::generate::{ANY, CELLS, EVERYTHING, Family, Feature::*, MONOTONE, TUPLES};
+use crate::properties::harness::for_all;
+use crate::properties::replay::{agrees_with_fresh_engine, agrees_with_reference};
 
 /// One test for each line: its name, how many seeds it takes, and its family.
 macro_rules! properties {

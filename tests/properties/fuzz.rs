@@ -1,7 +1,7 @@
 //! Damaged programs get an answer or an error, never a panic or a hang.
 
-use crate::generate::{ANY, EVERYTHING, Family};
-use crate::harness::{Failure, guarded, seeds};
+use crate::properties::generate::{ANY, EVERYTHING, Family};
+use crate::properties::harness::{Failure, guarded, seeds};
 use cqalog::{Engine, Options, Target};
 use fastrand::Rng;
 use std::path::Path;
@@ -89,8 +89,7 @@ fn mutant(corpus: &[Vec<String>], rng: &mut Rng) -> String {
 
 /// Whether the program got past the checks.
 fn survives(name: &'static str, text: String) -> Result<bool, Failure> {
-    let mut options = Options::default();
-    options.max_facts = 2000;
+    let options = Options { max_facts: 2000, ..Options::default() };
     let (control, (sender, receiver)) = (options.control.clone(), channel());
     let work = move || sender.send(guarded(|| Ok(exercise(Engine::new(options), name, &text))));
     // The stack of a main thread, on which the command line runs.

@@ -2,8 +2,8 @@
 //!
 //! `CQALOG_SEEDS=N` multiplies the number of seeds by `N`, and `CQALOG_SEED=N` starts at seed `N`.
 
-use crate::generate::Family;
-use crate::tree::Case;
+use crate::properties::generate::Family;
+use crate::properties::tree::Case;
 use std::fmt::Debug;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};

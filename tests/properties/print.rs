@@ -1,6 +1,6 @@
 //! Prints the tests' programs as `.cqa` text: declarations on the first line, then one statement to a line.
 
-use crate::tree::*;
+use crate::properties::tree::*;
 use std::fmt::{Debug, Display, Formatter, Result};
 
 pub fn join(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {

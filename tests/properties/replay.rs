@@ -1,9 +1,9 @@
 //! Plays the steps of a case on an engine of each solver, and compares what they say with an oracle.
 
-use crate::harness::{Failure, Verdict, ensure, same};
-use crate::reference::{Binding, Reference};
-use crate::subject::{SOLVERS, Subject, Summary};
-use crate::tree::*;
+use crate::properties::harness::{Failure, Verdict, ensure, same};
+use crate::properties::reference::{Binding, Reference};
+use crate::properties::subject::{SOLVERS, Subject, Summary};
+use crate::properties::tree::*;
 use cqalog::{Checkpoint, Solver};
 
 /// The most repairs that are listed when there is no reference.

@@ -1,8 +1,8 @@
 //! The engine under test, with its results put in the tests' own terms.
 
-use crate::harness::{Failure, ensure, same};
-use crate::reference::{self, Action, Database, Reference, Rows};
-use crate::tree::*;
+use crate::properties::harness::{Failure, ensure, same};
+use crate::properties::reference::{self, Action, Database, Reference, Rows};
+use crate::properties::tree::*;
 use cqalog::{Engine, Options, Outcome, Solver, Status, Verdict};
 use std::collections::BTreeSet;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
@@ -31,8 +31,7 @@ pub struct Summary {
 
 impl Subject {
     pub fn new(program: &Program, solver: Solver) -> Result<Self, Failure> {
-        let mut options = Options::default();
-        options.solver = solver;
+        let options = Options { solver, ..Options::default() };
         let (control, (sender, receiver)) = (options.control.clone(), channel());
         std::thread::spawn(move || {
             if receiver.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {

@@ -1,10 +1,10 @@
 //! Explanations are true: each repair shown is one, and each claim holds of the reference's repairs.
 
-use crate::generate::{ANY, EVERYTHING, Family, MONOTONE, TUPLES};
-use crate::harness::{Failure, Verdict, ensure, for_all, same};
-use crate::reference::{self, Binding, Outcome, Reference, World};
-use crate::subject::{self, SOLVERS, Subject};
-use crate::tree::*;
+use crate::properties::generate::{ANY, EVERYTHING, Family, MONOTONE, TUPLES};
+use crate::properties::harness::{Failure, Verdict, ensure, for_all, same};
+use crate::properties::reference::{self, Binding, Outcome, Reference, World};
+use crate::properties::subject::{self, SOLVERS, Subject};
+use crate::properties::tree::*;
 use cqalog::{Explanation, Semantics, Support, Witness};
 
 #[test]

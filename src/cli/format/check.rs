@@ -24,7 +24,9 @@ impl Shown for Vec<Violations> {
                 amount += ", such as";
             }
             page.say(1, Tint::Plain, &amount);
-            violations.examples.iter().for_each(|facts| page.conflict(2, &violations.constraint, facts));
+            for facts in violations.examples.iter() {
+                page.conflict(2, &violations.constraint, facts);
+            }
             page.gap();
         }
         page.gap();

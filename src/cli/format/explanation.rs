@@ -155,7 +155,9 @@ fn obstacles(page: &mut Page, conflicts: &[Conflict], reachable: bool, extra_cos
     for conflicts in conflicts.chunk_by(|a, b| a.constraint == b.constraint) {
         page.gap();
         page.constraint(1, (Tint::Plain, "In the way: "), &conflicts[0].constraint);
-        conflicts.iter().for_each(|conflict| page.conflict(2, &conflict.constraint, &conflict.facts));
+        for conflict in conflicts.iter() {
+            page.conflict(2, &conflict.constraint, &conflict.facts);
+        }
     }
     page.gap();
     let price = match extra_cost {

@@ -112,7 +112,9 @@ impl Page {
             self.gap();
             let what = if blame.constraints.len() == 1 { "this constraint" } else { "these constraints together" };
             self.say(1, Tint::Plain, &format!("No allowed action satisfies {what}:"));
-            blame.constraints.iter().for_each(|constraint| self.constraint(2, NO_LEAD, constraint));
+            for constraint in blame.constraints.iter() {
+                self.constraint(2, NO_LEAD, constraint);
+            }
         }
         if !blame.facts.is_empty() {
             self.gap();

@@ -43,7 +43,9 @@ fn rows(out: &mut dyn Write, answers: &Answers, look: Look) -> io::Result<()> {
     let empty = || Layout::new(&answers.columns, look);
     let measured = shown.par_chunks(CHUNK).map(|chunk| {
         let mut layout = empty();
-        chunk.iter().for_each(|row| layout.measure(row.values()));
+        for row in chunk.iter() {
+            layout.measure(row.values());
+        }
         layout
     });
     let mut layout = measured.reduce_with(Layout::merge).unwrap_or_else(empty);
@@ -82,7 +84,9 @@ pub fn summary(answers: &Answers) -> (Tint, String) {
         return (tint, reply.into());
     }
     let mut counts = [0usize; VERDICTS.len()];
-    answers.rows().for_each(|row| counts[rank(row.verdict())] += 1);
+    for row in answers.rows() {
+        counts[rank(row.verdict())] += 1;
+    }
     let [certain, possible, at_least, undecided] = counts;
     let found = match answers.wanted {
         Wanted::Certain => format!("{} certain", grouped(certain)),

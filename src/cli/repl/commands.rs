@@ -200,6 +200,8 @@ impl Shown for Vec<Relation> {
 
     fn csv(&self, record: &mut dyn FnMut(&[Value])) {
         record(&["relation", "kind", "facts", "columns"].map(text));
-        self.iter().for_each(|relation| record(&cells(relation)));
+        for relation in self.iter() {
+            record(&cells(relation));
+        }
     }
 }

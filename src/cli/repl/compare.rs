@@ -81,6 +81,8 @@ impl Shown for Comparison {
 
     fn csv(&self, record: &mut dyn FnMut(&[Value])) {
         record(&self.header().iter().map(|name| text(name)).collect::<Vec<_>>());
-        self.rows().iter().for_each(|row| record(row));
+        for row in self.rows().iter() {
+            record(row);
+        }
     }
 }

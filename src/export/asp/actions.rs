@@ -138,11 +138,13 @@ impl Actions<'_> {
         ];
         for (role, _) in roles.into_iter().filter(|role| role.1) {
             let atom = self.atom(role, &[]);
-            self.rules.extend((role != Role::Current).then(|| format!("repair_action({fact}) :- {atom}.")));
+            if role != Role::Current {
+                self.rules.push(format!("repair_action({fact}) :- {atom}."));
+            }
             self.rules.push(format!("{} :- {atom}, repair_action({UNDONE}), {UNDONE} != {fact}.", undone(role)));
-            self.rules.extend(
-                (role == Role::Deleted).then(|| format!("{} :- {atom}, {UNDONE} = {fact}.", undone(Role::Current))),
-            );
+            if role == Role::Deleted {
+                self.rules.push(format!("{} :- {atom}, {UNDONE} = {fact}.", undone(Role::Current)));
+            }
         }
     }
 }

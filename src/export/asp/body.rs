@@ -61,7 +61,9 @@ impl Writer<'_> {
 
     /// The texts of a body, each with the literals of `also`.
     pub fn bodies(&self, literals: &[Literal], mut also: Conjunction) -> Result<Vec<String>> {
-        also.extend((self.state == State::Undone).then(|| format!("repair_action({UNDONE})")));
+        if self.state == State::Undone {
+            also.push(format!("repair_action({UNDONE})"));
+        }
         Ok(self.ways(literals, &[], also)?.iter().map(|way| way.join(", ")).collect())
     }
 
@@ -73,7 +75,9 @@ impl Writer<'_> {
             let own = match literal {
                 Literal::Atom(atom) => {
                     for var in atom.terms.iter().filter_map(|term| term.var()).filter(|_| !atom.exact) {
-                        joins.extend(seen.contains(&var).then_some(Expr::Var(var)));
+                        if seen.contains(&var) {
+                            joins.push(Expr::Var(var));
+                        }
                         seen.push(var);
                     }
                     vec![vec![self.atom(atom)?]]

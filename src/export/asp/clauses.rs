@@ -99,7 +99,9 @@ fn denials(constraint: &Constraint) -> Vec<Body> {
         Shape::Order { group, tests } => vec![pair(&constraint.body, group, tests)],
     };
     for body in &mut bodies {
-        (0..body.literals.len()).for_each(|position| fill_gaps(body, position));
+        for position in 0..body.literals.len() {
+            fill_gaps(body, position);
+        }
     }
     bodies
 }

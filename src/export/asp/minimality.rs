@@ -6,10 +6,10 @@
 //! none of the set starves that body, so the violation would remain with the whole set undone. So one can be undone alone.
 
 use super::{Export, refusal};
+use crate::collections::lists::Lists;
+use crate::collections::scc;
 use crate::diagnostic::Result;
-use crate::lists::Lists;
 use crate::program::{Aggregate, Atom, Body, Comparison, Function, Literal, Tense};
-use crate::scc;
 use hashbrown::HashSet;
 
 const HELP: &str = "export under cardinality semantics, or let cqalog itself find these repairs";

@@ -112,7 +112,9 @@ impl Source<'_> {
             let acts = stratum.relations.iter().any(|&id| self.deletes(id) || self.inserts(id) || self.changes(id));
             let mut atoms = stratum.rules.iter().flat_map(|&rule| self.program.rules[rule].body.atoms());
             let doubt = acts || atoms.any(|(atom, _)| in_doubt[atom.relation.index()]);
-            stratum.relations.iter().for_each(|id| in_doubt[id.index()] = doubt);
+            for id in stratum.relations.iter() {
+                in_doubt[id.index()] = doubt;
+            }
         }
         in_doubt
     }
@@ -156,8 +158,9 @@ impl Export<'_> {
             for id in
                 program.strata_for(roots, |_| false).into_iter().flat_map(|number| &program.strata[number].relations)
             {
-                states[id.index()]
-                    .extend((self.in_doubt[id.index()] && program.relation(*id).derived).then_some(state));
+                if self.in_doubt[id.index()] && program.relation(*id).derived {
+                    states[id.index()].push(state);
+                }
             }
         }
         states
@@ -211,12 +214,14 @@ impl Export<'_> {
             "% Texts are strings, `null` is the missing value, and `X < null` says that X is a number.".to_owned(),
         ];
         let scale = self.sorts.cost.scale;
-        lines.extend((scale > 0).then(|| format!("% Costs are multiplied by {}.", power(scale))));
+        if scale > 0 {
+            lines.push(format!("% Costs are multiplied by {}.", power(scale)));
+        }
         for id in program.ids() {
             let (relation, name) = (program.relation(id), self.predicates.name(id, Role::Current));
-            lines.extend(
-                (name != relation.name).then(|| format!("% {name} stands for {}/{}.", relation.name, relation.arity())),
-            );
+            if name != relation.name {
+                lines.push(format!("% {name} stands for {}/{}.", relation.name, relation.arity()));
+            }
             for (column, sort) in (1..).zip(&self.sorts.columns[id.index()]).filter(|(_, sort)| sort.scale > 0) {
                 lines.push(format!("% Column {column} of {name} is multiplied by {}.", power(sort.scale)));
             }

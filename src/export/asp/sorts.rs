@@ -153,12 +153,16 @@ impl Flow<'_> {
     /// Gives the plain variables one scale. A computed value can be multiplied up where it stands.
     fn align(&mut self, exprs: &[Expr]) {
         let scale = exprs.iter().map(|expr| self.sort(expr).scale).max().unwrap_or(0);
-        exprs.iter().for_each(|expr| self.widen_var(expr, Sort::scaled(scale)));
+        for expr in exprs.iter() {
+            self.widen_var(expr, Sort::scaled(scale));
+        }
     }
 
     fn clause(&mut self, clause: &Clause, weak_terms: &mut Vec<Sort>, cost: &mut Sort) {
         self.literals(&clause.body.literals);
-        clause.heads.iter().for_each(|head| self.atom(head, false, true));
+        for head in clause.heads.iter() {
+            self.atom(head, false, true);
+        }
         if let Some(price) = &clause.cost {
             widen(cost, Sort::scaled(self.sort(price).scale), self.changed);
         }
@@ -203,7 +207,9 @@ impl Flow<'_> {
     }
 
     fn aggregate(&mut self, aggregate: &Aggregate) {
-        aggregate.elements.iter().for_each(|element| self.literals(&element.condition));
+        for element in aggregate.elements.iter() {
+            self.literals(&element.condition);
+        }
         for position in 0..aggregate.elements.iter().map(|element| element.terms.len()).max().unwrap_or(0) {
             self.align(&terms_at(aggregate, position).collect::<Vec<_>>());
         }

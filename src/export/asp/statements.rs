@@ -32,7 +32,9 @@ pub(super) fn rules(export: &Export, number: usize, state: State) -> Result<Vec<
         Kind::Denial => String::new(),
         Kind::Weak { level, terms, apart } => {
             let mut tuple = vec![format!("{}@{}", cost.unwrap_or_default(), whole(&writer.terms, *level)?)];
-            tuple.extend(apart.then(|| format!("weak({number})")));
+            if *apart {
+                tuple.push(format!("weak({number})"));
+            }
             for (&term, sort) in terms.iter().zip(&export.sorts.weak_terms) {
                 tuple.push(writer.terms.opaque(&as_expr(term), sort.scale)?);
             }

@@ -92,7 +92,9 @@ impl Terms<'_> {
             Expr::Var(_) | Expr::Const(_) => {
                 let (text, ops) =
                     (self.opaque(expr, sort.scale)?, if operand && sort.text { ["<", ">="] } else { ["!=", "="] });
-                guards.extend((sort.null || operand && sort.text).then(|| ops.map(|op| format!("{text} {op} null"))));
+                if sort.null || operand && sort.text {
+                    guards.push(ops.map(|op| format!("{text} {op} null")));
+                }
             }
             Expr::Abs(inner, _) => self.guards(inner, true, guards)?,
             Expr::Binary(operator, sides, _) => {

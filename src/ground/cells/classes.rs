@@ -3,7 +3,7 @@
 //! Among values that the constraints cannot tell apart, only the cheapest are ever chosen, and none if the old value is
 //! one of them. So a range counts only at the borders that comparisons draw. Both keep every optimum.
 
-use super::offers::{Offers, Run};
+use super::domains::{Offers, Run};
 use super::reading::Column;
 use crate::diagnostic::Result;
 use crate::eval::Context;

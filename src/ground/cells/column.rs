@@ -1,7 +1,7 @@
 //! The cells of one column as variables of the problem.
 
 use super::super::Actions;
-use super::super::costs::Pricing;
+use super::super::costs::ActionCosts;
 use super::classes::{Class, Domain};
 use crate::diagnostic::Result;
 use crate::eval::{Context, View};
@@ -45,7 +45,7 @@ pub(super) struct Changing<'a> {
 /// The variables of all columns so far.
 #[derive(Default)]
 pub(super) struct Inputs {
-    pub pricing: Pricing,
+    pub action_costs: ActionCosts,
     pub actions: Actions,
     /// That each cell has exactly one value.
     pub exclusive: Constraints,
@@ -82,11 +82,14 @@ impl Changing<'_> {
         let (mut values, mut open) = (Values::default(), self.open.iter().peekable());
         let cheapest = self.domain.cheapest().unwrap_or(Number::ONE);
         for (row, &closed) in (0..).zip(&self.closed) {
-            let (first, classes) = (inputs.pricing.len(), open.next_if(|entry| *entry.0 == row).map(|entry| entry.1));
+            let (first, classes) =
+                (inputs.action_costs.len(), open.next_if(|entry| *entry.0 == row).map(|entry| entry.1));
             let keeps = Lit::new(first, true);
-            values.kept.extend((closed || classes.is_some()).then_some((row, keeps)));
+            if closed || classes.is_some() {
+                values.kept.push((row, keeps));
+            }
             if closed {
-                inputs.pricing.extend(1, [cheapest]);
+                inputs.action_costs.extend(1, [cheapest]);
                 inputs.closed.resize(first as usize, None);
                 inputs.closed.push(Some((at, row)));
             }
@@ -95,10 +98,10 @@ impl Changing<'_> {
             let least = classes.iter().map(|class| class.cost).min().unwrap_or(cheapest);
             let chosen =
                 (0..classes.len() as u32).map(|class| Lit::new(first + class + u32::from(classes.len() > 1), false));
-            inputs.pricing.extend(1, [least]);
+            inputs.action_costs.extend(1, [least]);
             if classes.len() > 1 {
                 inputs
-                    .pricing
+                    .action_costs
                     .extend(classes.len(), classes.iter().map(|class| class.cost.minus(least).unwrap_or(class.cost)));
                 inputs.exclusive.exclude(chosen.clone().chain([keeps]).map(std::iter::once));
                 inputs.exclusive.forbid(chosen.clone().chain([keeps]).map(|lit| !lit));

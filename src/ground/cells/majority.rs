@@ -8,7 +8,7 @@ use crate::diagnostic::Result;
 use crate::eval::Context;
 use crate::store::{Number, ValueId};
 
-/// The most pairs of a cell and a value that one group may price.
+/// The most pairs of a cell and a value that one group may cost.
 const MAX_WORK: usize = 20_000_000;
 
 /// For each row of a group, the changes that some optimum makes to its cell.
@@ -32,7 +32,9 @@ pub(super) fn best_changes(cx: Context, domain: &Domain, rows: &[u32]) -> Result
         if total.is_some() && (best.is_none() || total < best) {
             (best, winners) = (total, Vec::new());
         }
-        winners.extend((total.is_some() && total == best).then_some(value));
+        if total.is_some() && total == best {
+            winners.push(value);
+        }
     }
     let all_changed = domain.cheapest().and_then(|cheapest| cheapest.times(Number::from(cells().count() as i64)));
     if best.is_none() || (best >= all_changed && cells().all(|row| domain.applies(row))) {

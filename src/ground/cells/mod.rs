@@ -8,28 +8,28 @@
 
 mod classes;
 mod column;
-mod improvise;
+mod domains;
+mod greedy;
 mod majority;
-mod offers;
 mod reading;
 mod slice;
 
 pub(crate) use column::OpenCell;
-pub(crate) use improvise::improvise;
+pub(crate) use greedy::greedy_repair;
 pub(crate) use reading::Reading;
 pub(crate) use slice::Slicer;
 
 use super::marks::marks;
 use super::{Dependency, Ground, doubtful, rules};
 use crate::diagnostic::Result;
-use crate::eval::{Context, State};
+use crate::eval::{Context, Doubt};
 use crate::program::{RelationId, Shape, Term, Use};
 use crate::solve::Problem;
 use crate::store::ValueId;
 use classes::Domain;
 use column::{Changing, Inputs};
+use domains::{Offers, default_statement};
 use hashbrown::HashMap;
-use offers::{Offers, default_statement};
 use rayon::prelude::*;
 use reading::Column;
 use std::collections::BTreeMap;
@@ -99,7 +99,9 @@ impl<'a> Cells<'a> {
             let few = *monotone && tests.is_some();
             if rows_apart(changing.relation) {
                 let closed = std::mem::replace(&mut changing.closed, vec![false; changing.domain.olds.len()]);
-                rows.iter().for_each(|&row| changing.closed[row as usize] = closed[row as usize]);
+                for &row in rows.iter() {
+                    changing.closed[row as usize] = closed[row as usize];
+                }
                 changing.suspects = Some(rows.clone());
             }
             if few { changing.open(cx, rows) } else { Ok(()) }
@@ -148,7 +150,11 @@ impl<'a> Cells<'a> {
                 Some(changes) => changing
                     .open
                     .extend(rows.into_iter().zip(changes).filter(|c| !c.1.is_empty()).map(|(row, c)| (row, c.into()))),
-                None => rows.into_iter().for_each(|row| changing.closed[row as usize] = was_closed[row as usize]),
+                None => {
+                    for row in rows {
+                        changing.closed[row as usize] = was_closed[row as usize];
+                    }
+                }
             }
         }
         Ok(())
@@ -183,15 +189,15 @@ impl<'a> Cells<'a> {
         let (mut narrow, mut whole) = (HashMap::new(), HashMap::new());
         for (changing, at) in self.columns.iter().zip(0..) {
             let (table, values) = (cx.database.table(changing.relation), changing.number(cx, at, &mut inputs));
-            cx.allow(inputs.pricing.len() as usize)?;
+            cx.allow(inputs.action_costs.len() as usize)?;
             let all = changing.view(table.rows(), &values);
             let suspects = changing
                 .suspects
                 .as_ref()
                 .map_or_else(|| all.clone(), |rows| changing.view(rows.iter().copied(), &values));
-            for (states, view) in [(&mut narrow, suspects), (&mut whole, all)] {
-                if let State::Cells(cells) =
-                    states.entry(changing.relation).or_insert_with(|| State::Cells(vec![None; table.arity()]))
+            for (doubts, view) in [(&mut narrow, suspects), (&mut whole, all)] {
+                if let Doubt::Cells(cells) =
+                    doubts.entry(changing.relation).or_insert_with(|| Doubt::Cells(vec![None; table.arity()]))
                 {
                     cells[changing.column] = Some(view);
                 }
@@ -200,8 +206,8 @@ impl<'a> Cells<'a> {
         self.closed = inputs.closed;
         let doubtful = doubtful(cx.program, |id| whole.contains_key(&id));
         let (mut ground, problem) =
-            rules::ground(cx, doubtful, narrow, inputs.actions, &inputs.pricing, &inputs.exclusive)?;
-        ground.states.extend(whole);
+            rules::ground(cx, doubtful, narrow, inputs.actions, &inputs.action_costs, &inputs.exclusive)?;
+        ground.doubts.extend(whole);
         Ok((ground, problem))
     }
 }

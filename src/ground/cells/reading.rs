@@ -61,7 +61,9 @@ impl Reading {
     /// What bodies can tell, given the variables of each whose values are shown.
     pub fn of<'b>(program: &Program, bodies: impl IntoIterator<Item = (&'b Body, &'b [Var])>) -> Self {
         let mut reader = Reader { program, reading: Self::default(), strata: BTreeMap::new() };
-        bodies.into_iter().for_each(|(body, shown)| reader.body(body, shown, true));
+        for (body, shown) in bodies {
+            reader.body(body, shown, true);
+        }
         reader.finish()
     }
 
@@ -99,10 +101,14 @@ impl Reader<'_> {
                 }
                 Literal::Test(test) => match test.sides {
                     [Expr::Var(var), Expr::Const(value)] => {
-                        tests[var].iter_mut().for_each(|tests| tests.push((test.op, value)))
+                        for tests in tests[var].iter_mut() {
+                            tests.push((test.op, value));
+                        }
                     }
                     [Expr::Const(value), Expr::Var(var)] => {
-                        tests[var].iter_mut().for_each(|tests| tests.push((test.op.flipped(), value)))
+                        for tests in tests[var].iter_mut() {
+                            tests.push((test.op.flipped(), value));
+                        }
                     }
                     _ => opaque.extend(literal.needs()),
                 },
@@ -114,7 +120,9 @@ impl Reader<'_> {
                     .extend(aggregate.elements.iter().flat_map(|element| &element.terms).filter_map(|term| term.var()));
             }
         }
-        opaque.into_iter().for_each(|var| tests[var] = None);
+        for var in opaque {
+            tests[var] = None;
+        }
         for (atom, usage) in body.atoms().into_iter().filter(|(atom, _)| atom.tense != Tense::Original) {
             let monotone = monotone && usage == crate::program::Use::Positive && atom.tense == Tense::Current;
             let relation = self.program.relation(atom.relation);
@@ -132,7 +140,11 @@ impl Reader<'_> {
                 let column = self.reading.0.entry((atom.relation, position)).or_insert(Column::UNREAD);
                 (column.monotone, column.readers) = (column.monotone && monotone, column.readers + 1);
                 column.tests = column.tests.take().zip(asked).map(|(mut known, asked)| {
-                    asked.into_iter().for_each(|test| known.extend((!known.contains(&test)).then_some(test)));
+                    for test in asked {
+                        if !known.contains(&test) {
+                            known.push(test);
+                        }
+                    }
                     known
                 });
             }

@@ -5,7 +5,7 @@
 
 use super::Reading;
 use crate::diagnostic::Result;
-use crate::eval::{Context, Database, World};
+use crate::eval::{Context, Database, Evaluator};
 use crate::ground::doubtful;
 use crate::program::{Atom, Body, Literal, Program, RelationId, Shape, Tense, Term, Use, Var};
 use crate::store::{Dictionary, Table};
@@ -39,7 +39,9 @@ impl Slicer {
             .iter_mut()
             .map(|marking| &mut marking.body)
             .chain(local.changeables.iter_mut().map(|c| &mut c.body));
-        bodies.for_each(|body| read_whole(&mut body.literals[1..], program));
+        for body in bodies {
+            read_whole(&mut body.literals[1..], program);
+        }
         let slicer = Self { program: local, changing, doubtful };
         let is_plain =
             |body: &Body| slicer.cut_atoms(body).is_some_and(|atoms| atoms.iter().all(|atom| atom.1 == Use::Positive));
@@ -77,7 +79,8 @@ impl Slicer {
 
     /// The database with only the rows around those that a body reads and the `seeds`. None if it cannot be cut.
     pub fn slice(&self, cx: Context, query: &Body, seeds: &[(RelationId, u32)]) -> Result<Option<Database>> {
-        let (mut world, mut new, mut rows) = (World::plain(cx), Rows::from_iter(seeds.iter().copied()), Rows::new());
+        let (mut evaluator, mut new, mut rows) =
+            (Evaluator::plain(cx), Rows::from_iter(seeds.iter().copied()), Rows::new());
         let bodies = self.program.unfold(query, &self.doubtful);
         if bodies.is_empty() || seeds.iter().any(|seed| !self.doubtful[seed.0.index()]) {
             return Ok(None);
@@ -87,17 +90,17 @@ impl Slicer {
             for (target, _) in atoms {
                 let (loose, row) = self.reaching(body, target, None);
                 new.extend(
-                    world.matches(&loose, &[row])?.column(row).iter().map(|row| (target.relation, row.as_row())),
+                    evaluator.matches(&loose, &[row])?.column(row).iter().map(|row| (target.relation, row.as_row())),
                 );
             }
         }
         while !new.is_empty() {
             rows.extend(&new);
             cx.allow(rows.len())?;
-            new = &self.neighbours(&mut world, &new)? - &rows;
+            new = &self.neighbours(&mut evaluator, &new)? - &rows;
         }
         // Derived relations outside the constraints are evaluated on the whole database, and handed over.
-        let pricing =
+        let action_costs =
             self.program.markings.iter().map(|m| &m.body).chain(self.program.changeables.iter().map(|c| &c.body));
         let rigid = self
             .program
@@ -105,8 +108,8 @@ impl Slicer {
             .chain(&bodies)
             .flat_map(Body::atoms)
             .filter(|(atom, _)| !self.doubtful[atom.relation.index()]);
-        for (atom, _) in pricing.flat_map(Body::atoms).chain(rigid) {
-            world.view(atom.relation, Tense::Current)?;
+        for (atom, _) in action_costs.flat_map(Body::atoms).chain(rigid) {
+            evaluator.view(atom.relation, Tense::Current)?;
         }
         let cut = |id: RelationId| {
             let is_cut = self.doubtful[id.index()] && !self.program.relation(id).derived;
@@ -116,7 +119,7 @@ impl Slicer {
     }
 
     /// The rows that can be in a violation with some of these.
-    fn neighbours(&self, world: &mut World, rows: &Rows) -> Result<Rows> {
+    fn neighbours(&self, evaluator: &mut Evaluator, rows: &Rows) -> Result<Rows> {
         let mut found = Rows::new();
         for constraint in &self.program.constraints {
             let keep = match &constraint.shape {
@@ -129,8 +132,8 @@ impl Slicer {
             {
                 if keep.is_some() || !std::ptr::eq(lead, target) {
                     let ((loose, row), facts) =
-                        (self.reaching(&constraint.body, target, keep), facts(world.cx, lead.relation, rows));
-                    let matches = world.matches_within(&loose, &self.loosened(lead, keep).terms, facts, &[row])?;
+                        (self.reaching(&constraint.body, target, keep), facts(evaluator.cx, lead.relation, rows));
+                    let matches = evaluator.matches_within(&loose, &self.loosened(lead, keep).terms, facts, &[row])?;
                     found.extend(matches.column(row).iter().map(|row| (target.relation, row.as_row())));
                 }
             }
@@ -151,7 +154,9 @@ fn read_whole(literals: &mut [Literal], program: &Program) {
                 atom.tense = Tense::Original
             }
             Literal::Aggregate(aggregate) => {
-                aggregate.elements.iter_mut().for_each(|element| read_whole(&mut element.condition, program))
+                for element in aggregate.elements.iter_mut() {
+                    read_whole(&mut element.condition, program);
+                }
             }
             _ => {}
         }

@@ -3,7 +3,7 @@
 //! Edges of two vertices become sorted lists of *neighbours*. Larger ones are *wide*, and a vertex that is in
 //! none of those is *plain*.
 
-use crate::lists::Lists;
+use crate::collections::lists::Lists;
 
 /// A hypergraph without repeated edges, indexed by vertex.
 #[derive(Clone, Debug)]
@@ -72,7 +72,9 @@ impl Graph {
 
     pub fn edges(&self) -> Lists<u32> {
         let mut edges = self.wide.clone();
-        self.pairs().for_each(|pair| edges.push(pair));
+        for pair in self.pairs() {
+            edges.push(pair);
+        }
         edges
     }
 
@@ -95,7 +97,9 @@ impl Graph {
                 && self.incident[vertex].iter().all(|&edge| room[edge as usize] > 1)
             {
                 kept[vertex] = true;
-                self.incident[vertex].iter().for_each(|&edge| room[edge as usize] -= 1);
+                for &edge in self.incident[vertex].iter() {
+                    room[edge as usize] -= 1;
+                }
             }
         }
     }
@@ -135,7 +139,9 @@ impl<'a> Splitter<'a> {
         let part = self.collect(start, &decided);
         for &vertex in &part.vertices {
             self.names[vertex as usize] = UNSEEN;
-            self.graph.incident[vertex as usize].iter().for_each(|&edge| self.seen_edges[edge as usize] = false);
+            for &edge in self.graph.incident[vertex as usize].iter() {
+                self.seen_edges[edge as usize] = false;
+            }
         }
         part
     }
@@ -163,14 +169,18 @@ impl<'a> Splitter<'a> {
             }
         }
         vertices.sort_unstable();
-        vertices.iter().zip(0..).for_each(|(&vertex, name)| names[vertex as usize] = name);
+        for (&vertex, name) in vertices.iter().zip(0..) {
+            names[vertex as usize] = name;
+        }
         let rename = |&vertex: &u32| Some(names[vertex as usize]).filter(|&name| name != UNSEEN);
         let weights = vertices.iter().map(|&vertex| graph.weights[vertex as usize]).collect();
         let neighbours = vertices.iter().map(|&v| graph.neighbours[v as usize].iter().filter_map(rename)).collect();
         let mut edges: Lists<u32> = edges.iter().map(|edge| edge.iter().filter_map(rename)).collect();
         let mut graph = Graph::from_neighbours(weights, neighbours, &edges);
         if edges.iter().any(|edge| edge.len() == 2) {
-            graph.pairs().for_each(|pair| edges.push(pair));
+            for pair in graph.pairs() {
+                edges.push(pair);
+            }
             graph = Graph::new(graph.weights, &edges);
         }
         Part { graph, vertices }
@@ -185,6 +195,8 @@ impl Part {
 
     /// Writes a value for each vertex of this part into the whole.
     pub fn scatter<T: Copy>(&self, values: &[T], whole: &mut [T]) {
-        self.vertices.iter().zip(values).for_each(|(&vertex, &value)| whole[vertex as usize] = value);
+        for (&vertex, &value) in self.vertices.iter().zip(values) {
+            whole[vertex as usize] = value;
+        }
     }
 }

@@ -36,7 +36,9 @@ pub(super) fn solve(graph: &Graph, optimal: &[bool], budget: &Budget) -> (Vec<Me
         parts.iter().map(survey).collect()
     };
     let mut membership: Vec<_> = optimal.iter().map(|&kept| Membership::unanimous(kept)).collect();
-    parts.iter().zip(&findings).for_each(|(part, found)| part.scatter(&found.membership, &mut membership));
+    for (part, found) in parts.iter().zip(&findings) {
+        part.scatter(&found.membership, &mut membership);
+    }
     (membership, combine(optimal, &parts, &findings))
 }
 
@@ -198,7 +200,9 @@ impl<'a> Survey<'a> {
     /// Learns from an optimum, and from those that swaps lead to for as long as they teach enough.
     fn add_witness(&self, mut kept: Vec<bool>) {
         let findings = &mut *self.findings();
-        (0..kept.len()).filter(|&v| kept[v] != self.optimal[v]).for_each(|v| findings.membership[v] = Membership::Some);
+        for v in (0..kept.len()).filter(|&v| kept[v] != self.optimal[v]) {
+            findings.membership[v] = Membership::Some;
+        }
         findings.remember(&kept);
         while !self.budget.is_stopped() {
             let learnt = plateau::walk(self.graph, &mut kept, &mut findings.membership, &mut findings.rng);
@@ -216,7 +220,9 @@ impl<'a> Survey<'a> {
         let membership = &mut self.findings().membership;
         membership[vertex] = Membership::unanimous(self.optimal[vertex]);
         if self.optimal[vertex] {
-            self.graph.neighbours[vertex].iter().for_each(|&other| membership[other as usize] = Membership::None);
+            for &other in self.graph.neighbours[vertex].iter() {
+                membership[other as usize] = Membership::None;
+            }
             for edge in self.graph.wide_edges_of(vertex) {
                 let mut others = edge.iter().filter(|&&other| membership[other as usize] != Membership::All);
                 if let (Some(&last), None) = (others.next(), others.next()) {

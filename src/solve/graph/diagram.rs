@@ -42,7 +42,7 @@ impl<'a> Diagram<'a> {
     pub fn build(graph: &'a Graph, budget: &Budget) -> Option<Self> {
         budget.check().ok()?;
         let most_nodes = MOST_NODES.min(MEAN_WIDTH.saturating_mul(graph.len()));
-        let order = sweep_order(graph);
+        let order = layer_order(graph);
         let mut frontier = Frontier::new(graph);
         let (mut starts, mut arcs) = (vec![0], Vec::new());
         let (mut layer, mut next_layer, mut nodes) = (vec![0u64], Vec::new(), HashMap::new());
@@ -116,7 +116,7 @@ impl<'a> Diagram<'a> {
 }
 
 /// A breadth-first order from the vertex that another such order reaches last.
-fn sweep_order(graph: &Graph) -> Vec<u32> {
+fn layer_order(graph: &Graph) -> Vec<u32> {
     let walk = |first: Option<u32>| {
         let (mut order, mut seen, mut next) = (Vec::with_capacity(graph.len()), vec![false; graph.len()], 0);
         let mut seen_edges = vec![false; graph.wide.len()];

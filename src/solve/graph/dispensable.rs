@@ -75,13 +75,17 @@ impl<A: Fn(usize, bool)> Inquiry<'_, '_, A> {
     fn narrow(&mut self, graph: &Graph, questions: &[Question]) -> Result<(), Stopped> {
         self.effort.charge(4 * graph.size())?;
         let mut kernel = Kernel::new(graph, self.effort.budget);
-        questions.iter().for_each(|question| kernel.shield(question.vertex));
+        for question in questions.iter() {
+            kernel.shield(question.vertex);
+        }
         kernel.reduce();
         let parts = kernel.components();
         drop(kernel);
         let (mut places, mut shares) = (vec![None; graph.len()], vec![Vec::new(); parts.len()]);
         for (part, index) in parts.iter().zip(0u32..) {
-            part.vertices.iter().zip(0..).for_each(|(&vertex, name)| places[vertex as usize] = Some((index, name)));
+            for (&vertex, name) in part.vertices.iter().zip(0..) {
+                places[vertex as usize] = Some((index, name));
+            }
         }
         for &Question { vertex, subject } in questions {
             match places[vertex as usize] {
@@ -111,7 +115,9 @@ impl<A: Fn(usize, bool)> Inquiry<'_, '_, A> {
                     Some(optimum::attempt(graph, Some(vertex), self.effort)?)
                         .filter(|kept| graph.weight_of(kept) == weight)
                 };
-                always.iter_mut().zip(witness.unwrap_or_default()).for_each(|(always, kept)| *always &= kept);
+                for (always, kept) in always.iter_mut().zip(witness.unwrap_or_default()) {
+                    *always &= kept;
+                }
             }
             (self.answer)(subject as usize, !always[vertex as usize]);
         }

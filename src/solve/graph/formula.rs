@@ -4,8 +4,8 @@ use super::adjacency::Graph;
 use super::effort::Effort;
 use crate::budget::Stopped;
 use crate::logic::{Clauses, Lit};
-use crate::solve::maxsat::{Oracle, minimise};
-use crate::solve::sat::{Outcome, Sat};
+use crate::solve::sat::cadical::{Outcome, Sat};
+use crate::solve::sat::maxsat::{Oracle, minimise};
 
 /// The independent sets of a graph as the models of a formula.
 pub(super) struct Formula<'a, 'b> {
@@ -34,7 +34,9 @@ const STEPS_PER_PROPAGATION: u64 = 2;
 impl<'a, 'b> Formula<'a, 'b> {
     pub fn new(graph: &'a Graph, effort: &'a mut Effort<'b>) -> Result<Self, Stopped> {
         let (mut sat, mut clause) = (Sat::new(effort.budget), Vec::new());
-        (0..graph.len()).for_each(|_| _ = sat.fresh());
+        for _ in 0..graph.len() {
+            sat.fresh();
+        }
         for edge in graph.edges().iter() {
             effort.charge(edge.len() as u64)?;
             clause.clear();

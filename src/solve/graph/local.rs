@@ -8,7 +8,7 @@ use fastrand::Rng;
 
 use super::adjacency::Graph;
 use super::effort::Effort;
-use crate::lists::Lists;
+use crate::collections::lists::Lists;
 
 /// A search that can be resumed. It takes the same path on every run.
 pub(super) struct LocalSearch<'a> {
@@ -80,8 +80,12 @@ impl<'a> LocalSearch<'a> {
             members,
             edges_of,
         };
-        (0..search.edges.len()).for_each(|edge| search.unhit.insert(edge as u32));
-        (0..graph.len()).filter(|&vertex| !kept[vertex]).for_each(|vertex| search.delete(vertex as u32));
+        for edge in 0..search.edges.len() {
+            search.unhit.insert(edge as u32);
+        }
+        for vertex in (0..graph.len()).filter(|&vertex| !kept[vertex]) {
+            search.delete(vertex as u32);
+        }
         search.work = 0;
         search
     }
@@ -158,7 +162,9 @@ impl<'a> LocalSearch<'a> {
         self.work += self.unhit.items.len() as u64;
         for &edge in &self.unhit.items {
             self.edges[edge as usize].penalty += 1;
-            self.members[edge as usize].iter().for_each(|&member| self.vertices[member as usize].score += 1);
+            for &member in self.members[edge as usize].iter() {
+                self.vertices[member as usize].score += 1;
+            }
         }
     }
 
@@ -168,7 +174,9 @@ impl<'a> LocalSearch<'a> {
             let edge = &mut self.edges[index as usize];
             if edge.hits == 0 {
                 self.unhit.remove(index);
-                self.members[index as usize].iter().for_each(|&v| self.vertices[v as usize].score -= edge.penalty);
+                for &v in self.members[index as usize].iter() {
+                    self.vertices[v as usize].score -= edge.penalty;
+                }
             } else if edge.hits == 1 {
                 self.vertices[edge.hitters as usize].score -= edge.penalty;
                 self.vertices[edge.hitters as usize].may_delete = true;

@@ -22,7 +22,7 @@ mod tests;
 
 use self::adjacency::Graph;
 use crate::budget::Budget;
-use crate::lists::Lists;
+use crate::collections::lists::Lists;
 
 /// Weighted vertices, and edges that an independent set must not contain whole.
 #[derive(Clone, Debug, Default)]
@@ -56,7 +56,7 @@ pub(crate) enum Membership {
 /// A heaviest independent set or, when stopped, the best one found.
 pub(crate) fn optimum(graph: &Hypergraph, budget: &Budget) -> Best {
     let graph = graph.indexed();
-    let optimum::Solution { kept, gap } = optimum::solve(&graph, budget);
+    let optimum::Incumbent { kept, gap } = optimum::solve(&graph, budget);
     let deleted = graph.weights.iter().sum::<u64>() - graph.weight_of(&kept);
     Best { kept, lower_bound: deleted - gap, proven: gap == 0 }
 }

@@ -16,7 +16,7 @@ use super::race::{Method, race, take_turns};
 use crate::budget::{Budget, Control, Stopped};
 
 /// An independent set, and by how much it may fall short of an optimum.
-pub(super) struct Solution {
+pub(super) struct Incumbent {
     pub kept: Vec<bool>,
     pub gap: u64,
 }
@@ -24,21 +24,23 @@ pub(super) struct Solution {
 /// Graphs of at most this many vertices are quicker to search than to prepare.
 const TINY: usize = 40;
 
-pub(super) fn solve(graph: &Graph, budget: &Budget) -> Solution {
+pub(super) fn solve(graph: &Graph, budget: &Budget) -> Incumbent {
     if graph.len() <= TINY && branch::takes(graph) {
         return solve_component(graph, budget);
     }
     let mut kernel = Kernel::new(graph, budget);
     kernel.reduce();
     let parts = kernel.components();
-    let solutions: Vec<Solution> = match &parts[..] {
+    let solutions: Vec<Incumbent> = match &parts[..] {
         [.., second, _] if second.graph.len() > TINY => {
             parts.par_iter().map(|part| solve_component(&part.graph, budget)).collect()
         }
         _ => parts.iter().map(|part| solve_component(&part.graph, budget)).collect(),
     };
     let mut kept = vec![false; graph.len()];
-    parts.iter().zip(&solutions).for_each(|(part, solution)| part.scatter(&solution.kept, &mut kept));
+    for (part, solution) in parts.iter().zip(&solutions) {
+        part.scatter(&solution.kept, &mut kept);
+    }
     kernel.lift(&mut kept);
     let ceilings = parts.iter().zip(&solutions).map(|(part, found)| part.graph.weight_of(&found.kept) + found.gap);
     let ceiling = kernel.gained() + ceilings.sum::<u64>();
@@ -46,7 +48,7 @@ pub(super) fn solve(graph: &Graph, budget: &Budget) -> Solution {
     if graph.weight_of(&kept) < ceiling {
         graph.fill(&mut kept);
     }
-    Solution { gap: ceiling - graph.weight_of(&kept), kept }
+    Incumbent { gap: ceiling - graph.weight_of(&kept), kept }
 }
 
 /// An optimum of the graph, perhaps without one vertex, found on this thread within the effort.
@@ -67,15 +69,15 @@ pub(super) fn attempt(graph: &Graph, without: Option<u32>, effort: &mut Effort) 
     Ok(kept)
 }
 
-fn solve_component(graph: &Graph, budget: &Budget) -> Solution {
+fn solve_component(graph: &Graph, budget: &Budget) -> Incumbent {
     contest(graph, budget, |methods| race(methods, graph.size(), budget))
 }
 
 /// Hands the methods that suit a graph to `run`, the likeliest first, and returns what they found.
 /// A thin graph needs none of them.
-fn contest(graph: &Graph, budget: &Budget, run: impl FnOnce(&[Method])) -> Solution {
+fn contest(graph: &Graph, budget: &Budget, run: impl FnOnce(&[Method])) -> Incumbent {
     if let Some(diagram) = Diagram::if_suited(graph, budget) {
-        return Solution { kept: diagram.optimum(&mut Rng::with_seed(1)), gap: 0 };
+        return Incumbent { kept: diagram.optimum(&mut Rng::with_seed(1)), gap: 0 };
     }
     let contest = Contest::new(graph);
     let by_branching: Method = &|effort| contest.branch(effort);
@@ -115,9 +117,9 @@ impl<'a> Contest<'a> {
         Self { graph, standing: Mutex::new(standing), local_search: Mutex::new(None) }
     }
 
-    pub fn into_solution(self) -> Solution {
+    pub fn into_solution(self) -> Incumbent {
         let Standing { kept, weight, ceiling, .. } = self.standing.into_inner().unwrap_or_else(PoisonError::into_inner);
-        Solution { kept, gap: ceiling - weight }
+        Incumbent { kept, gap: ceiling - weight }
     }
 
     fn standing(&self) -> MutexGuard<'_, Standing> {

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{Hypergraph, Membership};
-use crate::lists::Lists;
+use crate::collections::lists::Lists;
 
 /// A hypergraph of the given size. The seed also chooses the weights, the density and the shape.
 pub(super) fn random(seed: u64, vertices: u32) -> Hypergraph {

@@ -77,7 +77,9 @@ fn all_methods_agree_with_enumeration() {
 
 #[test]
 fn all_methods_agree_on_larger_graphs() {
-    (0..75).for_each(|seed| _ = agreed(&samples::random(seed, 14 + seed as u32 % 21), seed));
+    for seed in 0..75 {
+        agreed(&samples::random(seed, 14 + seed as u32 % 21), seed);
+    }
 }
 
 #[test]
@@ -87,7 +89,9 @@ fn all_methods_agree_at_every_width_of_bit_matrix() {
         let mut rng = Rng::with_seed(seed);
         let mut edges: Lists<u32> =
             (0..vertices).flat_map(|v| [1, rng.u32(2..5)].map(|step| [v, (v + step) % vertices])).collect();
-        (0..vertices - 5).filter(|_| vertices == 65 && rng.bool()).for_each(|v| edges.push([v, v + 3, v + 5]));
+        for v in (0..vertices - 5).filter(|_| vertices == 65 && rng.bool()) {
+            edges.push([v, v + 3, v + 5]);
+        }
         agreed(&Hypergraph { weights: (0..vertices).map(|_| rng.u64(1..=1 + seed % 2)).collect(), edges }, seed);
     }
 }

@@ -138,7 +138,9 @@ impl Bench {
             }
         }
         expected.extend_from_slice(added);
-        expected.iter_mut().for_each(|row| drop(row.drain(..usize::from(table.origin.has_row_id()))));
+        for row in expected.iter_mut() {
+            drop(row.drain(..usize::from(table.origin.has_row_id())));
+        }
         let (columns, origin) = (table.columns.iter().map(|column| column.name.clone()).collect(), Some(&table.origin));
         self.round_trip(
             Repaired { relation: "t", columns, origin, edits, added: added.to_vec() },

@@ -4,7 +4,7 @@
 //! loop of its own.
 
 use super::scan::{Scanner, aligned_digits, count, joined_digits, non_digits, small_number, trimmed};
-use crate::bits::pack_byte;
+use crate::collections::bits::pack_byte;
 use crate::source::cells::{Builder, Cell, Tag};
 
 /// The most bytes in a stretch. It stays in the fastest cache while each column goes through it.

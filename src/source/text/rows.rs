@@ -67,7 +67,9 @@ impl Plan<'_> {
             if scanner.at >= irregular {
                 if grid.find(rest, self.layout.delimiter) {
                     let columns = part.columns.iter_mut().enumerate().filter(|(column, _)| self.is_picked[*column]);
-                    columns.for_each(|(column, builder)| grid.read(rest, column, builder));
+                    for (column, builder) in columns {
+                        grid.read(rest, column, builder);
+                    }
                     part.lines.set(part.rows, line);
                     part.rows += grid.rows;
                     (scanner.at, scanner.line) = (scanner.at + grid.bytes, line + grid.rows as u64);
@@ -78,7 +80,9 @@ impl Plan<'_> {
             match scanner.empty_row() {
                 None => self.row(&mut scanner, &mut part.columns).map_err(|problem| BadRow { line, problem })?,
                 Some(cells) if cells == width && width > 1 && self.quotes == Quotes::Exact => {
-                    part.columns.iter_mut().for_each(|builder| builder.push(Cell::Null));
+                    for builder in part.columns.iter_mut() {
+                        builder.push(Cell::Null);
+                    }
                 }
                 Some(cells) => {
                     if cells == width && (width > 1 || !scanner.is_done()) {
@@ -137,7 +141,9 @@ impl Plan<'_> {
         builders: &mut [Builder],
     ) -> Result<(), Problem> {
         if is_short {
-            builders[cells..].iter_mut().for_each(|builder| builder.push(Cell::Null));
+            for builder in builders[cells..].iter_mut() {
+                builder.push(Cell::Null);
+            }
             return if cells < self.layout.min_width { Err(Problem::Width(cells)) } else { Ok(()) };
         }
         let mut is_allowed = self.layout.has_trailing_separators;

@@ -36,7 +36,9 @@ pub(in crate::source) fn row(cells: &[impl AsRef<str>], delimiter: u8, quotes: Q
         out.push_str("\"\"");
     }
     for (at, cell) in cells.iter().enumerate() {
-        out.extend((at > 0).then_some(char::from(delimiter)));
+        if at > 0 {
+            out.push(char::from(delimiter));
+        }
         out.push_str(if is_blank { "" } else { cell.as_ref() });
     }
     // Alone in its row, `""` is null; so the empty text gets a trailing separator.

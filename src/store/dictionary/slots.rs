@@ -1,6 +1,6 @@
 //! The dictionary's hash table. A short text or usual number is its own key, so finding it costs one cache miss.
 
-use crate::bulk::prefetch;
+use crate::collections::bulk::prefetch;
 use crate::store::{Number, ValueId};
 use hashbrown::DefaultHashBuilder;
 use std::hash::BuildHasher;

@@ -1,6 +1,6 @@
 //! The dictionary's texts, by number. One thread at a time may add to them while any number read.
 
-use crate::bulk::{GROUP, prefetch};
+use crate::collections::bulk::{GROUP, prefetch};
 use smallvec::SmallVec;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -66,18 +66,26 @@ impl Texts {
             if number % BLOCK == 0 {
                 self.extents.push((0..BLOCK).map(|_| Extent::default()).collect());
             }
-            self.extent(number).iter().zip([page, start, end]).for_each(|(part, value)| part.store(value, Relaxed));
+            for (part, value) in self.extent(number).iter().zip([page, start, end]) {
+                part.store(value, Relaxed);
+            }
             start = end;
         }
     }
 
     /// The bytes of a few texts, which are on their way into the cache.
     pub fn fetch(&self, numbers: impl Iterator<Item = u32> + Clone) -> SmallVec<[&[u8]; GROUP]> {
-        numbers.clone().for_each(|number| [0, 2].into_iter().for_each(|part| prefetch(self.extent(number), part)));
+        for number in numbers.clone() {
+            for part in [0, 2] {
+                prefetch(self.extent(number), part);
+            }
+        }
         let bytes = |number| {
             let [page, start, end] = self.extent(number).each_ref().map(|part| part.load(Relaxed) as usize);
             let bytes = &self.pages[page].as_bytes()[start..end];
-            [0, bytes.len()].into_iter().for_each(|at| prefetch(bytes, at));
+            for at in [0, bytes.len()] {
+                prefetch(bytes, at);
+            }
             bytes
         };
         numbers.map(bytes).collect()

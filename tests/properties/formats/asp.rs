@@ -1,11 +1,11 @@
 //! In clingo, the optimal models of an exported program are the reference's repairs, one to one and at the same cost.
 
 use super::clingo;
-use crate::generate::{CELLS, EVERYTHING, Family, MONOTONE, TUPLES};
-use crate::harness::{Verdict, for_all, same};
-use crate::reference::{Action, Database, Reference};
-use crate::subject::{Subject, parse_value};
-use crate::tree::*;
+use crate::properties::generate::{CELLS, EVERYTHING, Family, MONOTONE, TUPLES};
+use crate::properties::harness::{Verdict, for_all, same};
+use crate::properties::reference::{Action, Database, Reference};
+use crate::properties::subject::{Subject, parse_value};
+use crate::properties::tree::*;
 use cqalog::{Engine, Error, Options, Semantics, Solver, Target};
 use std::collections::BTreeSet;
 

@@ -1,6 +1,6 @@
 //! Runs clingo as `python3 -m clingo`, or with the Python that `CQALOG_PYTHON` names.
 
-use crate::harness::{Failure, ensure};
+use crate::properties::harness::{Failure, ensure};
 use serde_json::Value;
 use std::collections::BTreeSet;
 use std::process::Command;

@@ -1,10 +1,10 @@
 //! A database is consistent exactly when it has none of the conflicts that are drawn.
 
-use crate::generate::{Family, Feature::*, TUPLES};
-use crate::harness::{Verdict, for_all, same};
-use crate::reference::{self, Database};
-use crate::subject::{Subject, parse_fact};
-use crate::tree::*;
+use crate::properties::generate::{Family, Feature::*, TUPLES};
+use crate::properties::harness::{Verdict, for_all, same};
+use crate::properties::reference::{self, Database};
+use crate::properties::subject::{Subject, parse_fact};
+use crate::properties::tree::*;
 use cqalog::{Engine, Error, Options, Solver, Target};
 use std::collections::BTreeMap;
 

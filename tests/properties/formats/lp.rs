@@ -1,9 +1,9 @@
 //! Random `.lp` programs mean the same to cqalog and to clingo, before and after an export.
 
 use super::clingo::{self, Optimum};
-use crate::harness::{Failure, Verdict, guarded, same, seeds};
-use crate::print::join;
-use crate::subject::SOLVERS;
+use crate::properties::harness::{Failure, Verdict, guarded, same, seeds};
+use crate::properties::print::join;
+use crate::properties::subject::SOLVERS;
 use cqalog::{Engine, Options, Outcome, Target};
 use fastrand::Rng;
 use std::collections::BTreeMap;
@@ -46,8 +46,7 @@ fn agrees(program: &str) -> Verdict {
         (cost, models.len().to_string(), models.iter().flatten().map(cautious).collect())
     });
     for solver in SOLVERS {
-        let mut options = Options::default();
-        options.solver = solver;
+        let options = Options { solver, ..Options::default() };
         match meaning(&mut Engine::new(options), &text) {
             Err(failure) if failure.kind.contains("head") && failure.kind.contains("cycle") => return Ok(false),
             got => same(&format!("the meaning to {solver:?}"), &got?, &expected)?,

@@ -1,10 +1,10 @@
 //! Found by brute force, the optimal models of an exported MaxSAT problem are the reference's repairs, one to one.
 
-use crate::generate::{ANY, EVERYTHING, Family, Feature::*, MONOTONE, TUPLES};
-use crate::harness::{Verdict, for_all, same};
-use crate::reference::{Action, Reference};
-use crate::subject::{Subject, parse_fact, parse_value};
-use crate::tree::*;
+use crate::properties::generate::{ANY, EVERYTHING, Family, Feature::*, MONOTONE, TUPLES};
+use crate::properties::harness::{Verdict, for_all, same};
+use crate::properties::reference::{Action, Reference};
+use crate::properties::subject::{Subject, parse_fact, parse_value};
+use crate::properties::tree::*;
 use cqalog::{Semantics, Solver, Target};
 use std::collections::BTreeSet;
 

@@ -1,7 +1,7 @@
 //! Makes up safe bodies.
 
 use super::{Feature::*, Generator};
-use crate::tree::*;
+use crate::properties::tree::*;
 
 const COMPARISONS: [&str; 8] = ["=", "!=", "!=", "<", "<", "<=", ">", ">="];
 

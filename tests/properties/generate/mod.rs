@@ -4,8 +4,8 @@ mod bodies;
 mod statements;
 mod steps;
 
-use crate::reference::{Reference, allowed};
-use crate::tree::*;
+use crate::properties::reference::{Reference, allowed};
+use crate::properties::tree::*;
 use cqalog::Semantics;
 use fastrand::Rng;
 

@@ -2,7 +2,7 @@
 
 use super::bodies::Scope;
 use super::{Feature::*, Generator};
-use crate::tree::*;
+use crate::properties::tree::*;
 use cqalog::Semantics;
 
 type Maker<'a> = fn(&mut Generator<'a>) -> Statement;

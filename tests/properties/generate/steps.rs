@@ -2,7 +2,7 @@
 
 use super::bodies::Scope;
 use super::{Feature::*, Generator};
-use crate::tree::*;
+use crate::properties::tree::*;
 
 impl Generator<'_> {
     pub fn case(&mut self, mut program: Program) -> Case {

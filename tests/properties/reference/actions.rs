@@ -2,7 +2,7 @@
 
 use super::body::{Binding, Database, World};
 use super::models::unrepaired;
-use crate::tree::*;
+use crate::properties::tree::*;
 use cqalog::Semantics;
 use std::collections::{BTreeMap, BTreeSet};
 

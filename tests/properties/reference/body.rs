@@ -1,6 +1,6 @@
 //! What a body means: nested loops over its literals, with SQL's null.
 
-use crate::tree::*;
+use crate::properties::tree::*;
 use std::collections::BTreeSet;
 
 pub type Database = BTreeSet<Fact>;

@@ -1,7 +1,7 @@
 //! What hard and weak constraints say of one database.
 
 use super::body::{Binding, Database, World, compare};
-use crate::tree::*;
+use crate::properties::tree::*;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The amount at each level, in millionths.

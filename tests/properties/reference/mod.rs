@@ -11,7 +11,7 @@ pub use body::{Binding, Database, World};
 pub use constraints::{Cost, is_consistent, violations};
 pub use models::{stable_models, unrepaired};
 
-use crate::tree::*;
+use crate::properties::tree::*;
 use cqalog::Semantics;
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -1,7 +1,7 @@
 //! The stable models of a program's rules on given base facts, one layer after another.
 
 use super::body::{Binding, Database, World};
-use crate::tree::*;
+use crate::properties::tree::*;
 
 /// The most guessed facts in one layer for which all subsets are tried.
 const MOST_GUESSES: usize = 7;

@@ -64,7 +64,11 @@ impl<const W: usize> Bound<W> {
             self.degrees[vertex] = node.neighbours(vertex).len() as u32;
             self.incident[vertex].clear();
         }
-        node.wide.iter().for_each(|&edge| edge.iter().for_each(|member| self.incident[member].push(edge)));
+        for &edge in node.wide.iter() {
+            for member in edge.iter() {
+                self.incident[member].push(edge);
+            }
+        }
     }
 
     /// A vertex with the most edges, pairs counting for more; of those, the one whose neighbours have the fewest.

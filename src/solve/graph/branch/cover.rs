@@ -59,7 +59,9 @@ impl<const W: usize> Cover<W> {
             self.weights[index] -= least;
             if self.weights[index] == 0 {
                 let clique = self.cliques[index];
-                clique.iter().for_each(|member| self.cliques_of[member].remove(index));
+                for member in clique.iter() {
+                    self.cliques_of[member].remove(index);
+                }
                 if !clique.has_several() {
                     self.singletons -= clique;
                 }

@@ -87,7 +87,9 @@ impl<const V: usize> Source for Node<V> {
 
     fn to_node<const W: usize>(&self) -> Node<W> {
         let mut names = vec![0; self.weights.len()];
-        self.alive.iter().enumerate().for_each(|(name, vertex)| names[vertex] = name);
+        for (name, vertex) in self.alive.iter().enumerate() {
+            names[vertex] = name;
+        }
         let rename = |set: Bits<V>| set.iter().map(|vertex| names[vertex]).collect();
         let weights = self.alive.iter().map(|vertex| self.weights[vertex]).collect();
         let rows = self.alive.iter().map(|vertex| rename(self.neighbours(vertex))).collect();
@@ -97,16 +99,16 @@ impl<const V: usize> Source for Node<V> {
 
 fn search(graph: &impl Source, forced: Option<(usize, bool)>, goal: Goal, effort: &mut Effort) -> Found<Vec<bool>> {
     let run = match graph.vertices() {
-        0..=64 => Search::<1>::run,
-        65..=128 => Search::<2>::run,
-        129..=256 => Search::<4>::run,
-        257..=512 => Search::<8>::run,
-        _ => Search::<16>::run,
+        0..=64 => Branching::<1>::run,
+        65..=128 => Branching::<2>::run,
+        129..=256 => Branching::<4>::run,
+        257..=512 => Branching::<8>::run,
+        _ => Branching::<16>::run,
     };
     run(graph, forced, goal, effort)
 }
 
-struct Search<'a, 'b, const W: usize> {
+struct Branching<'a, 'b, const W: usize> {
     bound: Bound<W>,
     effort: &'a mut Effort<'b>,
 }
@@ -114,7 +116,7 @@ struct Search<'a, 'b, const W: usize> {
 /// An independent set that meets the goal, and its weight.
 type Found<S> = Option<(i64, S)>;
 
-impl<const W: usize> Search<'_, '_, W> {
+impl<const W: usize> Branching<'_, '_, W> {
     fn run(graph: &impl Source, forced: Option<(usize, bool)>, goal: Goal, effort: &mut Effort) -> Found<Vec<bool>> {
         let mut node = graph.to_node::<W>();
         match forced {
@@ -122,7 +124,7 @@ impl<const W: usize> Search<'_, '_, W> {
             Some((vertex, false)) => node.remove(Bits::single(vertex)),
             None => {}
         }
-        let (weight, kept) = Search { bound: Bound::default(), effort }.best(node, goal)?;
+        let (weight, kept) = Branching { bound: Bound::default(), effort }.best(node, goal)?;
         Some((weight, (0..graph.vertices()).map(|vertex| kept.contains(vertex)).collect()))
     }
 

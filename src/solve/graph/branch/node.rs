@@ -118,7 +118,9 @@ impl<const W: usize> Node<W> {
             let is_hit = !(*edge - self.alive).is_empty();
             let is_pair = !is_hit && *edge != before && edge.len() == 2;
             if is_pair {
-                edge.iter().for_each(|end| self.rows[end] |= edge.without(end));
+                for end in edge.iter() {
+                    self.rows[end] |= edge.without(end);
+                }
             }
             *(if is_hit || is_pair { &mut self.dirty } else { &mut self.entangled }) |= *edge;
             !is_hit && !is_pair
@@ -203,8 +205,12 @@ impl<const W: usize> Node<W> {
         let clique = clique & self.alive;
         self.record(Fold { vertex, rivals: clique | Bits::single(partner), partner: Some(partner) });
         let beyond = self.neighbours(partner);
-        clique.iter().for_each(|member| self.rows[member] |= beyond);
-        beyond.iter().for_each(|other| self.rows[other] |= clique);
+        for member in clique.iter() {
+            self.rows[member] |= beyond;
+        }
+        for other in beyond.iter() {
+            self.rows[other] |= clique;
+        }
         self.dirty |= self.around(clique);
         let shared = self.weights[vertex].min(self.weights[partner]);
         self.lighten(Bits::single(partner), shared);

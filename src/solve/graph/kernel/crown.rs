@@ -7,8 +7,8 @@
 //! Each plain vertex *sends* up to its weight to its neighbours, and each vertex *receives* up to its weight.
 //! The sets of greatest surplus are the senders on the source's side of a minimum cut.
 
-use crate::lists::Lists;
-use crate::scc;
+use crate::collections::lists::Lists;
+use crate::collections::scc;
 use crate::solve::graph::adjacency::Graph;
 use crate::solve::graph::effort::Effort;
 
@@ -67,13 +67,17 @@ impl<'a> Flow<'a> {
             if inside[component[0] as usize] {
                 continue;
             }
-            component.iter().for_each(|&node| inside[node as usize] = true);
+            for &node in component.iter() {
+                inside[node as usize] = true;
+            }
             let fits = component.iter().map(|&node| node as usize).all(|node| {
                 !inside[node ^ 1]
                     && if node & 1 == 0 { self.plain[node / 2] } else { self.spare[node] == 0 }
                     && residual[node].iter().all(|&next| inside[next as usize])
             });
-            component.iter().for_each(|&node| inside[node as usize] = fits);
+            for &node in component.iter() {
+                inside[node as usize] = fits;
+            }
         }
         (0..self.graph.len() as u32).filter(|&vertex| inside[2 * vertex as usize]).collect()
     }
@@ -104,7 +108,9 @@ impl<'a> Flow<'a> {
                 if !std::mem::replace(&mut is_done[done], true) {
                     for other in graph.neighbours[done].iter().map(|&other| other as usize) {
                         choices[other] -= 1;
-                        forced.extend((choices[other] == 1).then_some(other));
+                        if choices[other] == 1 {
+                            forced.push(other);
+                        }
                     }
                 }
             };
@@ -132,7 +138,9 @@ impl<'a> Flow<'a> {
         self.levels.resize(self.spare.len(), UNREACHED);
         let mut queue: Vec<u32> =
             (0..self.spare.len() as u32).step_by(2).filter(|&n| self.spare[n as usize] > 0).collect();
-        queue.iter().for_each(|&node| self.levels[node as usize] = 0);
+        for &node in queue.iter() {
+            self.levels[node as usize] = 0;
+        }
         let (mut done, mut found) = (0, false);
         while let Some(node) = queue.get(done).map(|&node| node as usize) {
             done += 1;
@@ -177,8 +185,12 @@ impl<'a> Flow<'a> {
         let backward = path[..path.len() - 1].iter().skip(1).step_by(2).map(|&node| cursors[node]);
         let amount = backward.clone().map(|place| self.received[place]).fold(self.spare[source], u64::min);
         let amount = amount.min(self.spare[sink]);
-        backward.for_each(|place| self.received[place] -= amount);
-        path.iter().step_by(2).for_each(|&node| self.received[self.mirror[cursors[node]] as usize] += amount);
+        for place in backward {
+            self.received[place] -= amount;
+        }
+        for &node in path.iter().step_by(2) {
+            self.received[self.mirror[cursors[node]] as usize] += amount;
+        }
         self.spare[source] -= amount;
         self.spare[sink] -= amount;
     }

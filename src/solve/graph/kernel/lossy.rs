@@ -15,7 +15,7 @@ impl Kernel<'_> {
 
     fn apply_thorough_rules(&mut self) {
         let mut confining = Confining::new(self.alive.len());
-        self.sweep(Self::apply_quick_rules, |kernel, vertex| {
+        self.apply_everywhere(Self::apply_quick_rules, |kernel, vertex| {
             kernel.merge_twin(vertex) || kernel.drop_unconfined(vertex, &mut confining)
         });
     }
@@ -58,7 +58,9 @@ impl Kernel<'_> {
         }
         let mut dominators = self.dominators(vertex);
         dominators.retain(|other| self.weight(*other) <= self.weight(vertex));
-        dominators.iter().for_each(|&other| self.remove(other));
+        for &other in dominators.iter() {
+            self.remove(other);
+        }
         !dominators.is_empty()
     }
 
@@ -89,7 +91,9 @@ impl Kernel<'_> {
     fn fold_simplicial(&mut self, vertex: u32, around: &[u32]) {
         self.record_gain(vertex, around);
         self.remove(vertex);
-        around.iter().for_each(|&other| self.lighten(other, self.weight(vertex)));
+        for &other in around.iter() {
+            self.lighten(other, self.weight(vertex));
+        }
     }
 
     /// Folds a vertex whose neighbours, but for a partner, form a clique of no heavier vertices.
@@ -115,10 +119,14 @@ impl Kernel<'_> {
         self.remove(vertex);
         self.record_gain(vertex, &[partner]);
         self.record(partner, Keep::IfAny, &[&clique[..], &[partner]].concat());
-        clique.iter().for_each(|&member| self.inherit_neighbours(member, partner));
+        for &member in clique.iter() {
+            self.inherit_neighbours(member, partner);
+        }
         let shared = self.weight(vertex).min(self.weight(partner));
         self.lighten(partner, shared);
-        clique.iter().for_each(|&member| self.lighten(member, self.weight(vertex) - shared));
+        for &member in clique.iter() {
+            self.lighten(member, self.weight(vertex) - shared);
+        }
         true
     }
 
@@ -148,7 +156,9 @@ impl Kernel<'_> {
     }
 
     fn inherit_neighbours(&mut self, heir: u32, from: u32) {
-        self.neighbours(from).collect::<Row>().into_iter().for_each(|other| self.connect(heir, other));
+        for other in self.neighbours(from).collect::<Row>() {
+            self.connect(heir, other);
+        }
     }
 
     fn lighten(&mut self, vertex: u32, by: u64) {
@@ -238,7 +248,9 @@ impl Confining {
     }
 
     fn clear(&mut self) {
-        self.members.drain(..).chain(self.around.drain(..)).for_each(|vertex| self.pressure[vertex as usize] = 0);
+        for vertex in self.members.drain(..).chain(self.around.drain(..)) {
+            self.pressure[vertex as usize] = 0;
+        }
     }
 
     fn is_free(&self, vertex: u32) -> bool {

@@ -17,7 +17,7 @@ use self::crown::Flow;
 use super::adjacency::{Graph, Part};
 use super::effort::Effort;
 use crate::budget::Budget;
-use crate::lists::Lists;
+use crate::collections::lists::Lists;
 
 /// What is left of a graph, under the original numbers of its vertices.
 pub(super) struct Kernel<'a> {
@@ -88,7 +88,9 @@ impl<'a> Kernel<'a> {
     pub fn components(&self) -> Vec<Part> {
         let rest = self.rest();
         let mut parts = rest.graph.components(|_| None);
-        parts.iter_mut().for_each(|part| part.vertices = part.gather(&rest.vertices));
+        for part in parts.iter_mut() {
+            part.vertices = part.gather(&rest.vertices);
+        }
         parts
     }
 
@@ -111,7 +113,7 @@ impl<'a> Kernel<'a> {
         self.settle(quick);
         while self.left > 0 && !self.effort.is_spent() {
             let before = self.left;
-            self.sweep(quick, |kernel, vertex| kernel.is_busy(vertex) && quick(kernel, vertex));
+            self.apply_everywhere(quick, |kernel, vertex| kernel.is_busy(vertex) && quick(kernel, vertex));
             thorough(self);
             let before_crown = self.left;
             crown(self);
@@ -133,7 +135,7 @@ impl<'a> Kernel<'a> {
     }
 
     /// Tries a rule on every vertex, and follows each success with the quick rules.
-    fn sweep(&mut self, quick: fn(&mut Self, u32) -> bool, mut rule: impl FnMut(&mut Self, u32) -> bool) {
+    fn apply_everywhere(&mut self, quick: fn(&mut Self, u32) -> bool, mut rule: impl FnMut(&mut Self, u32) -> bool) {
         for vertex in 0..self.alive.len() as u32 {
             if self.is_alive(vertex) && self.effort.spend(1) && rule(self, vertex) {
                 self.settle(quick);
@@ -144,7 +146,9 @@ impl<'a> Kernel<'a> {
     fn rest(&self) -> Part {
         let vertices: Vec<u32> = (0..self.alive.len() as u32).filter(|&vertex| self.is_alive(vertex)).collect();
         let mut names = vec![0; self.alive.len()];
-        vertices.iter().zip(0..).for_each(|(&vertex, name)| names[vertex as usize] = name);
+        for (&vertex, name) in vertices.iter().zip(0..) {
+            names[vertex as usize] = name;
+        }
         let rename = |vertex: u32| names[vertex as usize];
         let weights = vertices.iter().map(|&vertex| self.weight(vertex)).collect();
         let neighbours = vertices.iter().map(|&vertex| self.neighbours(vertex).map(rename)).collect();
@@ -227,7 +231,9 @@ impl<'a> Kernel<'a> {
             1 => self.neighbours(vertex).collect(),
             _ => return None,
         };
-        edges.for_each(|edge| found.retain(|other| self.graph.wide[edge as usize].binary_search(other).is_ok()));
+        for edge in edges {
+            found.retain(|other| self.graph.wide[edge as usize].binary_search(other).is_ok());
+        }
         found.iter().map(|&other| self.weight(other)).min()
     }
 
@@ -240,7 +246,9 @@ impl<'a> Kernel<'a> {
     fn touch_around(&mut self, vertex: u32) {
         self.touch(vertex);
         if !self.is_busy(vertex) {
-            self.neighbours(vertex).collect::<Row>().into_iter().for_each(|other| self.touch(other));
+            for other in self.neighbours(vertex).collect::<Row>() {
+                self.touch(other);
+            }
         }
     }
 
@@ -257,7 +265,9 @@ impl<'a> Kernel<'a> {
 
     fn take(&mut self, vertex: u32) {
         self.record_gain(vertex, &[]);
-        self.neighbours(vertex).collect::<Row>().into_iter().for_each(|other| self.remove(other));
+        for other in self.neighbours(vertex).collect::<Row>() {
+            self.remove(other);
+        }
         self.detach(vertex);
         for edge in self.wide_edges(vertex).collect::<Row>() {
             self.wide_sizes[edge as usize] -= 1;
@@ -274,14 +284,18 @@ impl<'a> Kernel<'a> {
         let Part { graph, vertices } = self.rest();
         let plain = vertices.iter().map(|&vertex| self.is_plain(vertex)).collect();
         if let Some(flow) = Flow::maximum(&graph, plain, &mut self.effort) {
-            crown(&flow).into_iter().for_each(|vertex| self.take(vertices[vertex as usize]));
+            for vertex in crown(&flow) {
+                self.take(vertices[vertex as usize]);
+            }
         }
     }
 
     /// Takes a vertex out with all its edges. It is not kept unless a step says so.
     pub fn remove(&mut self, vertex: u32) {
         self.detach(vertex);
-        self.wide_edges(vertex).collect::<Row>().into_iter().for_each(|edge| self.dissolve(edge));
+        for edge in self.wide_edges(vertex).collect::<Row>() {
+            self.dissolve(edge);
+        }
     }
 
     fn detach(&mut self, vertex: u32) {

@@ -14,7 +14,9 @@ impl Kernel<'_> {
     /// The decisions so far, provided that only strict rules were applied.
     pub(super) fn decisions(&self) -> Vec<Option<bool>> {
         let mut decided: Vec<_> = self.alive.iter().map(|&alive| (!alive).then_some(false)).collect();
-        self.steps.iter().for_each(|&(vertex, _)| decided[vertex as usize] = Some(true));
+        for &(vertex, _) in self.steps.iter() {
+            decided[vertex as usize] = Some(true);
+        }
         decided
     }
 
@@ -52,7 +54,9 @@ impl Kernel<'_> {
         }
         let mut dominators = self.dominators(vertex);
         dominators.retain(|other| self.weight(*other) < self.weight(vertex));
-        dominators.iter().for_each(|&other| self.remove(other));
+        for &other in dominators.iter() {
+            self.remove(other);
+        }
         !dominators.is_empty()
     }
 
@@ -82,7 +86,9 @@ impl Kernel<'_> {
     pub(super) fn drop_implied_edges(&mut self, vertex: u32) -> bool {
         let is_implied = |&edge: &u32| self.members(edge).any(|other| self.adjacent(vertex, other));
         let implied: Row = self.wide_edges(vertex).filter(is_implied).collect();
-        implied.iter().for_each(|&edge| self.dissolve(edge));
+        for &edge in implied.iter() {
+            self.dissolve(edge);
+        }
         !implied.is_empty()
     }
 

@@ -18,7 +18,7 @@ fn apply(rule: Rule, check: impl Fn(&Kernel, &Hypergraph, &Truth, usize)) {
     for (seed, (graph, truth)) in CASES.iter().enumerate() {
         let indexed = graph.indexed();
         let mut kernel = Kernel::new(&indexed, &budget);
-        kernel.sweep(|_, _| false, rule);
+        kernel.apply_everywhere(|_, _| false, rule);
         if kernel.rest().graph.size() != indexed.size() {
             changed += 1;
             check(&kernel, graph, truth, seed);

@@ -1,0 +1,282 @@
+//! The constraints of a problem. Constants never stay in them: they fold away as a constraint is added.
+
+use crate::collections::bulk;
+use crate::collections::lists::Lists;
+use crate::logic::Lit;
+use smallvec::SmallVec;
+use std::ops::Range;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Constraints {
+    /// Conjunctions that must be false. An empty one leaves no model.
+    pub nogoods: Lists<Lit>,
+    /// The classes of all blocks. In a block, at most one class has true members, and no literal stands twice.
+    pub classes: Lists<Lit>,
+    block_ends: Vec<u32>,
+    /// In a chain, the ranks of the true members never fall. Its members are different inputs.
+    pub chains: Lists<Lit>,
+    ranks: Vec<u32>,
+    pub softs: Vec<Soft>,
+}
+
+/// A positive cost that is paid when a literal holds. Level 0 matters most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Soft {
+    pub lit: Lit,
+    pub level: u32,
+    pub cost: i128,
+}
+
+/// Constraints are numbered through all kinds, in this order.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Kind {
+    Nogood(usize),
+    Block(usize),
+    Chain(usize),
+    Soft(usize),
+}
+
+impl Constraints {
+    /// What `add` gives for ranges that cover the numbers below `count`, in order. It runs in parallel if the `work`
+    /// in all is large.
+    pub fn gather(count: usize, work: usize, add: impl Fn(Range<usize>, &mut Self) + Sync) -> Self {
+        let mut parts = bulk::in_chunks(count, (count * bulk::CHUNK / work.max(1)).max(1), &|numbers| {
+            let mut part = Self::default();
+            if !numbers.is_empty() {
+                add(numbers, &mut part);
+            }
+            part
+        });
+        let mut all = parts.remove(0);
+        all.reserve(parts.iter());
+        for part in parts {
+            all.append(&part);
+        }
+        all
+    }
+
+    pub fn len(&self) -> usize {
+        self.hard() + self.softs.len()
+    }
+
+    /// The number of constraints that are not soft.
+    pub fn hard(&self) -> usize {
+        self.nogoods.len() + self.blocks() + self.chains.len()
+    }
+
+    pub fn blocks(&self) -> usize {
+        self.block_ends.len()
+    }
+
+    /// The number of literals in all constraints.
+    pub fn size(&self) -> usize {
+        self.nogoods.items().len() + self.classes.items().len() + self.ranks.len() + self.softs.len()
+    }
+
+    #[inline]
+    pub fn kind(&self, id: usize) -> Kind {
+        let (blocks, chains) = (self.nogoods.len(), self.nogoods.len() + self.blocks());
+        match id {
+            _ if id < blocks => Kind::Nogood(id),
+            _ if id < chains => Kind::Block(id - blocks),
+            _ if id < self.hard() => Kind::Chain(id - chains),
+            _ => Kind::Soft(id - self.hard()),
+        }
+    }
+
+    #[inline]
+    fn class_range(&self, block: usize) -> Range<usize> {
+        (if block == 0 { 0 } else { self.block_ends[block - 1] as usize })..self.block_ends[block] as usize
+    }
+
+    #[inline]
+    pub fn block(&self, block: usize) -> impl ExactSizeIterator<Item = &[Lit]> + Clone {
+        self.class_range(block).map(|class| &self.classes[class])
+    }
+
+    #[inline]
+    pub fn members(&self, block: usize) -> &[Lit] {
+        self.classes.items_of(self.class_range(block))
+    }
+
+    pub fn ranks(&self, chain: usize) -> &[u32] {
+        &self.ranks[self.chains.range(chain)]
+    }
+
+    /// The literals of a constraint.
+    #[inline]
+    pub fn scope(&self, id: usize) -> &[Lit] {
+        match self.kind(id) {
+            Kind::Nogood(nogood) => &self.nogoods[nogood],
+            Kind::Block(block) => self.members(block),
+            Kind::Chain(chain) => &self.chains[chain],
+            Kind::Soft(soft) => std::slice::from_ref(&self.softs[soft].lit),
+        }
+    }
+
+    /// The literals of all nogoods, blocks and chains.
+    pub fn hard_lists(&self) -> [&[Lit]; 3] {
+        [self.nogoods.items(), self.classes.items(), self.chains.items()]
+    }
+
+    pub fn hard_lits(&self) -> impl Iterator<Item = Lit> + Clone {
+        self.hard_lists().into_iter().flatten().copied()
+    }
+
+    pub fn lits(&self) -> impl Iterator<Item = Lit> + Clone {
+        self.hard_lits().chain(self.softs.iter().map(|soft| soft.lit))
+    }
+
+    /// For each variable, the constraints that it stands in.
+    pub fn occurrences(&self, vars: usize) -> Lists<u32> {
+        Lists::grouped(
+            vars,
+            (0..self.len()).flat_map(|id| self.scope(id).iter().map(move |lit| (lit.var(), id as u32))),
+        )
+    }
+
+    /// For each variable, the classes that it stands in, in the order of their blocks.
+    pub fn classes_of(&self, vars: usize) -> Lists<u32> {
+        Lists::grouped(
+            vars,
+            self.classes.iter().zip(0..).flat_map(|(class, n)| class.iter().map(move |lit| (lit.var(), n))),
+        )
+    }
+
+    pub fn is_contradictory(&self) -> bool {
+        self.nogoods.iter().any(<[Lit]>::is_empty)
+    }
+
+    #[inline]
+    pub fn forbid(&mut self, lits: impl IntoIterator<Item = Lit>) {
+        let mut kept = SmallVec::<[Lit; 8]>::new();
+        for lit in lits {
+            match lit {
+                Lit::FALSE => return,
+                Lit::TRUE => {}
+                _ => kept.push(lit),
+            }
+        }
+        if kept.is_sorted_by(|a, b| a.var() < b.var()) || Lit::normalise(&mut kept) {
+            self.nogoods.push(kept.iter().copied());
+        }
+    }
+
+    /// Adds a block whose literals are all different, but for constants.
+    pub fn exclude<C: Iterator<Item = Lit> + Clone>(&mut self, classes: impl Iterator<Item = C> + Clone) {
+        let (start, mut sure) = (self.classes.len(), SmallVec::<[usize; 2]>::new());
+        for (number, class) in classes.clone().enumerate() {
+            let mut holds = false;
+            self.classes.push_kept(class, |lit| {
+                holds |= lit == Lit::TRUE;
+                lit.var() != 0
+            });
+            if holds {
+                sure.push(number);
+            }
+        }
+        if sure.is_empty() && self.classes.len() > start + 1 {
+            return self.block_ends.push(self.classes.len() as u32);
+        }
+        self.classes.truncate(start);
+        if let Some(&winner) = sure.first() {
+            for lit in classes.enumerate().filter(|(number, _)| *number != winner).flat_map(|(_, class)| class) {
+                self.forbid([lit]);
+            }
+        }
+    }
+
+    /// Adds a block in which a literal may stand several times.
+    pub fn exclude_repeating<C: Iterator<Item = Lit>>(&mut self, classes: impl Iterator<Item = C>) {
+        let mut members: Vec<(Lit, usize)> =
+            classes.enumerate().flat_map(|(n, class)| class.map(move |lit| (lit, n))).collect();
+        members.sort_unstable();
+        members.dedup();
+        let mut single = Vec::new();
+        for run in members.chunk_by(|a, b| a.0 == b.0) {
+            if run.len() == 1 { single.push(run[0]) } else { self.forbid([run[0].0]) }
+        }
+        single.sort_by_key(|member| member.1);
+        self.exclude(single.chunk_by(|a, b| a.1 == b.1).map(|class| class.iter().map(|member| member.0)));
+    }
+
+    /// Adds a chain of different inputs and constants, cut into the pieces that conflicts connect.
+    pub fn order(&mut self, members: impl Iterator<Item = (Lit, u32)>) {
+        let mut members: Vec<(Lit, u32)> = members.filter(|member| member.0 != Lit::FALSE).collect();
+        if members.iter().any(|member| member.0 == Lit::TRUE) {
+            let mut ceilings =
+                lowest_after(members.iter().map(|&(lit, rank)| if lit == Lit::TRUE { rank } else { u32::MAX }))
+                    .into_iter();
+            let mut floor = 0;
+            members.retain(|&(lit, rank)| {
+                let fits = (floor..=ceilings.next().unwrap_or(u32::MAX)).contains(&rank);
+                floor = if lit == Lit::TRUE { floor.max(rank) } else { floor };
+                if !fits {
+                    self.forbid([lit]);
+                }
+                fits && lit != Lit::TRUE
+            });
+        }
+        let (mut start, mut highest) = (0, 0);
+        for (at, lowest) in lowest_after(members.iter().map(|member| member.1)).into_iter().enumerate() {
+            highest = highest.max(members[at].1);
+            if highest <= lowest {
+                let piece = &members[std::mem::replace(&mut start, at + 1)..=at];
+                if piece.len() > 1 {
+                    self.chains.push(piece.iter().map(|member| member.0));
+                    self.ranks.extend(piece.iter().map(|member| member.1));
+                }
+            }
+        }
+    }
+
+    pub fn charge(&mut self, soft: Soft) {
+        if soft.lit.var() != 0 {
+            self.softs.push(soft);
+        }
+    }
+
+    /// Adds a constraint of another set with its literals replaced. `merges` says that two may become one.
+    #[inline]
+    pub fn copy(&mut self, from: &Self, id: usize, merges: bool, map: impl Fn(Lit) -> Lit + Copy) {
+        let mapped = |lits| <[Lit]>::iter(lits).map(move |&lit| map(lit));
+        match from.kind(id) {
+            Kind::Nogood(nogood) => self.forbid(mapped(&from.nogoods[nogood])),
+            Kind::Block(block) if merges => self.exclude_repeating(from.block(block).map(mapped)),
+            Kind::Block(block) => self.exclude(from.block(block).map(mapped)),
+            Kind::Chain(chain) => self.order(mapped(&from.chains[chain]).zip(from.ranks(chain).iter().copied())),
+            Kind::Soft(soft) => self.charge(Soft { lit: map(from.softs[soft].lit), ..from.softs[soft] }),
+        }
+    }
+
+    /// Makes room for all of `others`.
+    pub fn reserve<'a>(&mut self, others: impl Iterator<Item = &'a Self> + Clone) {
+        self.nogoods.reserve(others.clone().map(|other| &other.nogoods));
+        self.classes.reserve(others.clone().map(|other| &other.classes));
+        self.chains.reserve(others.clone().map(|other| &other.chains));
+        self.ranks.reserve(others.map(|other| other.ranks.len()).sum());
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        let classes = self.classes.len() as u32;
+        self.nogoods.append(&other.nogoods);
+        self.classes.append(&other.classes);
+        self.block_ends.extend(other.block_ends.iter().map(|end| end + classes));
+        self.chains.append(&other.chains);
+        self.ranks.extend(&other.ranks);
+        self.softs.extend(&other.softs);
+    }
+
+    /// Takes out the chains, each with its ranks.
+    pub fn take_chains(&mut self) -> (Lists<Lit>, Vec<u32>) {
+        (std::mem::take(&mut self.chains), std::mem::take(&mut self.ranks))
+    }
+}
+
+/// For each rank, the lowest of those after it.
+fn lowest_after(ranks: impl DoubleEndedIterator<Item = u32>) -> Vec<u32> {
+    let mut lowest: Vec<u32> =
+        ranks.rev().scan(u32::MAX, |lowest, rank| Some(std::mem::replace(lowest, rank.min(*lowest)))).collect();
+    lowest.reverse();
+    lowest
+}

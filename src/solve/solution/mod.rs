@@ -1,0 +1,249 @@
+//! The optimal models of a problem, as a product: decided variables, and parts that vary independently.
+//!
+//! A part that needs search stays pending until a question depends on it.
+
+pub(super) mod ask;
+pub(super) mod enumerate;
+pub(super) mod extremes;
+pub(super) mod members;
+pub(super) mod sample;
+pub(super) mod totals;
+
+use self::members::{Dealer, Member, Members};
+use crate::collections::bulk;
+use crate::collections::lists::Lists;
+use crate::diagnostic::Result;
+use crate::logic::{Lit, Truth};
+use crate::solve::component::{Component, Implicit, Models};
+use crate::solve::problem::split::split;
+use crate::solve::problem::{Amounts, Problem};
+use crate::solve::reduce::flatten::{Merged, expand_gates, merge_softs};
+use crate::solve::reduce::reduce;
+use crate::solve::{Constraints, Workspace};
+use rayon::prelude::*;
+use smallvec::SmallVec;
+use std::sync::Arc;
+
+pub(crate) struct Solution {
+    /// With its levels merged, and no constraints but the soft ones.
+    objective: Problem,
+    merged: Option<Merged>,
+    /// What each input is in every optimum, as far as that is known.
+    pub values: Arc<Vec<Truth>>,
+    members: Members,
+    parts: Vec<Part>,
+    /// The variables of each part.
+    vars: Lists<u32>,
+    dealer: Dealer,
+}
+
+#[derive(Clone, Debug)]
+enum Part {
+    /// With the number of its models.
+    Listed(u32),
+    Implicit(Arc<Implicit>),
+    Pending(Arc<Component>),
+    /// It was pending, and other parts have taken its place.
+    Replaced,
+}
+
+/// The best model found.
+pub(crate) struct Best {
+    /// The value of each input, and its cost.
+    pub found: Option<(Vec<bool>, Amounts)>,
+    /// None if the model is proven optimal.
+    pub lower_bound: Option<Amounts>,
+}
+
+impl Solution {
+    /// None if the problem has no model.
+    pub fn new(mut problem: Problem, workspace: &Workspace) -> Result<Option<Self>> {
+        let merged = workspace.fast.then(|| merge_softs(&mut problem)).flatten();
+        let mut objective = problem.with(Default::default());
+        objective.constraints.softs = problem.constraints.softs.clone();
+        let mut values = Truth::unknown(problem.circuit.len());
+        let left = if workspace.fast {
+            expand_gates(&mut problem);
+            reduce(problem, &mut values, workspace)?
+        } else {
+            problem.into()
+        };
+        if left.problem.constraints.is_contradictory() {
+            return Ok(None);
+        }
+        let pieces = split(&left.problem, &mut values, workspace.fast.then(|| left.block_degrees()).flatten());
+        let problem = left.into_problem();
+        workspace.budget.check()?;
+        let (members, parts, vars, dealer) = (Members::new(&values), Vec::new(), Lists::default(), Dealer::new(0));
+        let mut solution = Self { objective, merged, values: Arc::new(values), members, parts, vars, dealer };
+        solution.add_ties(&problem.constraints, &pieces.ties);
+        for &var in pieces.free.iter() {
+            solution.add_listed(2, [(var, 1)]);
+        }
+        workspace.credit("closed forms", solution.vars.items().len());
+        let components = pieces.components.into_par_iter().with_min_len(16).map(|(vars, problem)| {
+            let component = workspace.component(problem);
+            Ok(component.is_feasible(workspace)?.then_some((vars, component)))
+        });
+        let Some(components) = components.collect::<Result<Option<Vec<_>>>>()? else { return Ok(None) };
+        for (vars, component) in components {
+            solution.add(Part::Pending(component), vars.into_iter().map(|var| (var, 0)));
+        }
+        Ok(Some(solution))
+    }
+
+    /// The number of variables of the problem.
+    pub fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    /// The constant that an input is known to be in every optimum, or the literal itself.
+    #[inline]
+    pub fn resolve(&self, lit: Lit) -> Lit {
+        lit.under(&self.values)
+    }
+
+    /// None if the input is decided.
+    #[inline]
+    fn member(&self, var: u32) -> Option<Member> {
+        self.members.get(var)
+    }
+
+    /// Adds a part, given each of its variables with its sample.
+    fn add(&mut self, part: Part, members: impl IntoIterator<Item = (u32, u64)>) {
+        let (number, is_listed) = (self.parts.len() as u32, matches!(part, Part::Listed(_)));
+        let entry = |((var, sample), position)| (var, Member::new(number, position, is_listed, sample));
+        let entries: SmallVec<[_; 8]> = members.into_iter().zip(0..).map(entry).collect();
+        self.parts.push(part);
+        self.vars.push(entries.iter().map(|entry| entry.0));
+        self.members.set(&entries);
+    }
+
+    /// Adds a part, given each of its variables with the models in which it is true.
+    fn add_listed(&mut self, count: u32, members: impl IntoIterator<Item = (u32, u64)>) {
+        let lanes = SmallVec::<[u64; 8]>::from_slice(self.dealer.deal(self.parts.len() as u32, count));
+        let sample = |mask: u64| lanes.iter().zip(0..).map(|(lanes, model)| lanes * (mask >> model & 1)).sum();
+        self.add(Part::Listed(count), members.into_iter().map(|(var, mask)| (var, sample(mask))));
+    }
+
+    /// Adds a listed part for each of these blocks, whose models are its classes.
+    fn add_ties(&mut self, constraints: &Constraints, ties: &[u32]) {
+        self.parts.reserve(ties.len());
+        for batch in ties.chunks(4 * bulk::CHUNK) {
+            let first = self.parts.len();
+            let entries = bulk::in_chunks(batch.len(), bulk::CHUNK / 4, &|positions| {
+                let (mut dealer, mut entries) = (Dealer::new((first + positions.start) as u64), Vec::new());
+                for at in positions {
+                    let (part, classes, start) =
+                        ((first + at) as u32, constraints.block(batch[at] as usize), entries.len());
+                    for (&sample, class) in dealer.deal(part, classes.len() as u32).iter().zip(classes) {
+                        for lit in class {
+                            entries.push((lit.var(), Member::new(part, (entries.len() - start) as u32, true, sample)));
+                        }
+                    }
+                }
+                entries
+            });
+            let Self { members, parts, vars, .. } = self;
+            let list = || {
+                for block in batch.iter().map(|&block| block as usize) {
+                    parts.push(Part::Listed(constraints.block(block).len() as u32));
+                    vars.push(constraints.members(block).iter().map(|lit| lit.var()));
+                }
+            };
+            bulk::both(entries.len() > 1, list, || {
+                for entries in entries.iter() {
+                    members.set(entries);
+                }
+            });
+        }
+    }
+
+    /// Solves the pending parts that have a variable which is `wanted`. Those solved before a stop stay solved.
+    pub fn settle(&mut self, wanted: impl Fn(u32) -> bool, workspace: &Workspace) -> Result<()> {
+        let mut pending: Vec<(usize, Arc<Component>)> = Vec::new();
+        for (number, part) in self.parts.iter().enumerate() {
+            if let Part::Pending(component) = part
+                && self.vars[number].iter().any(|&var| wanted(var))
+            {
+                pending.push((number, component.clone()));
+            }
+        }
+        // Small ones first, so that a stop leaves few undecided.
+        pending.sort_by_key(|(_, component)| component.problem.vars().ilog2());
+        let (small, large) = pending.split_at(pending.partition_point(|(_, component)| component.problem.vars() < 64));
+        let mut outcome = Ok(());
+        for batch in [small, large] {
+            let decided: Vec<_> = batch.par_iter().map(|(_, component)| component.decide(workspace)).collect();
+            for (&(number, _), decided) in batch.iter().zip(decided) {
+                let Ok(decided) = decided.map_err(|error| outcome = Err(error)) else { continue };
+                let vars = self.vars[number].to_vec();
+                let outer = |&var: &u32| vars[var as usize - 1];
+                workspace.credit(decided.method, vars.len());
+                self.parts[number] = Part::Replaced;
+                let values = Arc::make_mut(&mut self.values);
+                for (&var, &value) in vars.iter().zip(&decided.values[1..]) {
+                    values[var as usize] = value;
+                }
+                for (members, models) in &decided.parts {
+                    let members = members.iter().map(outer);
+                    match models {
+                        Models::Listed(count, masks) => self.add_listed(*count, members.zip(masks.iter().copied())),
+                        Models::Implicit(part) => {
+                            self.add(Part::Implicit(part.clone()), members.zip(part.samples.iter().copied()));
+                        }
+                    }
+                }
+                // An implicit part may list inputs on which its optima agree, so this comes last.
+                let settled = vars.iter().filter(|&&var| self.values[var as usize] != Truth::Open);
+                self.members.set(&settled.map(|&var| (var, Member::DECIDED)).collect::<Vec<_>>());
+            }
+        }
+        outcome
+    }
+
+    /// Whether an input is known to be true in some optimum and false in another.
+    pub fn varies(&self, var: u32) -> bool {
+        let is_unsolved = |part: &Part| matches!(part, Part::Pending(component) if !component.all_open);
+        self.member(var).is_some_and(|open| open.is_listed() || !is_unsolved(&self.parts[open.part as usize]))
+    }
+
+    /// One optimum; when stopped, the best model found. It leaves pending parts pending.
+    pub fn best(&self, workspace: &Workspace) -> Result<Best> {
+        let mut model: Vec<bool> = self.values.iter().map(|&value| value != Truth::False).collect();
+        let mut pending = Vec::new();
+        for (part, vars) in self.parts.iter().zip(self.vars.iter()) {
+            match part {
+                Part::Pending(component) => pending.push((component, vars)),
+                Part::Replaced => {}
+                _ => {
+                    for (var, open) in vars.iter().filter_map(|&var| Some((var, self.member(var)?))) {
+                        model[var as usize] = if open.is_listed() { open.holds_in(0) } else { open.sample & 1 == 1 };
+                    }
+                }
+            }
+        }
+        let optima =
+            pending.par_iter().map(|(component, _)| component.optimum(workspace)).collect::<Result<Vec<_>>>()?;
+        // What the unproven parts cost in the model beyond their bounds.
+        let (mut gap, mut proven, mut whole) = (Amounts::from_elem(0, self.objective.levels), true, true);
+        for ((component, vars), optimum) in pending.into_iter().zip(optima) {
+            whole &= optimum.model.is_some();
+            let local = optimum.model.unwrap_or_else(|| vec![true; vars.len() + 1]);
+            for (&var, &value) in vars.iter().zip(&local[1..]) {
+                model[var as usize] = value;
+            }
+            if let Some(bound) = optimum.lower_bound {
+                let cost = component.problem.total_cost(&component.problem.complete(&local));
+                for (gap, (cost, bound)) in gap.iter_mut().zip(cost.iter().zip(bound)) {
+                    *gap += cost - bound;
+                }
+                proven = false;
+            }
+        }
+        let cost = self.objective.total_cost(&self.objective.complete(&model));
+        let bound = cost.iter().zip(gap).map(|(cost, gap)| cost - gap).collect();
+        let separate = |cost: Amounts| self.merged.as_ref().map_or(cost.clone(), |merged| merged.separate(cost[0]));
+        Ok(Best { found: whole.then(|| (model, separate(cost))), lower_bound: (!proven).then(|| separate(bound)) })
+    }
+}
