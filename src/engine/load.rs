@@ -44,12 +44,7 @@ impl Engine {
             state.workspace.budget.check()?;
             tables.push(outcome.map_err(|error| parsed.errors.extend(error.diagnostics().iter().cloned())).ok());
         }
-        let column = |column: &source::Column| program::Column {
-            name: column.name.clone(),
-            kind: column.kind,
-            stray_cell: column.stray_cell.clone(),
-        };
-        let columns = tables.iter().map(|table| Some(table.as_ref()?.columns.iter().map(column).collect())).collect();
+        let columns = tables.iter().map(|table| table.as_ref().map(columns_of)).collect();
         let checked = state
             .clock
             .time("checking", || program::check(&state.definitions.program, parsed, columns, &state.dictionary))?;
@@ -187,4 +182,14 @@ impl Engine {
         }
         stored
     }
+}
+
+fn columns_of(table: &Loaded) -> Vec<program::Column> {
+    let column = |(position, column): (usize, &source::Column)| program::Column {
+        name: column.name.clone(),
+        kind: column.kind,
+        stray_cell: column.stray_cell.clone(),
+        row_id: position == 0 && table.origin.has_row_id(),
+    };
+    table.columns.iter().enumerate().map(column).collect()
 }

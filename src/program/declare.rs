@@ -71,7 +71,7 @@ impl Checker<'_> {
                             self.errors.push(error.at(&column.name.span, "the second").help("rename one of them"));
                         }
                         let kind = column.kind.as_ref().and_then(|kind| self.report(column_type(kind)));
-                        list.push(Column { name: column.name.text.clone(), kind, stray_cell: None });
+                        list.push(Column { name: column.name.text.clone(), kind, ..Column::default() });
                     }
                     self.name_columns(name, list, false);
                 }
@@ -158,7 +158,8 @@ impl Checker<'_> {
         }
         for (old, new) in relation.columns.iter_mut().zip(columns) {
             let name = if relation.named { old.name.clone() } else { new.name };
-            *old = Column { name, kind: old.kind.or(new.kind), stray_cell: old.stray_cell.take().or(new.stray_cell) };
+            let stray_cell = old.stray_cell.take().or(new.stray_cell);
+            *old = Column { name, kind: old.kind.or(new.kind), stray_cell, row_id: old.row_id || new.row_id };
         }
         (relation.named, relation.has_facts) = (true, relation.has_facts | loaded);
     }

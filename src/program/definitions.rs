@@ -267,6 +267,10 @@ impl Checker<'_> {
             scope.fail(error.help("the form is: #changeable emp(dept: _ -> D) :- dept(name: D)."));
             return None;
         };
+        if scope.checker.program.relation(relation).columns[column].row_id {
+            let error = Diagnostic::error("a `row_id` is not in the source, so no repair may change it");
+            scope.fail(error.at(&priced.atom.span, "this changes one").help("let another column change"));
+        }
         let needed: Vec<Term> = cost.vars().into_iter().map(Term::Var).chain([new]).collect();
         let body = scope.finish(Vec::new(), &needed)?;
         self.program.to_mut().changeables.push(Changeable { relation, column, body, row, new, cost });

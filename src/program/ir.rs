@@ -62,16 +62,30 @@ pub(crate) enum Expr {
 }
 
 impl Expr {
-    pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
+    /// The expressions directly inside.
+    pub fn operands(&self) -> &[Self] {
         match self {
-            Self::Var(var) => visit(*var),
-            Self::Const(_) => {}
-            Self::Abs(inner, _) => inner.each_var(visit),
-            Self::Binary(_, sides, _) => {
-                for side in sides.iter() {
-                    side.each_var(visit);
-                }
-            }
+            Self::Var(_) | Self::Const(_) => &[],
+            Self::Abs(inner, _) => std::slice::from_ref(inner),
+            Self::Binary(_, sides, _) => &sides[..],
+        }
+    }
+
+    #[allow(dead_code)]
+    pub fn operands_mut(&mut self) -> &mut [Self] {
+        match self {
+            Self::Var(_) | Self::Const(_) => &mut [],
+            Self::Abs(inner, _) => std::slice::from_mut(inner),
+            Self::Binary(_, sides, _) => &mut sides[..],
+        }
+    }
+
+    pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
+        if let Self::Var(var) = self {
+            visit(*var);
+        }
+        for operand in self.operands() {
+            operand.each_var(visit);
         }
     }
 

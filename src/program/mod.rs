@@ -18,7 +18,7 @@ pub(crate) use strata::Stratum;
 
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
 use crate::options::Semantics;
-use crate::store::{ColumnType, Dictionary, ValueId};
+use crate::store::{ColumnType, Dictionary, Value, ValueId};
 use crate::syntax::{Parsed, tree};
 use hashbrown::{HashMap, HashSet};
 use std::borrow::Cow;
@@ -67,6 +67,16 @@ pub(crate) struct Column {
     pub kind: Option<ColumnType>,
     /// For inferred text that looks mostly like numbers or dates: the first cell in the way.
     pub stray_cell: Option<String>,
+    /// Whether it numbers the rows of a source. It is not in the source, so no repair may change it.
+    pub row_id: bool,
+}
+
+#[allow(dead_code)]
+impl Column {
+    /// A cell as it is shown to the user.
+    pub fn shown(&self, cell: ValueId, dictionary: &Dictionary) -> Value<'static> {
+        dictionary.value(cell).into_owned()
+    }
 }
 
 impl Relation {
@@ -76,6 +86,12 @@ impl Relation {
 
     pub fn arity(&self) -> usize {
         self.columns.len()
+    }
+
+    /// A fact as it is shown to the user.
+    #[allow(dead_code)]
+    pub fn shown(&self, cells: &[ValueId], dictionary: &Dictionary) -> Vec<Value<'static>> {
+        self.columns.iter().zip(cells).map(|(column, &cell)| column.shown(cell, dictionary)).collect()
     }
 }
 
