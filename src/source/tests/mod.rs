@@ -1,15 +1,17 @@
 //! Loads tables the way the engine does, and shows the outcome as one text to compare.
 
-mod formats;
 mod fuzz;
 mod text;
+mod typed;
 mod writing;
 
+use super::formats::encoding;
 use super::*;
 use crate::budget::Budget;
-use crate::diagnostic::{File, Result};
-use crate::store::Dictionary;
+use crate::diagnostic::{File, Result, Span};
+use crate::store::{ColumnType, Dictionary, Value};
 use std::fs;
+use std::path::PathBuf;
 use std::sync::Arc;
 use tempfile::TempDir;
 
@@ -138,8 +140,8 @@ impl Bench {
             }
         }
         expected.extend_from_slice(added);
-        for row in expected.iter_mut() {
-            drop(row.drain(..usize::from(table.origin.has_row_id())));
+        for row in &mut expected {
+            row.drain(..usize::from(table.origin.has_row_id()));
         }
         let (columns, origin) = (table.columns.iter().map(|column| column.name.clone()).collect(), Some(&table.origin));
         self.round_trip(

@@ -165,7 +165,7 @@ fn long_files_keep_their_rows_lines_and_first_error() {
         r#"a / "0" / "1" …x / note: …windows-1252…stray: t.csv:10002:…"#,
     );
     bench.budget.max_facts = 4999;
-    assert_like(&bench.show(&bench.load("t.csv", "")), "…--max-facts…");
+    assert_like(&bench.show(&bench.load("t.csv", "")), "…4999 facts…");
     let (stopped, control) = Budget::default().child();
     control.stop();
     bench.budget = stopped;

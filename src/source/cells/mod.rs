@@ -1,0 +1,11 @@
+//! Cells as a source spells them, before they have a type.
+
+mod column;
+pub(super) mod dates;
+mod lines;
+pub(super) mod numbers;
+pub(super) mod records;
+
+pub(super) use column::{Builder, Cell, RawColumn, Segment, Tag, plain_whole, spelling_index};
+pub(super) use lines::Lines;
+pub(super) use records::{Collector, Records};

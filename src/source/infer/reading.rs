@@ -1,0 +1,133 @@
+//! How the cells of one column become values, and values cells.
+
+use super::texts::{TextColumn, WAVE};
+use crate::budget::{Budget, Stopped};
+use crate::source::cells::numbers::{self, Mark};
+use crate::source::cells::{Cell, RawColumn, Segment, Tag, dates, plain_whole, spelling_index};
+use crate::store::{Column, ColumnType, Dictionary, Number, Value, ValueId};
+use rayon::prelude::*;
+use std::borrow::Cow;
+use std::sync::Arc;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Reading {
+    /// Without one, each cell is a number or a text by its own spelling.
+    pub kind: Option<ColumnType>,
+    pub mark: Mark,
+    pub dates: dates::Style,
+    /// A date as the column spells it.
+    pub example: String,
+    /// The spellings that the `null` option lists.
+    pub nulls: Vec<String>,
+}
+
+/// A cell that is not of its column's type.
+pub(super) struct Misfit {
+    pub row: usize,
+    pub spelling: String,
+}
+
+/// Whether this is a usual way to say that a number or date is missing.
+pub(crate) fn says_missing(text: &str) -> bool {
+    text.len() <= 4 && ["NA", "N/A", "#N/A", "NULL", "NaN"].iter().any(|word| word.eq_ignore_ascii_case(text))
+}
+
+impl Reading {
+    /// The value of a cell, or none if it does not fit the type.
+    pub fn value<'a>(&self, cell: Cell<'a>) -> Option<Value<'a>> {
+        match cell {
+            Cell::Null => Some(Value::Null),
+            Cell::Whole(whole) => self.read(Tag::Number, itoa::Buffer::new().format(whole)).map(Value::into_owned),
+            Cell::Spelled(tag, text) => self.read(tag, text),
+        }
+    }
+
+    #[inline(always)]
+    fn read<'a>(&self, tag: Tag, text: &'a str) -> Option<Value<'a>> {
+        if self.nulls.iter().any(|null| null == text) {
+            return Some(Value::Null);
+        }
+        let mark = if tag == Tag::Number { Mark::Point } else { self.mark };
+        let value = match self.kind {
+            Some(ColumnType::Text) => Some(Value::Text(text.into())),
+            Some(ColumnType::Number) => numbers::parse(text, mark, true).map(Value::Number),
+            Some(ColumnType::Date) if tag == Tag::Date => Some(Value::Text(text.into())),
+            Some(ColumnType::Date) => self.dates.read(text).map(Value::Text),
+            None => Some(match (tag, text) {
+                (Tag::Text, _) => Value::Text(text.into()),
+                (_, "#inf") => Value::Infimum,
+                (_, "#sup") => Value::Supremum,
+                _ => numbers::parse(text, mark, false).map_or(Value::Text(text.into()), Value::Number),
+            }),
+        };
+        value.or_else(|| (text.trim().is_empty() || says_missing(text)).then_some(Value::Null))
+    }
+
+    /// A value the way this column spells its own. Null is the empty text.
+    pub fn spell<'a>(&self, value: &'a Value) -> Cow<'a, str> {
+        let number = |number: &Number| match self.kind {
+            Some(ColumnType::Text) => number.to_string(),
+            _ => number.to_string().replace('.', self.mark.symbol().encode_utf8(&mut [0])),
+        };
+        match value {
+            Value::Null => "".into(),
+            Value::Number(value) => number(value).into(),
+            Value::Text(iso) if self.kind == Some(ColumnType::Date) => self.dates.spell(iso, &self.example).into(),
+            Value::Text(text) => text.as_ref().into(),
+            bound => bound.to_string().into(),
+        }
+    }
+
+    /// A column of values, or else the first cell that does not fit.
+    pub(super) fn convert(
+        &self,
+        mut column: RawColumn,
+        dictionary: &Arc<Dictionary>,
+        budget: &Budget,
+    ) -> Result<Result<Column, Misfit>, Stopped> {
+        if self.kind == Some(ColumnType::Text) {
+            return Ok(Ok(Column::deferred(Arc::new(TextColumn::new(column, &self.nulls, dictionary)))));
+        }
+        for null in self.nulls.iter().filter_map(|null| plain_whole(null)) {
+            for id in column.ids.iter_mut().filter(|id| **id == null) {
+                *id = ValueId::NULL;
+            }
+        }
+        if self.kind == Some(ColumnType::Date) {
+            column.spell_numbers();
+        }
+        let RawColumn { mut ids, mut segments, .. } = column;
+        for wave in segments.chunks_mut(WAVE).filter(|wave| wave.iter().any(|segment| segment.len() > 0)) {
+            budget.check()?;
+            let values: Vec<_> =
+                wave.par_iter().map(|segment| self.values(segment, &ids[segment.rows.clone()])).collect();
+            let values = match values.into_iter().collect::<Result<Vec<_>, _>>() {
+                Ok(values) => values,
+                Err(misfit) => return Ok(Err(misfit)),
+            };
+            let known = dictionary.intern_all(&values.iter().map(Vec::len).collect::<Vec<_>>(), |segment, at| {
+                values[segment][at].borrowed()
+            });
+            Segment::resolve(wave, &mut ids, &known);
+            wave.fill_with(Segment::default);
+        }
+        Ok(Ok(ids.into()))
+    }
+
+    /// The value of each spelling of a segment with these cells.
+    fn values<'a>(&self, segment: &'a Segment, ids: &[ValueId]) -> Result<Vec<Value<'a>>, Misfit> {
+        let spellings = segment.spellings();
+        let mut values = Vec::with_capacity(spellings.size_hint().0);
+        for (index, (tag, text)) in spellings.enumerate() {
+            let Some(value) = self.read(tag, text) else {
+                let row = ids
+                    .iter()
+                    .position(|&id| spelling_index(id) == Some(index))
+                    .expect("each spelling is that of a cell");
+                return Err(Misfit { row: segment.rows.start + row, spelling: text.to_owned() });
+            };
+            values.push(value);
+        }
+        Ok(values)
+    }
+}
