@@ -40,6 +40,15 @@ impl Span {
         self.start as usize..self.end as usize
     }
 
+    /// The place of something that the user did not write, so that what it does deserves no warning.
+    pub fn quiet(&self) -> Self {
+        Self { end: self.start, ..self.clone() }
+    }
+
+    pub fn is_quiet(&self) -> bool {
+        self.start == self.end
+    }
+
     pub fn text(&self) -> &str {
         &self.file.text()[self.range()]
     }
@@ -72,17 +81,45 @@ impl fmt::Display for Place {
     }
 }
 
+/// How much a [`Diagnostic`] matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Severity {
+#[non_exhaustive]
+pub enum Severity {
+    /// The call has failed.
     Error,
+    /// The call went on, but something else was probably meant.
     Warning,
+    /// Something was worked out that the input did not say.
     Note,
+}
+
+/// What kind of thing went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A text cannot be read as a program.
+    Syntax,
+    /// A program has an unknown name, a type error, an unbound variable or the like.
+    Program,
+    /// A file or database cannot be read or written.
+    Data,
+    /// A result cannot be computed or expressed, as with an overflow or a cost that is not positive.
+    Evaluation,
+    /// The work needs more facts than [`crate::Options::max_facts`].
+    TooManyFacts,
+    /// One of [`crate::Options::sources`] is for a relation that the program does not load.
+    UnusedSource,
+    /// The arguments of a call do not fit the engine, as with a stale checkpoint.
+    Call,
+    /// [`crate::Control::stop`] ended the call, and nothing is wrong with the input.
+    Stopped,
 }
 
 /// One error, warning or note.
 #[derive(Clone, Debug)]
 pub struct Diagnostic {
     severity: Severity,
+    kind: Option<ErrorKind>,
     message: String,
     labels: Vec<(Span, String)>,
     help: Option<String>,
@@ -90,7 +127,7 @@ pub struct Diagnostic {
 
 impl Diagnostic {
     pub(crate) fn error(message: impl Into<String>) -> Self {
-        Self { severity: Severity::Error, message: message.into(), labels: Vec::new(), help: None }
+        Self { severity: Severity::Error, kind: None, message: message.into(), labels: Vec::new(), help: None }
     }
 
     pub(crate) fn warning(message: impl Into<String>) -> Self {
@@ -113,9 +150,16 @@ impl Diagnostic {
         self
     }
 
+    /// Sets the kind, unless it has one.
+    pub(crate) fn of_kind(mut self, kind: ErrorKind) -> Self {
+        self.kind.get_or_insert(kind);
+        self
+    }
+
     pub(crate) fn too_many_facts(limit: usize) -> Self {
-        Self::error(format!("this needs more than {limit} facts, the limit set by --max-facts"))
-            .help("check for a rule or range that never ends, or raise --max-facts")
+        Self::error(format!("this needs more than {limit} facts, which is the limit"))
+            .help("check for a rule or range that never ends, or raise the limit")
+            .of_kind(ErrorKind::TooManyFacts)
     }
 
     pub(crate) fn span(&self) -> Option<&Span> {
@@ -125,6 +169,26 @@ impl Diagnostic {
     /// What is wrong, in one line.
     pub fn message(&self) -> &str {
         &self.message
+    }
+
+    /// Whether it is an error, a warning or a note.
+    pub fn severity(&self) -> Severity {
+        self.severity
+    }
+
+    /// The line of the program that it is about, if any.
+    pub fn place(&self) -> Option<Place> {
+        self.span().map(Span::place)
+    }
+
+    /// The bytes that it is about, in the text of the file of its [place](Self::place).
+    pub fn bytes(&self) -> Option<Range<usize>> {
+        self.span().map(Span::range)
+    }
+
+    /// What to do about it, if that is known.
+    pub fn advice(&self) -> Option<&str> {
+        self.help.as_deref()
     }
 
     /// The full report, with the lines it is about. It ends with a line break.
@@ -178,18 +242,38 @@ fn quotable(text: &str) -> String {
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
-/// Where the passwords of database URLs lie in a text.
+/// Where the passwords in a text lie: in the login of any URL, or after `password=` or `pwd=` in a string.
 pub(crate) fn passwords(text: &str) -> Vec<Range<usize>> {
+    // The end of the string or line in which a position lies.
+    let end_of = |start: usize| {
+        let mut is_escaped = false;
+        let length = text[start..].find(|c| {
+            let is_end = c == '\n' || (c == '"' && !is_escaped);
+            is_escaped = c == '\\' && !is_escaped;
+            is_end
+        });
+        length.map_or(text.len(), |length| start + length)
+    };
     let mut found = Vec::new();
-    for (at, scheme) in text.match_indices("postgres://").chain(text.match_indices("postgresql://")) {
-        let start = at + scheme.len();
-        let url = text[start..].split(['"', '\n']).next().unwrap_or_default();
-        if let Some((colon, end)) = url.find(':').zip(url.rfind('@')).filter(|(colon, end)| colon < end) {
+    for (at, mark) in text.match_indices("://") {
+        let start = at + mark.len();
+        let url = &text[start..end_of(start)];
+        if let (Some(colon), Some(end)) = (url.find(':'), url.rfind('@'))
+            && colon < end
+        {
             found.push(start + colon + 1..start + end);
         }
-        for (key, name) in url.match_indices("password=") {
-            let value = key + name.len();
-            found.push(start + value..start + url[value..].find('&').map_or(url.len(), |end| value + end));
+    }
+    let lower = text.to_ascii_lowercase();
+    for (at, key) in lower.match_indices("password").chain(lower.match_indices("pwd")) {
+        let line = text[..at].rsplit('\n').next().unwrap_or_default();
+        let is_quoted = (line.matches('"').count() - line.matches("\\\"").count()) % 2 == 1;
+        if let Some(value) = text[at + key.len()..].trim_start_matches(' ').strip_prefix('=')
+            && is_quoted
+        {
+            // Where a value ends depends on the form, so all the rest is hidden.
+            let start = text.len() - value.len();
+            found.push(start..end_of(start));
         }
     }
     found
@@ -223,6 +307,16 @@ impl Error {
             diagnostic.labels.push((span.clone(), label.to_owned()));
         }
         self
+    }
+
+    /// Gives a kind to every report that has none yet.
+    pub(crate) fn of_kind(self, kind: ErrorKind) -> Self {
+        Self { diagnostics: self.diagnostics.into_iter().map(|diagnostic| diagnostic.of_kind(kind)).collect() }
+    }
+
+    /// The kind of the first thing that is wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.diagnostics.first().map_or(ErrorKind::Stopped, |first| first.kind.unwrap_or(ErrorKind::Evaluation))
     }
 
     /// Whether [`crate::Control::stop`] ended the call, and nothing is wrong with the input.

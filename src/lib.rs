@@ -46,8 +46,9 @@ extern crate self as cqalog;
 mod properties;
 
 pub use budget::Control;
-pub use diagnostic::{Diagnostic, Error, Place};
+pub use diagnostic::{Diagnostic, Error, ErrorKind, Place, Severity};
 pub use engine::{Checkpoint, Command, Engine};
 pub use options::{Options, Semantics, Solver, Target};
 pub use results::*;
-pub use store::{Number, Value};
+pub use store::{NotANumber, Number, Value};
+pub use syntax::lexer;

@@ -6,5 +6,5 @@ mod cli;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
-    std::process::exit(cli::main().code());
+    std::process::exit(cli::main(std::env::args_os()));
 }

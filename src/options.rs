@@ -17,6 +17,27 @@ pub enum Semantics {
     Attribute,
 }
 
+impl Semantics {
+    /// Every semantics.
+    pub const ALL: &[Self] = &[Self::Cardinality, Self::Subset, Self::Attribute];
+
+    /// Whether repairs change cells, rather than delete and insert facts.
+    pub fn changes_cells(self) -> bool {
+        match self {
+            Self::Cardinality | Self::Subset => false,
+            Self::Attribute => true,
+        }
+    }
+
+    /// Whether actions have a cost. If not, only weak constraints do, and no strict subset of a repair may be one.
+    pub fn weighs_actions(self) -> bool {
+        match self {
+            Self::Cardinality | Self::Attribute => true,
+            Self::Subset => false,
+        }
+    }
+}
+
 impl FromStr for Semantics {
     type Err = String;
 
@@ -63,12 +84,14 @@ pub enum Target {
     Dot,
 }
 
-/// The settings of an engine. Work runs on rayon's current thread pool.
+/// The settings of an engine.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
     /// Overrides the program's `#semantics`.
     pub semantics: Option<Semantics>,
+    /// Like `#plausible.` in the program, and overrides its `#semantics` too.
+    pub plausible: bool,
     /// Which solving methods may be used.
     pub solver: Solver,
     /// The most facts that may be loaded, derived or ground.
@@ -83,6 +106,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             semantics: None,
+            plausible: false,
             solver: Solver::Auto,
             max_facts: Budget::DEFAULT_MAX_FACTS,
             sources: Vec::new(),

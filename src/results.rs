@@ -26,6 +26,8 @@ pub struct Blame {
     pub constraints: Vec<Statement>,
     /// The facts in the way, which no repair may touch.
     pub facts: Vec<Fact>,
+    /// Whether some of the facts may change, but no values that their cells may take would do.
+    pub too_few_values: bool,
 }
 
 /// A statement of the program, as it was written.
@@ -36,6 +38,40 @@ pub struct Statement {
     pub text: String,
     /// Where it starts.
     pub place: Place,
+}
+
+/// A hard constraint, and what it is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Constraint {
+    /// The constraint as results name it.
+    pub statement: Statement,
+    /// Its form and columns.
+    pub kind: ConstraintKind,
+}
+
+/// The form in which a constraint was written.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ConstraintKind {
+    /// No two facts agree on these columns.
+    Key(Columns),
+    /// Facts that agree on the first columns agree on the second, of the same relation.
+    Dependency(Columns, Columns),
+    /// The values in the first columns occur in the second.
+    Foreign(Columns, Columns),
+    /// Any other, with the columns that each of its atoms tests or joins.
+    Denial(Vec<Columns>),
+}
+
+/// Some columns of a relation.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Columns {
+    /// The name of the relation.
+    pub relation: String,
+    /// The columns, counted from 0.
+    pub positions: Vec<usize>,
 }
 
 /// A fact. It prints as it would be written in a program, without the period.
@@ -101,12 +137,19 @@ pub struct Answers {
     pub status: Status,
     /// False if the work was stopped before all candidate rows were found, so that a missing row proves nothing.
     pub complete: bool,
+    /// For each column, whether it is known to hold dates.
+    pub(crate) dates: Vec<bool>,
     pub(crate) cells: Vec<Vec<ValueId>>,
     pub(crate) verdicts: Vec<Verdict>,
     pub(crate) dictionary: Arc<Dictionary>,
 }
 
 impl Answers {
+    /// Whether a column is known to hold dates or timestamps, which are ISO texts.
+    pub fn holds_dates(&self, column: usize) -> bool {
+        self.dates.get(column) == Some(&true)
+    }
+
     /// The rows, sorted with null last.
     pub fn rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> + Clone {
         (0..self.verdicts.len()).map(|index| Row { answers: self, index })
@@ -195,6 +238,10 @@ pub struct Change {
     pub column: usize,
     /// The new value.
     pub to: Value<'static>,
+    /// The constraint that calls for it. Only [`crate::Engine::repairs`] fills this in.
+    pub rule: Option<Statement>,
+    /// Whether every repair makes it; none if that is not decided.
+    pub certain: Option<bool>,
 }
 
 /// How often the database breaks one hard constraint.

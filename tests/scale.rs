@@ -142,8 +142,8 @@ fn ten_thousand_strata_need_no_stack() {
 #[test]
 fn limits_are_named_at_once() {
     let cases = [
-        ("r(1..999999999999).".to_owned(), "--max-facts"),
-        ("n(0). n(X + 1) :- n(X). ?- n(5).".to_owned(), "--max-facts"),
+        ("r(1..999999999999).".to_owned(), "200000000 facts"),
+        ("n(0). n(X + 1) :- n(X). ?- n(5).".to_owned(), "200000000 facts"),
         (format!("p({}1{}).", "(".repeat(300), ")".repeat(300)), "256"),
         (format!("p({}1).", "-".repeat(100_000)), "256"),
         (format!("p(1). ?- {}p(1).", "p(1), ".repeat(256)), "256"),

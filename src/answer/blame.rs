@@ -39,7 +39,11 @@ impl Session<'_> {
             constraints.extend(odd.map(|&rule| statement(&program.rules[rule].body.span)));
             constraints.dedup();
         }
-        Blame { constraints, facts: self.on(&program, self.cx.database).facts_to_blame().unwrap_or_default() }
+        Blame {
+            constraints,
+            facts: self.on(&program, self.cx.database).facts_to_blame().unwrap_or_default(),
+            too_few_values: false,
+        }
     }
 
     fn facts_to_blame(&self) -> Result<Vec<Fact>> {

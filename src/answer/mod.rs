@@ -16,7 +16,7 @@ mod violations;
 mod why;
 
 pub(crate) use clock::Clock;
-pub(crate) use places::{Places, Provenance};
+pub(crate) use places::{Places, Provenance, Stretches};
 pub(crate) use solved::{Knowledge, Solved};
 
 use crate::diagnostic::Span;
@@ -68,8 +68,8 @@ impl<'a> Session<'a> {
 
     /// A fact that has no place.
     pub fn new_fact(&self, id: RelationId, values: &[ValueId]) -> Fact {
-        let values = values.iter().map(|&value| self.dictionary.value(value).into_owned()).collect();
-        Fact { relation: self.cx.program.relation(id).name.clone(), values, place: None }
+        let relation = self.cx.program.relation(id);
+        Fact { relation: relation.name.clone(), values: relation.shown(values, self.dictionary), place: None }
     }
 
     pub fn stored_fact(&self, id: RelationId, row: u32) -> Fact {

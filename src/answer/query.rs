@@ -54,6 +54,7 @@ impl Session<'_> {
         let mut answers = Answers {
             query: query.text.clone(),
             cells: vec![Vec::new(); columns.len()],
+            dates: query.dates.iter().map(Option::is_some).collect(),
             columns,
             wanted: query.wanted,
             status: Status::Stopped,
@@ -129,6 +130,9 @@ impl Session<'_> {
                 bulk::tabulate(rows.len(), |at| verdict(outcomes[rows[at] as usize]).unwrap_or(Verdict::Undecided));
             answers.cells = order.map(|order| found.rows.select(&order)).unwrap_or(found.rows).columns;
         });
+        for (cells, style) in answers.cells.iter_mut().zip(&query.dates) {
+            style.unwrap_or_default().spell_all(cells, self.dictionary);
+        }
         answers.complete = true;
         if answers.verdicts.iter().all(|verdict| matches!(verdict, Verdict::Certain | Verdict::Possible)) {
             answers.status = Status::Solved;

@@ -131,7 +131,9 @@ impl Session<'_> {
         let change = |(id, row, column, to)| Change {
             fact: self.stored_fact(id, row),
             column,
-            to: self.dictionary.value(to).into_owned(),
+            to: self.cx.program.relation(id).columns[column].shown(to, self.dictionary),
+            rule: None,
+            certain: None,
         };
         Repair { change: changes.into_iter().map(change).collect(), ..repair }
     }

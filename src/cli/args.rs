@@ -1,7 +1,7 @@
 //! The commands and flags. Help and shell completions come from this one definition.
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum, ValueHint};
+use clap::{Args, ColorChoice, CommandFactory, Parser, Subcommand, ValueEnum, ValueHint};
 use cqalog::{Semantics, Solver, Target, Wanted};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -28,6 +28,19 @@ pub struct Arguments {
     pub job: Option<Job>,
     #[command(flatten)]
     pub flags: Flags,
+}
+
+impl Arguments {
+    /// Refuses flags that contradict each other.
+    pub fn checked(self) -> Result<Self, clap::Error> {
+        match self.flags.semantics {
+            Some(semantics) if self.flags.plausible && !semantics.changes_cells() => Err(Self::command().error(
+                clap::error::ErrorKind::ArgumentConflict,
+                format!("--plausible changes cells, which {semantics} semantics does not"),
+            )),
+            _ => Ok(self),
+        }
+    }
 }
 
 #[derive(Subcommand)]
@@ -201,6 +214,9 @@ pub struct Flags {
         (PossibleValue::new("attribute").alias("a").help("the fewest or cheapest cell changes"), Semantics::Attribute),
     ]))]
     pub semantics: Option<Semantics>,
+    /// Mend cells with values and costs that a person would accept; like #plausible.
+    #[arg(long, global = true)]
+    pub plausible: bool,
     /// How to print results [default: table]
     #[arg(short, long, global = true)]
     pub format: Option<Format>,

@@ -5,10 +5,10 @@
 mod args;
 mod exit;
 mod file;
-mod format;
+pub mod format;
 mod inspect;
 mod repl;
-mod report;
+pub mod report;
 mod run;
 mod session;
 mod watch;
@@ -17,26 +17,45 @@ use args::{Arguments, Format, Job};
 use clap::{CommandFactory, Parser};
 use exit::{Exit, Failure};
 use session::Session;
+use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
 use std::mem::ManuallyDrop;
 
 /// Only address space, until deeply nested input or a deep search needs it.
 const STACK_BYTES: usize = 128 << 20;
 
-/// Does what the arguments ask.
-pub fn main() -> Exit {
-    let Arguments { job, flags } = Arguments::parse();
-    let Some(job) = job.or_else(|| io::stdin().is_terminal().then(|| Job::Repl { files: Vec::new() })) else {
-        let _ = write!(io::stderr(), "{}", Arguments::command().render_help());
-        return Exit::Failed;
+/// Does what the arguments ask, of which the first is the name of the command. Returns the exit code.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> i32 {
+    match Arguments::try_parse_from(arguments).and_then(Arguments::checked) {
+        Ok(arguments) => start(arguments).code(),
+        Err(error) => {
+            // If even this cannot be printed, the exit code is all there is.
+            let _ = error.print();
+            error.exit_code()
+        }
+    }
+}
+
+fn start(Arguments { job, flags }: Arguments) -> Exit {
+    let job = match job {
+        Some(job) => job,
+        None if io::stdin().is_terminal() => Job::Repl { files: Vec::new() },
+        None => {
+            let _ = write!(io::stderr(), "{}", Arguments::command().render_help());
+            return Exit::Failed;
+        }
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(flags.threads.map_or(0, usize::from));
-    if let Err(error) = pool.stack_size(STACK_BYTES).build_global() {
-        let _ = writeln!(io::stderr(), "error: cannot start threads: {error}\n  help: ask for fewer with --threads");
-        return Exit::Failed;
-    }
+    let pool = match pool.stack_size(STACK_BYTES).build() {
+        Ok(pool) => pool,
+        Err(error) => {
+            let _ =
+                writeln!(io::stderr(), "error: cannot start threads: {error}\n  help: ask for fewer with --threads");
+            return Exit::Failed;
+        }
+    };
     // On a thread of the pool, the work has a large stack and goes parallel without a handover.
-    rayon::scope(|_| {
+    pool.install(|| {
         // Freeing millions of facts would only delay the exit.
         let mut session = ManuallyDrop::new(Session::new(flags));
         let result = dispatch(&mut session, &job).or_else(|failure| report_stop(&session, &job, failure));

@@ -10,7 +10,7 @@ use super::format::words::{counted, duration, grouped, visible};
 use super::format::{Shown, json, table};
 use super::watch::Watch;
 use clap::ColorChoice;
-use cqalog::{Answers, Command, Engine, Options, Status};
+use cqalog::{Answers, Command, Engine, ErrorKind, Options, Status};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -30,6 +30,7 @@ impl Session {
     pub fn new(flags: Flags) -> Self {
         let mut options = Options::default();
         options.semantics = flags.semantics;
+        options.plausible = flags.plausible;
         options.solver = flags.solver;
         options.max_facts = flags.max_facts.unwrap_or(options.max_facts);
         options.sources.clone_from(&flags.source);
@@ -163,8 +164,13 @@ impl Session {
                 return Exit::Stopped;
             }
             Failure::Engine(error) => {
-                for d in error.diagnostics().iter() {
-                    complain(&d.render(self.aside.color));
+                for diagnostic in error.diagnostics() {
+                    complain(&diagnostic.render(self.aside.color));
+                }
+                match error.kind() {
+                    ErrorKind::TooManyFacts => complain("  help: the limit is set by --max-facts\n"),
+                    ErrorKind::UnusedSource => complain("  help: the source is given by --source\n"),
+                    _ => {}
                 }
             }
             _ => complain(&format!("{} {}\n", self.aside.paint(Tint::Bad, "error:"), visible(&failure.message()))),

@@ -16,11 +16,11 @@ const SPINNER: [char; 4] = ['◐', '◓', '◑', '◒'];
 pub struct Watch {
     control: Control,
     limit: Option<Duration>,
-    state: Arc<Mutex<State>>,
+    timing: Arc<Mutex<Timing>>,
 }
 
 #[derive(Default)]
-struct State {
+struct Timing {
     deadline: Option<Instant>,
     interrupted: bool,
     /// When the running call of the engine began.
@@ -32,7 +32,7 @@ struct State {
 impl Watch {
     /// Starts the clock and takes over Ctrl-C.
     pub fn start(control: Control, limit: Option<Duration>, progress: bool) -> Self {
-        let watch = Self { control, limit, state: Arc::default() };
+        let watch = Self { control, limit, timing: Arc::default() };
         watch.restart();
         let handler = watch.clone();
         // If this fails, Ctrl-C ends the process in the usual way.
@@ -52,64 +52,64 @@ impl Watch {
     pub fn restart(&self) {
         self.lift();
         let deadline = self.limit.and_then(|limit| Instant::now().checked_add(limit));
-        *self.state() = State { deadline, ..State::default() };
+        *self.timing() = Timing { deadline, ..Timing::default() };
         self.tick(false);
     }
 
     /// Lets the engine work again, with no time limit, so that what was found can be saved or undone.
     pub fn lift(&self) {
-        self.state().deadline = None;
+        self.timing().deadline = None;
         self.control.resume();
     }
 
     /// Whether Ctrl-C was pressed.
     pub fn interrupted(&self) -> bool {
-        self.state().interrupted
+        self.timing().interrupted
     }
 
     /// Shows progress while `work` runs, which must print nothing.
     pub fn during<T>(&self, work: impl FnOnce() -> T) -> T {
-        self.state().busy_since = Some(Instant::now());
+        self.timing().busy_since = Some(Instant::now());
         let result = work();
-        let mut state = self.state();
-        state.busy_since = None;
-        state.erase();
+        let mut timing = self.timing();
+        timing.busy_since = None;
+        timing.erase();
         result
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    fn timing(&self) -> MutexGuard<'_, Timing> {
+        self.timing.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn interrupt(&self) {
-        let mut state = self.state();
-        if state.interrupted {
-            state.erase();
+        let mut timing = self.timing();
+        if timing.interrupted {
+            timing.erase();
             std::process::exit(Exit::Stopped.code());
         }
-        state.interrupted = true;
+        timing.interrupted = true;
         self.control.stop();
     }
 
     /// Does what is due, and returns how long nothing else will be.
     fn tick(&self, progress: bool) -> Duration {
-        let mut state = self.state();
+        let mut timing = self.timing();
         let now = Instant::now();
-        if state.deadline.take_if(|deadline| *deadline <= now).is_some() {
+        if timing.deadline.take_if(|deadline| *deadline <= now).is_some() {
             self.control.stop();
         }
-        if let Some(spent) = state.busy_since.map(|since| now - since).filter(|&spent| progress && spent >= DELAY) {
+        if let Some(spent) = timing.busy_since.map(|since| now - since).filter(|&spent| progress && spent >= DELAY) {
             let frame = SPINNER[(spent.as_millis() / 160) as usize % SPINNER.len()];
             let (phase, hint) =
                 if self.control.is_stopped() { ("stopping", "quits") } else { (self.control.phase(), "stops") };
             let line = format!("\r{frame} {phase}  {:.1} s  (Ctrl-C {hint})\x1b[K", spent.as_secs_f64());
-            state.drawn = io::stderr().write_all(line.as_bytes()).is_ok();
+            timing.drawn = io::stderr().write_all(line.as_bytes()).is_ok();
         }
-        state.deadline.map_or(TICK, |deadline| TICK.min(deadline - now))
+        timing.deadline.map_or(TICK, |deadline| TICK.min(deadline - now))
     }
 }
 
-impl State {
+impl Timing {
     fn erase(&mut self) {
         if std::mem::take(&mut self.drawn) {
             let _ = io::stderr().write_all(b"\r\x1b[K");

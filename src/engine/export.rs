@@ -9,14 +9,15 @@ use crate::options::{Semantics, Target};
 impl Engine {
     /// The program and its data in another format. What the format cannot express is an error.
     pub fn export(&mut self, target: Target) -> Result<String, Error> {
-        let session = self.state.session();
-        let (write, semantics): (fn(_, &_, &_) -> _, _) = match target {
-            Target::Asp => return repair_program(session.cx, session.semantics),
-            Target::Wcnf => (maxsat_problem, session.semantics),
-            // Facts conflict in the same way under every semantics.
-            Target::Dot => (conflict_graph, Semantics::Cardinality),
-        };
-        let (ground, problem) = Session { semantics, ..session }.problem()?;
-        write(session.cx, &ground, &*problem.spelled_out(session.workspace)?)
+        self.ask(|session, _| {
+            let (write, semantics): (fn(_, &_, &_) -> _, _) = match target {
+                Target::Asp => return repair_program(session.cx, session.semantics),
+                Target::Wcnf => (maxsat_problem, session.semantics),
+                // Facts conflict in the same way under every semantics.
+                Target::Dot => (conflict_graph, Semantics::Cardinality),
+            };
+            let (ground, problem) = Session { semantics, ..session }.problem()?;
+            write(session.cx, &ground, &*problem.spelled_out(session.workspace)?)
+        })
     }
 }

@@ -1,195 +1,246 @@
 //! Adds statements to an engine: loads their tables, checks them, and stores their facts.
 
-use super::files::{Reader, folder_of};
-use super::{Command, Definitions, Engine};
-use crate::answer::Provenance;
-use crate::diagnostic::{Diagnostic, Error, Result};
-use crate::program::{self, Facts, RelationId, column_type};
-use crate::source::{self, Loaded, Request, Setting, Wanted};
-use crate::store::{self, Table};
-use crate::syntax::Parsed;
-use crate::syntax::tree::{Column, Kind, Load};
+use super::files::Reader;
+use super::requests::{listed_columns, loaded_columns, loads, make_dates_canonical, request, unused_sources};
+use super::stack::with_room;
+use super::{Command, Definitions, Engine, owned};
+use crate::answer::{Knowledge, Provenance};
+use crate::budget::Budget;
+use crate::diagnostic::{Diagnostic, Error, ErrorKind, File, Result, Span};
+use crate::program::{self, Checked, Checker, Facts, Parameters, RelationId};
+use crate::source::{self, Loaded, Request};
+use crate::store::{self, Dictionary, Value};
+use crate::syntax::tree::{Column, Kind, Load, Name, Statement};
+use crate::syntax::{Parsed, relation_name};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
+
+/// A table that was read for a `#load`.
+struct Table {
+    relation: String,
+    span: Span,
+    /// None if it could not be read.
+    loaded: Option<Loaded>,
+}
 
 impl Engine {
     /// Adds program files (`-` is standard input) and loads their data. Returns their commands, not yet run.
     pub fn load_files(&mut self, paths: &[PathBuf]) -> Result<Vec<Command>, Error> {
-        self.read(|reader| paths.iter().try_for_each(|path| reader.file(path, None, 0)))
+        with_room(|| self.read(&[], |reader| paths.iter().try_for_each(|path| reader.file(path, None, 0))))
     }
 
     /// Like [`Engine::load_files`] for a text. `name` stands in messages, and paths are relative to its folder.
     /// A plain fact of a known relation is an insertion.
     pub fn load_text(&mut self, name: &str, text: &str) -> Result<Vec<Command>, Error> {
-        self.read(|reader| reader.text(name, text.to_owned(), 0))
+        self.load_text_with(name, text, &[])
     }
 
-    fn read(&mut self, read: impl FnOnce(&mut Reader) -> Result<()>) -> Result<Vec<Command>> {
-        let mut reader = Reader {
-            parsed: Parsed::default(),
-            files: self.state.definitions.files.clone(),
-            budget: &self.state.workspace.budget,
-        };
-        self.state.clock.time("parsing", || read(&mut reader))?;
-        let (Reader { parsed, files, .. }, start) = (reader, self.checkpoint());
-        self.add(parsed, files).inspect_err(|_| self.restore(start))
+    /// Like [`Engine::load_text`], with a value for each `$parameter`.
+    pub fn load_text_with(
+        &mut self,
+        name: &str,
+        text: &str,
+        parameters: &[(&str, Value)],
+    ) -> Result<Vec<Command>, Error> {
+        with_room(|| self.read(&owned(parameters), |reader| reader.text(name, text.to_owned(), 0)))
     }
 
-    fn add(&mut self, mut parsed: Parsed, files: Vec<PathBuf>) -> Result<Vec<Command>> {
-        let (state, requests) = (&self.state, self.requests(&mut parsed));
-        let mut tables = Vec::new();
-        for outcome in
-            state.clock.time("loading", || source::load(&requests, &state.dictionary, &state.workspace.budget))
-        {
-            state.workspace.budget.check()?;
-            tables.push(outcome.map_err(|error| parsed.errors.extend(error.diagnostics().iter().cloned())).ok());
+    /// Adds rows to a relation, and declares it if it is new. With no `columns`, it has those that it had, or positions.
+    ///
+    /// ```
+    /// # let mut engine = cqalog::Engine::new(Default::default());
+    /// engine.load_rows("emp", &["id", "name"], [[1.into(), "Ann".into()], [1.into(), "Anne".into()]])?;
+    /// engine.load_text("rules", "#key emp(id).")?;
+    /// assert_eq!(engine.check(0)?[0].count, 1);
+    /// # Ok::<(), cqalog::Error>(())
+    /// ```
+    pub fn load_rows<'v>(
+        &mut self,
+        relation: &str,
+        columns: &[&str],
+        rows: impl IntoIterator<Item = impl IntoIterator<Item = Value<'v>>>,
+    ) -> Result<(), Error> {
+        let span = Span::new(&File::new("<rows>", relation.to_owned()), 0, relation.len());
+        let name = relation_name(relation, &span)?;
+        let rows = rows.into_iter().map(|row| row.into_iter().map(Value::into_owned).collect()).collect();
+        let mut kinds = vec![Kind::Rows(name.clone(), rows)];
+        if !columns.is_empty() {
+            let column = |text: &&str| Column { name: Name { quoted: true, ..Name::plain(*text, &span) }, kind: None };
+            kinds.push(Kind::Relation(name, columns.iter().map(column).collect()));
         }
-        let columns = tables.iter().map(|table| table.as_ref().map(columns_of)).collect();
-        let checked = state
-            .clock
-            .time("checking", || program::check(&state.definitions.program, parsed, columns, &state.dictionary))?;
-        state.warnings.add(checked.warnings);
-        let defines = checked.program.is_some();
-        if defines || files.len() > state.definitions.files.len() {
-            let mut definitions = Definitions { files, ..state.definitions.clone() };
+        with_room(|| self.add_alone(kinds, &span, Vec::new()))
+    }
+
+    /// Adds a table that `read` supplies, as a `#load` would.
+    #[allow(dead_code, reason = "for the Python package")]
+    pub(crate) fn load_with(
+        &mut self,
+        relation: &str,
+        span: &Span,
+        read: impl FnOnce(&Arc<Dictionary>, &Budget) -> Result<Loaded> + Send,
+    ) -> Result<()> {
+        let name = relation_name(relation, span)?;
+        with_room(|| {
+            let contents = &self.contents;
+            let loaded = contents.clock.time("loading", || read(&contents.dictionary, &contents.workspace.budget));
+            let loaded = Some(loaded.map_err(|error| error.of_kind(ErrorKind::Data))?);
+            let (location, columns, settings) = (name.clone(), Vec::new(), Vec::new());
+            let load = Load { relation: name, columns, all_columns: true, location, settings };
+            let table = Table { relation: relation.to_owned(), span: span.clone(), loaded };
+            self.add_alone(vec![Kind::Load(Box::new(load))], span, vec![table])
+        })
+    }
+
+    /// Checks a text as [`Engine::load_text`] would, but reads no data and changes nothing. Returns the warnings.
+    ///
+    /// A statement about a `#load` that does not list its columns is checked only for its syntax.
+    pub fn validate(&mut self, name: &str, text: &str) -> Result<Vec<Diagnostic>, Error> {
+        with_room(|| {
+            let engine = &mut *self;
+            let (mut parsed, _) = engine.parse(|reader| reader.text(name, text.to_owned(), 0))?;
+            let columns = engine.requests(&mut parsed).iter().map(listed_columns).collect();
+            Ok(engine.check_statements(parsed, columns, &[])?.warnings)
+        })
+    }
+
+    fn parse(&self, read: impl FnOnce(&mut Reader) -> Result<()>) -> Result<(Parsed, Vec<PathBuf>)> {
+        let (files, budget) = (self.contents.definitions.files.clone(), &self.contents.workspace.budget);
+        let mut reader = Reader { parsed: Parsed::default(), files, budget };
+        self.contents.clock.time("parsing", || read(&mut reader)).map_err(|error| error.of_kind(ErrorKind::Data))?;
+        Ok((reader.parsed, reader.files))
+    }
+
+    fn requests(&self, parsed: &mut Parsed) -> Vec<Request> {
+        let Parsed { statements, errors, .. } = parsed;
+        if self.contents.definitions.program.relations.is_empty() && !statements.is_empty() && errors.is_empty() {
+            errors.extend(unused_sources(&self.sources, statements));
+        }
+        loads(statements).map(|load| request(load, statements, &self.sources, errors)).collect()
+    }
+
+    fn read(&mut self, parameters: &Parameters, read: impl FnOnce(&mut Reader) -> Result<()>) -> Result<Vec<Command>> {
+        let (mut parsed, files) = self.parse(read)?;
+        let (contents, requests) = (&self.contents, self.requests(&mut parsed));
+        let budget = &contents.workspace.budget;
+        let outcomes = contents.clock.time("loading", || source::load(&requests, &contents.dictionary, budget));
+        let mut tables = Vec::new();
+        for (Request { relation, span, .. }, outcome) in requests.into_iter().zip(outcomes) {
+            budget.check()?;
+            if let Err(error) = &outcome {
+                parsed.errors.extend(error.diagnostics().iter().map(|error| error.clone().of_kind(ErrorKind::Data)));
+            }
+            tables.push(Table { relation, span, loaded: outcome.ok() });
+        }
+        self.change(|engine| engine.add(parsed, files, tables, parameters))
+    }
+
+    /// Adds statements that come from no text.
+    fn add_alone(&mut self, kinds: Vec<Kind>, span: &Span, tables: Vec<Table>) -> Result<()> {
+        let statements = kinds.into_iter().map(|kind| Statement { kind, span: span.clone(), asp: false }).collect();
+        let (parsed, files) = (Parsed { statements, ..Parsed::default() }, self.contents.definitions.files.clone());
+        self.change(|engine| engine.add(parsed, files, tables, &[]))?;
+        Ok(())
+    }
+
+    pub(super) fn check_statements(
+        &self,
+        parsed: Parsed,
+        loads: Vec<Option<Vec<program::Column>>>,
+        parameters: &Parameters,
+    ) -> Result<Checked> {
+        let mut checker = Checker::new(&self.contents.definitions.program, &self.contents.dictionary, parameters);
+        checker.errors = parsed.errors;
+        checker.unsure.extend(parsed.unsure);
+        checker.declare(&parsed.statements, loads);
+        for statement in &parsed.statements {
+            checker.define(statement);
+        }
+        checker.require_parameters_used();
+        checker.finish()
+    }
+
+    fn add(
+        &mut self,
+        parsed: Parsed,
+        files: Vec<PathBuf>,
+        tables: Vec<Table>,
+        parameters: &Parameters,
+    ) -> Result<Vec<Command>> {
+        let contents = &self.contents;
+        let columns = |table: &Table| Some(loaded_columns(table.loaded.as_ref()?, &contents.dictionary));
+        let columns = contents.clock.time("loading", || tables.iter().map(columns).collect());
+        let checked = contents.clock.time("checking", || self.check_statements(parsed, columns, parameters))?;
+        contents.warnings.add(checked.warnings);
+        let (defines, known_definitions) = (checked.program.is_some(), contents.definitions.program.definitions.len());
+        if defines || files.len() > contents.definitions.files.len() {
+            let mut definitions = Definitions { files, ..contents.definitions.clone() };
             if let Some(program) = checked.program {
                 definitions.extend(program);
             }
             self.redefine(definitions);
         }
-        self.store_tables(&requests, tables.into_iter().flatten().collect());
+        self.store_tables(tables);
         self.store_facts(checked.facts)?;
-        self.state.cx().allow(self.state.database.stored.iter().map(|table| table.facts()).sum())?;
+        self.contents.cx().allow(self.contents.facts())?;
         if defines {
-            self.known = Default::default();
+            self.known = Knowledge::default();
+            super::letter_case::check_definitions(self.contents.cx(), known_definitions);
         }
         Ok(checked.commands.into_iter().map(|command| self.command(command)).collect())
     }
 
-    fn requests(&self, parsed: &mut Parsed) -> Vec<Request> {
-        let kinds = || parsed.statements.iter().map(|statement| &statement.kind);
-        let loads: Vec<&Load> =
-            kinds().filter_map(|kind| if let Kind::Load(load) = kind { Some(&**load) } else { None }).collect();
-        let is_first = self.state.definitions.program.relations.is_empty()
-            && !parsed.statements.is_empty()
-            && parsed.errors.is_empty();
-        for (relation, _) in
-            self.sources.iter().filter(|source| is_first && loads.iter().all(|load| load.relation.text != source.0))
-        {
-            let names: Vec<&str> = loads.iter().map(|load| load.relation.text.as_str()).collect();
-            let error =
-                Diagnostic::error(format!("--source names `{relation}`, but the program has no `#load {relation}`"));
-            parsed.errors.push(if names.is_empty() {
-                error
-            } else {
-                error.help(format!("it loads {}", names.join(", ")))
-            });
-        }
-        let request = |load: &Load| {
-            // A declaration of the relation serves as the column list, less the column that `row_id` adds.
-            let declared = kinds().find_map(|kind| match kind {
-                Kind::Relation(name, columns) if name.text == load.relation.text && load.columns.is_empty() => {
-                    Some(columns)
-                }
-                _ => None,
-            });
-            let is_row_id = |column: &&Column| {
-                declared.is_some() && load.settings.iter().any(|s| s.0.text == "row_id" && s.1.text == column.name.text)
-            };
-            let mut wanted = |Column { name, kind }: &Column| {
-                let kind =
-                    kind.as_ref().and_then(|kind| column_type(kind).map_err(|error| parsed.errors.push(error)).ok());
-                Wanted { name: name.text.clone(), exact: name.quoted, kind, span: name.span.clone() }
-            };
-            let replaced = self.sources.iter().rfind(|source| source.0 == load.relation.text);
-            Request {
-                relation: load.relation.text.clone(),
-                location: replaced.map_or(&load.location.text, |source| &source.1).clone(),
-                folder: if replaced.is_some() { PathBuf::new() } else { folder_of(&load.location.span).to_owned() },
-                columns: declared
-                    .unwrap_or(&load.columns)
-                    .iter()
-                    .filter(|column| !is_row_id(column))
-                    .map(&mut wanted)
-                    .collect(),
-                all_columns: load.all_columns && declared.is_none(),
-                settings: load
-                    .settings
-                    .iter()
-                    .map(|(name, value)| Setting {
-                        name: name.text.clone(),
-                        value: value.text.clone(),
-                        span: name.span.clone(),
-                    })
-                    .collect(),
-                span: load.location.span.clone(),
-            }
-        };
-        loads.into_iter().map(request).collect()
-    }
-
-    fn store_tables(&mut self, requests: &[Request], tables: Vec<Loaded>) {
-        let program = self.state.definitions.program.clone();
-        let mut added: Vec<(RelationId, u32, &Request)> = Vec::new();
-        for (request, loaded) in requests.iter().zip(tables) {
-            let Some(&id) =
-                program.named(&request.relation).iter().find(|&&id| program.relation(id).arity() == loaded.cells.len())
-            else {
-                continue;
-            };
-            self.known = Default::default();
-            let table = Arc::make_mut(&mut self.state.database.stored[id.index()]);
+    fn store_tables(&mut self, tables: Vec<Table>) {
+        let program = self.contents.definitions.program.clone();
+        let mut added: Vec<(RelationId, u32, Span)> = Vec::new();
+        for Table { relation, span, loaded } in tables {
+            let mut loaded = loaded.expect("a table that could not be read is an error of the check");
+            let fits = |id: &&RelationId| program.relation(**id).arity() == loaded.cells.len();
+            let id = *program.named(&relation).iter().find(fits).expect("the check has declared the relation");
+            make_dates_canonical(&program.relation(id).columns, &mut loaded.cells, &self.contents.dictionary);
+            self.known = Knowledge::default();
+            let table = Arc::make_mut(&mut self.contents.database.stored[id.index()]);
             let (first, len) = (table.len() as u32, loaded.cells.first().map_or(0, store::Column::len));
             table.append(loaded.cells, len);
-            self.state.places.add(id, first..first + len as u32, Provenance::Loaded(Box::new(loaded.origin)));
-            self.state.warnings.add(loaded.notes);
+            self.contents.places.add(id, first..first + len as u32, Provenance::Loaded(Arc::new(loaded.origin)));
+            self.contents.warnings.add(loaded.notes);
             if added.iter().all(|other| other.0 != id) {
-                added.push((id, first, request));
+                added.push((id, first, span));
             }
         }
-        for (id, first, request) in added {
+        for (id, first, span) in added {
             // One table after another, so that texts get the same ids on every run.
-            let table = Arc::make_mut(&mut self.state.database.stored[id.index()]);
-            if let count @ 1.. = self.state.clock.time("loading", || table.merge_equal_rows()) {
+            let table = Arc::make_mut(&mut self.contents.database.stored[id.index()]);
+            if let count @ 1.. = self.contents.clock.time("loading", || table.merge_equal_rows()) {
                 let rows = if count == 1 { "1 row repeats".to_owned() } else { format!("{count} rows repeat") };
-                let note = Diagnostic::note(format!(
-                    "{rows} another in `{}`; equal rows merge into one fact",
-                    request.relation
-                ));
-                self.state.warnings.add([note
-                    .at(&request.span, "loaded here")
-                    .help("add `with row_id = row` to keep each row as a fact of its own")]);
+                let name = &program.relation(id).name;
+                let note = Diagnostic::note(format!("{rows} another in `{name}`; equal rows merge into one fact"))
+                    .at(&span, "loaded here")
+                    .help("add `with row_id = row` to keep each row as a fact of its own");
+                self.contents.warnings.add([note]);
             }
             self.adopt(id, first);
         }
     }
 
-    fn store_facts(&mut self, facts: Vec<Facts>) -> Result<()> {
-        let mut firsts = std::collections::BTreeMap::new();
-        let stored = facts.into_iter().try_for_each(|facts| {
+    /// Returns how many of the facts are new.
+    pub(super) fn store_facts(&mut self, all: impl IntoIterator<Item = Facts>) -> Result<usize> {
+        let mut firsts = BTreeMap::new();
+        let stored = all.into_iter().try_for_each(|facts| {
             let (id, rows, span) = match facts {
                 Facts::One(id, values, span) => {
-                    (id, Table::new(values.into_iter().map(|value| vec![value]).collect(), 1), span)
+                    (id, store::Table::new(values.into_iter().map(|value| vec![value]).collect(), 1), span)
                 }
-                Facts::Computed(head, body) => (head.relation, self.compute(&head, &body)?, head.span),
+                Facts::Computed(head, body) => {
+                    (head.relation, super::update::compute(self.contents.cx(), &head, &body)?, head.span)
+                }
             };
-            firsts.entry(id).or_insert(self.state.database.table(id).len() as u32);
+            firsts.entry(id).or_insert(self.contents.database.table(id).len() as u32);
             self.append(id, rows, &span);
             Ok(())
         });
-        for (id, first) in firsts {
-            self.adopt(id, first);
-        }
-        stored
+        // What was stored before an error is adopted too, so that it can be undone.
+        let count = firsts.into_iter().map(|(id, first)| self.adopt(id, first)).sum();
+        stored.map(|()| count)
     }
-}
-
-fn columns_of(table: &Loaded) -> Vec<program::Column> {
-    let column = |(position, column): (usize, &source::Column)| program::Column {
-        name: column.name.clone(),
-        kind: column.kind,
-        stray_cell: column.stray_cell.clone(),
-        row_id: position == 0 && table.origin.has_row_id(),
-    };
-    table.columns.iter().enumerate().map(column).collect()
 }

@@ -3,30 +3,39 @@
 mod export;
 mod files;
 mod journal;
+mod letter_case;
 mod load;
+mod requests;
+mod stack;
 mod tables;
 mod text;
 mod update;
 
 pub use journal::Checkpoint;
 
-use crate::answer::{Clock, Knowledge, Places, Session};
+use crate::answer::{Clock, Knowledge, Places, Session, statement};
 use crate::budget::Budget;
-use crate::diagnostic::{Diagnostic, Error, File};
+use crate::diagnostic::{Diagnostic, Error, ErrorKind, File};
 use crate::eval::{Context, Database, Warnings};
 use crate::options::{Options, Semantics, Solver};
 use crate::program::{self, Program};
-use crate::results::{Answers, Explanation, Outcome, Overview, Relation, Repairs, Stats, Violations, Wanted};
+use crate::results::{
+    Answers, Constraint, Explanation, Outcome, Overview, Relation, Repairs, Stats, Violations, Wanted,
+};
 use crate::solve::Workspace;
-use crate::store::Dictionary;
+use crate::store::{Dictionary, Value};
 use journal::Journal;
+use stack::with_room;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// A program, its data, and what is known of its repairs. A call that fails changes nothing.
+///
+/// It can be sent to another thread. Its work runs on threads with large stacks, as many as rayon's global pool has; or,
+/// if it is called from within a rayon pool, on that pool.
 pub struct Engine {
-    state: State,
+    contents: Contents,
     known: Knowledge,
     journal: Journal,
     /// Pairs of a relation and what replaces the source of its `#load`.
@@ -34,7 +43,7 @@ pub struct Engine {
 }
 
 /// All that a question reads.
-struct State {
+struct Contents {
     definitions: Definitions,
     database: Database,
     places: Places,
@@ -80,22 +89,35 @@ impl Command {
     }
 }
 
+/// A number that no other call gives.
+fn unique_number() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
+fn owned(parameters: &[(&str, Value)]) -> Vec<(String, Value<'static>)> {
+    parameters.iter().map(|(name, value)| ((*name).to_owned(), value.clone().into_owned())).collect()
+}
+
 impl Definitions {
     fn extend(&mut self, program: Program) {
-        static NEXT: AtomicU64 = AtomicU64::new(0);
         self.program = Arc::new(program);
-        self.versions.push(NEXT.fetch_add(1, Ordering::Relaxed));
+        self.versions.push(unique_number());
     }
 }
 
-impl State {
+impl Contents {
     fn cx(&self) -> Context<'_> {
         let Self { definitions, database, dictionary, workspace, warnings, .. } = self;
         Context { program: &definitions.program, database, dictionary, budget: &workspace.budget, warnings }
     }
 
+    fn facts(&self) -> usize {
+        self.database.stored.iter().map(|table| table.facts()).sum()
+    }
+
     fn session(&self) -> Session<'_> {
-        let semantics = self.definitions.semantics.or(self.definitions.program.semantics).unwrap_or_default();
+        let semantics = self.definitions.semantics.unwrap_or_else(|| self.definitions.program.own_semantics());
         Session {
             cx: self.cx(),
             dictionary: &self.dictionary,
@@ -110,9 +132,12 @@ impl State {
 impl Engine {
     /// An engine with an empty program.
     pub fn new(options: Options) -> Self {
-        let mut definitions = Definitions { semantics: options.semantics, ..Definitions::default() };
-        definitions.extend(Program::default());
-        let state = State {
+        let semantics = options.semantics.or(options.plausible.then_some(Semantics::Attribute));
+        let mut definitions = Definitions { semantics, ..Definitions::default() };
+        let mut program = Program::default();
+        program.all_plausible = options.plausible;
+        definitions.extend(program);
+        let contents = Contents {
             definitions,
             database: Database::default(),
             places: Places::default(),
@@ -124,93 +149,137 @@ impl Engine {
             warnings: Warnings::default(),
             clock: Clock::new(options.control),
         };
-        Self { state, known: Knowledge::default(), journal: Journal::default(), sources: options.sources }
+        Self { contents, known: Knowledge::default(), journal: Journal::new(), sources: options.sources }
     }
 
     /// Checks a query body such as `emp(name: N)`. A leading `?-` and a final period are optional.
     pub fn prepare(&mut self, body: &str) -> Result<Command, Error> {
-        let state = &self.state;
-        let parsed = crate::syntax::parse(&File::new("query", body.to_owned()), false, true, &state.workspace.budget)?;
-        let mut checked = program::check(&state.definitions.program, parsed, Vec::new(), &state.dictionary)?;
-        state.warnings.add(checked.warnings);
+        self.prepare_with(body, &[])
+    }
+
+    /// Like [`Engine::prepare`], with a value for each `$parameter`.
+    pub fn prepare_with(&mut self, body: &str, parameters: &[(&str, Value)]) -> Result<Command, Error> {
+        self.work(|engine| {
+            let query = engine.check_query(body, parameters)?;
+            Ok(engine.command(program::Command::Query(query)))
+        })
+    }
+
+    fn check_query(&self, body: &str, parameters: &[(&str, Value)]) -> Result<program::Query, Error> {
+        let budget = &self.contents.workspace.budget;
+        let parsed = crate::syntax::parse(&File::new("query", body.to_owned()), false, true, budget)?;
+        let mut checked = self.check_statements(parsed, Vec::new(), &owned(parameters))?;
+        self.contents.warnings.add(checked.warnings);
         match checked.commands.pop() {
-            Some(query @ program::Command::Query(_)) if checked.commands.is_empty() => Ok(self.command(query)),
+            Some(program::Command::Query(query)) if checked.commands.is_empty() => Ok(query),
             _ => Err(Diagnostic::error("expected one query")
                 .help("write a body such as `emp(name: N), N != ann`")
+                .of_kind(ErrorKind::Syntax)
                 .into()),
         }
     }
 
     fn command(&self, command: program::Command) -> Command {
-        Command { command, version: self.state.definitions.versions.last().copied().unwrap_or(0) }
+        let version = *self.contents.definitions.versions.last().expect("the empty program has a version too");
+        Command { command, version }
+    }
+
+    fn work<T: Send>(&mut self, work: impl FnOnce(&mut Self) -> T + Send) -> T {
+        with_room(|| work(self))
+    }
+
+    /// Puts a question to the program and its data.
+    fn ask<T: Send>(&mut self, question: impl FnOnce(Session, &mut Knowledge) -> T + Send) -> T {
+        self.work(|engine| question(engine.contents.session(), &mut engine.known))
+    }
+
+    fn require_own(&self, command: &Command) -> Result<(), Error> {
+        if self.contents.definitions.versions.binary_search(&command.version).is_err() {
+            let error = Diagnostic::error("this command belongs to another engine, or to definitions that were undone");
+            return Err(error.of_kind(ErrorKind::Call).into());
+        }
+        Ok(())
     }
 
     /// Runs one command.
     pub fn execute(&mut self, command: &Command) -> Result<Outcome, Error> {
-        if !self.state.definitions.versions.contains(&command.version) {
-            return Err(Diagnostic::error(
-                "this command belongs to another engine, or to definitions that were undone",
-            )
-            .into());
-        }
+        self.require_own(command)?;
         match &command.command {
-            program::Command::Query(query) => {
-                self.state.session().answers(query, &mut self.known).map(Outcome::Answers)
-            }
-            update => self.update(update),
+            program::Command::Query(query) => self.answers(query).map(Outcome::Answers),
+            update => self.work(|engine| engine.change(|engine| engine.update(update))),
         }
+    }
+
+    fn answers(&mut self, query: &program::Query) -> Result<Answers, Error> {
+        self.ask(|session, known| {
+            let answers = session.answers(query, known)?;
+            letter_case::check(session.cx, &query.body);
+            Ok(answers)
+        })
     }
 
     /// Prepares and runs a query.
     pub fn query(&mut self, body: &str) -> Result<Answers, Error> {
-        let query = self.prepare_query(body)?;
-        self.state.session().answers(&query, &mut self.known)
-    }
-
-    fn prepare_query(&mut self, body: &str) -> Result<program::Query, Error> {
-        match self.prepare(body)?.command {
-            program::Command::Query(query) => Ok(query),
-            _ => Err(Diagnostic::error("expected a query").into()),
-        }
+        self.work(|engine| engine.answers(&engine.check_query(body, &[])?))
     }
 
     /// Counts the violations of each hard constraint, with up to `examples` of them.
     pub fn check(&mut self, examples: usize) -> Result<Vec<Violations>, Error> {
-        self.state.session().check(examples)
+        self.ask(|session, _| session.check(examples))
     }
 
     /// Finds the least cost, up to `limit` repairs and, if asked, their number.
     pub fn repairs(&mut self, limit: usize, count: bool) -> Result<Repairs, Error> {
-        self.state.session().repairs(limit, count, &mut self.known)
+        self.ask(|session, known| session.repairs(limit, count, known))
     }
 
     /// Explains a query that has no columns.
     pub fn why(&mut self, body: &str) -> Result<Explanation, Error> {
-        let query = self.prepare_query(body)?;
+        let query = self.prepare(body)?;
+        self.explain(&query)
+    }
+
+    /// Like [`Engine::why`], for a query that has been prepared.
+    pub fn explain(&mut self, command: &Command) -> Result<Explanation, Error> {
+        self.require_own(command)?;
+        let program::Command::Query(query) = &command.command else {
+            return Err(Diagnostic::error("only a query can be explained").of_kind(ErrorKind::Call).into());
+        };
         if query.range || !query.columns.is_empty() {
-            let error =
-                Diagnostic::error("only a yes/no question can be explained").at(&query.body.span, "this has columns");
-            return Err(error
+            return Err(Diagnostic::error("only a yes/no question can be explained")
+                .at(&query.body.span, "this has columns")
                 .help("put the values of one answer in place of the variables, or write `_` for any value")
+                .of_kind(ErrorKind::Call)
                 .into());
         }
-        self.state.session().why(&query.body, &mut self.known)
+        self.ask(|session, known| {
+            letter_case::check(session.cx, &query.body);
+            session.why(&query.body, known)
+        })
     }
 
     /// Sums up the fate of all facts, with the `clusters` largest clusters cut to `facts` facts each.
     pub fn overview(&mut self, clusters: usize, facts: usize) -> Result<Overview, Error> {
-        self.state.session().overview(clusters, facts, &mut self.known)
+        self.ask(|session, known| session.overview(clusters, facts, known))
+    }
+
+    /// The hard constraints that the program states, in order.
+    pub fn constraints(&self) -> Vec<Constraint> {
+        let describe = |definition: &program::Definition| {
+            Some(Constraint { kind: definition.constraint.clone()?, statement: statement(&definition.span) })
+        };
+        self.contents.definitions.program.definitions.iter().filter_map(describe).collect()
     }
 
     /// The relations, in order of first definition.
     pub fn relations(&self) -> Vec<Relation> {
-        let program = &self.state.definitions.program;
+        let program = &self.contents.definitions.program;
         let describe = |id| {
             let relation = program.relation(id);
             Relation {
                 name: relation.name.clone(),
                 columns: relation.columns.iter().map(|column| column.name.clone()).collect(),
-                facts: (!relation.derived).then(|| self.state.database.table(id).facts()),
+                facts: (!relation.derived).then(|| self.contents.database.table(id).facts()),
                 fixed: !relation.derived && program.is_fixed(id),
             }
         };
@@ -219,30 +288,31 @@ impl Engine {
 
     /// Every file that was read: programs and tables.
     pub fn inputs(&self) -> Vec<PathBuf> {
-        let Definitions { program, files, .. } = &self.state.definitions;
-        let tables = program.ids().flat_map(|id| self.state.places.origins(id)).filter_map(|(_, origin)| origin.path());
+        let Definitions { program, files, .. } = &self.contents.definitions;
+        let tables =
+            program.ids().flat_map(|id| self.contents.places.origins(id)).filter_map(|(_, origin)| origin.path());
         files.iter().cloned().chain(tables.map(PathBuf::from)).collect()
     }
 
     /// The semantics in force.
     pub fn semantics(&self) -> Semantics {
-        self.state.session().semantics
+        self.contents.session().semantics
     }
 
     /// Overrides the semantics from now on.
     pub fn set_semantics(&mut self, semantics: Semantics) {
-        if self.state.definitions.semantics != Some(semantics) {
-            self.redefine(Definitions { semantics: Some(semantics), ..self.state.definitions.clone() });
+        if self.contents.definitions.semantics != Some(semantics) {
+            self.redefine(Definitions { semantics: Some(semantics), ..self.contents.definitions.clone() });
         }
     }
 
     /// Takes the warnings and notes that have come up since the last call.
     pub fn take_warnings(&mut self) -> Vec<Diagnostic> {
-        self.state.warnings.take()
+        self.contents.warnings.take()
     }
 
     /// Where the time has gone so far.
     pub fn stats(&self) -> Stats {
-        Stats { phases: self.state.clock.phases(), settled: self.state.workspace.settled() }
+        Stats { phases: self.contents.clock.phases(), settled: self.contents.workspace.settled() }
     }
 }

@@ -1,47 +1,94 @@
 //! Writes the state of an engine as a program.
 
 use super::Engine;
-use crate::program::Column;
-use crate::store::Value;
-use std::fmt::Write;
+use super::stack::with_room;
+use crate::eval::Context;
+use crate::program::{Column, ROW_ID, Relation, RelationId};
+use crate::store::{Quoted, Value};
+
+/// A program that is being written.
+struct Text {
+    text: String,
+    /// Whether it is being read as a `.lp` file at this point.
+    asp: bool,
+}
+
+impl Text {
+    fn statement(&mut self, statement: &str, asp: bool) {
+        if std::mem::replace(&mut self.asp, asp) != asp {
+            self.text.push_str(if asp { "#dialect lp.\n" } else { "#dialect cqa.\n" });
+        }
+        self.text.extend([statement, "\n"]);
+    }
+}
 
 impl Engine {
     /// A program that recreates the current state from any folder.
     pub fn to_program(&self) -> String {
-        let (session, mut text) = (self.state.session(), String::new());
-        let program = session.cx.program;
-        if program.rules.iter().map(|rule| &rule.body).chain(program.constraint_bodies()).any(|body| body.asp) {
-            text.push_str("% Some statements come from a .lp file, so this file's name must end in .lp too.\n");
-        }
-        // Writing to a string cannot fail.
-        let _ = writeln!(text, "#semantics {}.", session.semantics);
-        for id in program.ids() {
-            let (relation, table) = (program.relation(id), session.cx.database.table(id));
-            let column = |column: &Column| {
-                let name = if relation.named {
-                    Value::Text(column.name.as_str().into()).to_string()
-                } else {
-                    column.name.clone()
-                };
-                column.kind.map_or(name.clone(), |kind| format!("{name}: {kind}"))
-            };
-            if relation.named || (table.facts() == 0 && !relation.derived && program.named(&relation.name).len() == 1) {
-                let _ = writeln!(
-                    text,
-                    "#relation {}({}).",
-                    relation.name,
-                    relation.columns.iter().map(column).collect::<Vec<_>>().join(", ")
-                );
+        let session = self.contents.session();
+        let (cx, semantics) = (session.cx, session.semantics);
+        with_room(|| {
+            // The dialect is named first, since the file may get any name.
+            let mut text = Text { text: String::new(), asp: true };
+            text.statement(&format!("#semantics {semantics}."), false);
+            if cx.program.all_plausible {
+                text.statement("#plausible.", false);
             }
-            for row in table.rows() {
-                let _ = writeln!(text, "{}.", session.new_fact(id, &table.row(row)));
+            for id in cx.program.ids() {
+                declare(cx, id, &mut text);
+                facts(cx, id, &mut text);
             }
-        }
-        for definition in
-            program.definitions.iter().map(|span| span.text()).filter(|text| !text.starts_with("#semantics"))
-        {
-            let _ = writeln!(text, "{definition}");
-        }
-        text
+            for (definition, saved) in cx.program.saved_definitions() {
+                text.statement(&saved, definition.asp);
+            }
+            text.text
+        })
+    }
+}
+
+/// Only a `.lp` file can have strong negation.
+fn is_negated(relation: &Relation) -> bool {
+    relation.name.starts_with('-')
+}
+
+fn declare(cx: Context, id: RelationId, text: &mut Text) {
+    let relation = cx.program.relation(id);
+    let (name, is_overloaded) = (&relation.name, cx.program.named(&relation.name).len() > 1);
+    let is_empty = cx.database.table(id).facts() == 0;
+    if is_negated(relation) {
+        return;
+    }
+    if relation.named || is_overloaded || (is_empty && !relation.derived) {
+        let column = |column: &Column| {
+            let name = if relation.named { Value::from(column.name.as_str()).to_string() } else { column.name.clone() };
+            match column.kind {
+                _ if column.row_id => format!("{name}: {ROW_ID}"),
+                Some(kind) if relation.named => format!("{name}: {kind}"),
+                Some(_) | None => name,
+            }
+        };
+        let columns: Vec<String> = relation.columns.iter().map(column).collect();
+        text.statement(&format!("#relation {name}({}).", columns.join(", ")), is_overloaded);
+    }
+    if relation.fixed && !relation.derived {
+        let blanks = vec!["_"; relation.arity()].join(", ");
+        text.statement(
+            &if is_overloaded { format!("#fixed {name}({blanks}).") } else { format!("#fixed {name}.") },
+            false,
+        );
+    }
+}
+
+fn facts(cx: Context, id: RelationId, text: &mut Text) {
+    let (relation, table) = (cx.program.relation(id), cx.database.table(id));
+    for row in table.rows() {
+        let cell = |value: &Value| match value {
+            Value::Text(name) if cx.program.is_constant(name) => Quoted(name).to_string(),
+            other => other.to_string(),
+        };
+        let cells: Vec<String> = relation.shown(&table.row(row), cx.dictionary).iter().map(cell).collect();
+        let name = &relation.name;
+        let fact = if cells.is_empty() { format!("{name}.") } else { format!("{name}({}).", cells.join(", ")) };
+        text.statement(&fact, is_negated(relation));
     }
 }

@@ -1,9 +1,9 @@
 //! `#insert`, `#delete`, `#change` and transactions.
 
 use super::Engine;
-use crate::answer::Provenance;
-use crate::diagnostic::{Diagnostic, Result, Span};
-use crate::eval::{Evaluator, Frame};
+use crate::answer::{Knowledge, Provenance};
+use crate::diagnostic::{Diagnostic, ErrorKind, Result, Span};
+use crate::eval::{Context, Evaluator, Frame};
 use crate::program::{Atom, Body, Command, RelationId, Term};
 use crate::results::Outcome;
 use crate::store::Table;
@@ -11,17 +11,21 @@ use std::sync::Arc;
 
 impl Engine {
     pub(super) fn update(&mut self, command: &Command) -> Result<Outcome> {
-        self.state.workspace.budget.check()?;
+        self.contents.workspace.budget.check()?;
         match command {
-            Command::Insert(head, body) => {
-                let facts = self.compute(head, body)?;
-                self.replace(head.relation, Vec::new(), facts, &body.span)
+            Command::Insert(facts) => {
+                let inserted = self.store_facts(facts.iter().cloned())?;
+                if let Some(first) = facts.first() {
+                    self.allow_facts(first.span())?;
+                }
+                Ok(Outcome::Updated { inserted, deleted: 0 })
             }
             Command::Alter { relation, body, row, cells } => {
                 let outputs: Vec<_> = cells.iter().filter_map(|cell| cell.1.var()).chain([*row]).collect();
-                let matches = Evaluator::plain(self.state.cx()).matches(body, &outputs)?;
+                let matches = Evaluator::plain(self.contents.cx()).matches(body, &outputs)?;
+                super::letter_case::check(self.contents.cx(), body);
                 if matches.len == 0 {
-                    self.state.warnings.add([
+                    self.contents.warnings.add([
                         Diagnostic::warning("no fact matches, so nothing changes").at(&body.span, "in this update")
                     ]);
                 }
@@ -32,37 +36,36 @@ impl Engine {
                 self.begin();
                 Ok(Outcome::Done)
             }
-            Command::Commit(span) | Command::Rollback(span) if !self.end(matches!(command, Command::Commit(_))) => {
-                Err(Diagnostic::error("there is no transaction to end")
-                    .at(span, "here")
-                    .help("start one with `#begin.`")
-                    .into())
+            Command::Commit(span) => {
+                self.commit().ok_or_else(|| no_transaction(span))?;
+                Ok(Outcome::Done)
             }
-            _ => Ok(Outcome::Done),
+            Command::Rollback(span) => {
+                let start = self.commit().ok_or_else(|| no_transaction(span))?;
+                self.reverse_updates(start);
+                Ok(Outcome::Done)
+            }
+            Command::Query(_) => unreachable!("a query is no update"),
         }
     }
 
-    /// The facts of an atom with ranges and arithmetic.
-    pub(super) fn compute(&self, head: &Atom, body: &Body) -> Result<Table> {
-        let mut evaluator = Evaluator::plain(self.state.cx());
-        let facts = evaluator
-            .matches(body, &head.vars().collect::<Vec<_>>())?
-            .arranged(&head.terms)
-            .distinct(&mut evaluator.circuit);
-        Ok(Table::new(facts.columns, facts.len))
+    fn allow_facts(&self, span: &Span) -> Result<()> {
+        self.contents.cx().allow(self.contents.facts()).map_err(|error| error.or_at(span, "in this update"))
     }
 
     /// The rows that go, and the facts that come in their place.
     fn altered(&self, id: RelationId, matches: &Frame, row: usize, cells: &[(usize, Term)]) -> (Vec<u32>, Table) {
-        let table = self.state.database.table(id);
+        let table = self.contents.database.table(id);
         let (mut old, mut new): (Vec<u32>, _) =
             (matches.column(row).iter().map(|row| row.as_row()).collect(), Table::empty(table.arity()));
-        for (at, &row) in old.iter().enumerate().filter(|_| !cells.is_empty()) {
-            let mut fact = table.row(row);
-            for &(column, value) in cells.iter() {
-                fact[column] = matches.value(value, at);
+        if !cells.is_empty() {
+            for (at, &row) in old.iter().enumerate() {
+                let mut fact = table.row(row);
+                for &(column, value) in cells {
+                    fact[column] = matches.value(value, at);
+                }
+                new.push(&fact);
             }
-            new.push(&fact);
         }
         new.merge_equal_rows();
         old.sort_unstable();
@@ -72,20 +75,20 @@ impl Engine {
     }
 
     fn replace(&mut self, id: RelationId, old: Vec<u32>, new: Table, span: &Span) -> Result<Outcome> {
-        let total: usize = self.state.database.stored.iter().map(|table| table.facts()).sum();
-        self.state.cx().allow(total + new.facts() - old.len()).map_err(|error| error.or_at(span, "in this update"))?;
-        let (deleted, first) = (old.len(), self.state.database.table(id).len() as u32);
+        let (deleted, first) = (old.len(), self.contents.database.table(id).len() as u32);
         self.set_alive(id, old, false);
         self.append(id, new, span);
-        Ok(Outcome::Updated { inserted: self.adopt(id, first), deleted })
+        let inserted = self.adopt(id, first);
+        self.allow_facts(span)?;
+        Ok(Outcome::Updated { inserted, deleted })
     }
 
     /// Stores those of some different facts that are not there yet. [`Engine::adopt`] must follow.
     pub(super) fn append(&mut self, id: RelationId, facts: Table, span: &Span) {
-        let stored = &mut self.state.database.stored[id.index()];
+        let stored = &mut self.contents.database.stored[id.index()];
         let first = stored.len() as u32;
         if first == 0 {
-            self.known = Default::default();
+            self.known = Knowledge::default();
             *stored = Arc::new(facts);
         } else {
             for fact in facts.rows().map(|row| facts.row(row)) {
@@ -95,6 +98,19 @@ impl Engine {
                 }
             }
         }
-        self.state.places.add(id, first..stored.len() as u32, Provenance::Written(span.clone()));
+        self.contents.places.add(id, first..stored.len() as u32, Provenance::Written(span.clone()));
     }
+}
+
+/// The facts of an atom with ranges and arithmetic.
+pub(super) fn compute(cx: Context, head: &Atom, body: &Body) -> Result<Table> {
+    let mut evaluator = Evaluator::plain(cx);
+    let matches = evaluator.matches(body, &head.vars().collect::<Vec<_>>())?;
+    let facts = matches.arranged(&head.terms).distinct(&mut evaluator.circuit);
+    Ok(Table::new(facts.columns, facts.len))
+}
+
+fn no_transaction(span: &Span) -> Diagnostic {
+    let error = Diagnostic::error("there is no transaction to end").at(span, "here");
+    error.help("start one with `#begin.`").of_kind(ErrorKind::Program)
 }

@@ -14,21 +14,24 @@ use std::collections::BTreeSet;
 /// The most conflicts that are looked at; far more than Graphviz can lay out.
 const MAX_CONFLICTS: usize = 1_000_000;
 
+/// The most characters of a fact that are shown.
+const MAX_LABEL: usize = 300;
+
 /// Literals of inputs that cannot all hold, sorted.
 type Conflict = SmallVec<[Lit; 4]>;
 
 /// `problem` is about deletions and insertions, and has no chains.
 pub(crate) fn conflict_graph(cx: Context, ground: &Ground, problem: &Problem) -> Result<String> {
-    let mut search = Search { cx, ground, problem, conflicts: BTreeSet::new(), tried: 0 };
+    let mut listing = Listing { cx, ground, problem, conflicts: BTreeSet::new(), tried: 0 };
     let constraints = &problem.constraints;
     for (index, nogood) in constraints.nogoods.iter().enumerate() {
-        search.expand(nogood, Kind::Nogood(index))?;
+        listing.expand(nogood, Kind::Nogood(index))?;
     }
     for block in 0..constraints.blocks() {
         let mut earlier = Vec::new();
         for class in constraints.block(block) {
             for (&a, &b) in earlier.iter().flat_map(|a| class.iter().map(move |b| (a, b))) {
-                search.expand(&[a, b], Kind::Block(block))?;
+                listing.expand(&[a, b], Kind::Block(block))?;
             }
             earlier.extend_from_slice(class);
         }
@@ -36,7 +39,7 @@ pub(crate) fn conflict_graph(cx: Context, ground: &Ground, problem: &Problem) ->
 
     let mut text = String::from("graph conflicts {\n  node [shape=box, style=rounded];\n");
     let mut insertions = BTreeSet::new();
-    for var in search.conflicts.iter().flatten().map(|lit| lit.var()).collect::<BTreeSet<_>>() {
+    for var in listing.conflicts.iter().flatten().map(|lit| lit.var()).collect::<BTreeSet<_>>() {
         let (fact, style) = match ground.actions.action(cx, var, 0) {
             Some(Action::Delete(id, row)) => (cx.spell(id, &cx.database.table(id).row(row)), ""),
             Some(Action::Insert(id, values)) => {
@@ -48,7 +51,7 @@ pub(crate) fn conflict_graph(cx: Context, ground: &Ground, problem: &Problem) ->
         text += &format!("  f{var} [label=\"{}\"{style}];\n", label(&fact));
     }
     let is_present = |lit: Lit| lit.is_positive() != insertions.contains(&lit.var());
-    for (number, conflict) in (1..).zip(&search.conflicts) {
+    for (number, conflict) in (1..).zip(&listing.conflicts) {
         if let [a, b] = conflict[..]
             && is_present(a)
             && is_present(b)
@@ -65,12 +68,16 @@ pub(crate) fn conflict_graph(cx: Context, ground: &Ground, problem: &Problem) ->
     Ok(text + "}\n")
 }
 
-/// Graphviz reads escapes and HTML entities in a label.
+/// Graphviz reads escapes and HTML entities in a label, and refuses a very long one.
 fn label(text: &str) -> String {
-    comment(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+    let mut shown = comment(text);
+    if let Some((end, _)) = shown.char_indices().nth(MAX_LABEL) {
+        shown.replace_range(end.., "…");
+    }
+    shown.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
 }
 
-struct Search<'a> {
+struct Listing<'a> {
     cx: Context<'a>,
     ground: &'a Ground,
     problem: &'a Problem,
@@ -78,7 +85,7 @@ struct Search<'a> {
     tried: usize,
 }
 
-impl Search<'_> {
+impl Listing<'_> {
     /// Adds each way in which the literals can all hold.
     fn expand(&mut self, lits: &[Lit], source: Kind) -> Result<()> {
         // The literals that are still to be looked at, and those that have been.
@@ -118,7 +125,7 @@ impl Search<'_> {
 
     fn refusal(&self, what: &str, source: Kind) -> Error {
         let error = Diagnostic::error(format!("the DOT export cannot express {what}"))
-            .help("`cqalog check` counts the violations, and `cqalog report` draws the largest conflicts");
+            .help("a check counts the violations, and the report draws the largest conflicts");
         match self.ground.source(source) {
             Some(number) => error.at(&self.cx.program.constraints[number].body.span, "from this constraint").into(),
             None => error.into(),

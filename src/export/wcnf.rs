@@ -16,8 +16,8 @@ pub(crate) fn maxsat_problem(cx: Context, ground: &Ground, problem: &Problem) ->
     let actions = (1..problem.circuit.inputs()).filter(|&var| problem.cost(var) > 0);
     let level = problem.action_level as u32;
     let costs = actions.map(|var| Soft { lit: Lit::new(var, false), level, cost: problem.cost(var) });
-    let softs: Vec<Soft> =
-        costs.filter(|_| problem.pays_for_actions()).chain(problem.constraints.softs.iter().copied()).collect();
+    let mut softs: Vec<Soft> = if problem.pays_for_actions() { costs.collect() } else { Vec::new() };
+    softs.extend(&problem.constraints.softs);
     let units = units(&softs, problem.levels)?;
 
     // To the solver, an action's variable is false when the action is taken. Here it is true.
@@ -67,7 +67,7 @@ pub(crate) fn maxsat_problem(cx: Context, ground: &Ground, problem: &Problem) ->
 fn hard_clauses<'a>(cx: Context<'a>, problem: &Problem) -> Result<Cnf<'a>> {
     if problem.is_by_inclusion() && !problem.is_monotone() {
         let error = Diagnostic::error("the WCNF export cannot express subset repairs under these constraints");
-        let help = "it can where facts conflict directly; export under cardinality semantics, or try `--to asp`";
+        let help = "it can where facts conflict directly; export under cardinality semantics, or export to ASP";
         return Err(error.help(help).into());
     }
     let (constraints, mut cnf) = (&problem.constraints, Cnf::new(cx, &problem.circuit)?);
@@ -75,8 +75,10 @@ fn hard_clauses<'a>(cx: Context<'a>, problem: &Problem) -> Result<Cnf<'a>> {
     let mut reasons = vec![Vec::new(); if problem.is_by_inclusion() { problem.vars() } else { 0 }];
     for nogood in constraints.nogoods.iter() {
         cnf.forbid(nogood);
-        for lit in nogood.iter().filter(|_| problem.is_by_inclusion()) {
-            reasons[lit.index()].push(cnf.and(nogood.iter().copied().filter(|other| other != lit)));
+        if problem.is_by_inclusion() {
+            for lit in nogood {
+                reasons[lit.index()].push(cnf.and(nogood.iter().copied().filter(|other| other != lit)));
+            }
         }
         cnf.check()?;
     }
@@ -88,10 +90,12 @@ fn hard_clauses<'a>(cx: Context<'a>, problem: &Problem) -> Result<Cnf<'a>> {
             any = cnf.or([any, class]);
             classes.push(class);
         }
-        for (members, class) in constraints.block(block).zip(classes).filter(|_| problem.is_by_inclusion()) {
-            let rival = cnf.and([any, !class]);
-            for lit in members.iter() {
-                reasons[lit.index()].push(rival);
+        if problem.is_by_inclusion() {
+            for (members, class) in constraints.block(block).zip(classes) {
+                let rival = cnf.and([any, !class]);
+                for lit in members.iter() {
+                    reasons[lit.index()].push(rival);
+                }
             }
         }
         cnf.check()?;

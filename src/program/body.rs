@@ -3,11 +3,9 @@
 //! An expression in an atom moves into a literal of its own, so that atoms hold only variables and constants.
 
 use super::declare::Written;
-use super::{
-    Aggregate, Atom, Body, Checker, Comparison, Element, Expr, Function, Literal, Operator, Tense, Term, Test, Var,
-};
+use super::{Atom, Body, Checker, Comparison, Expr, Literal, Operator, Scalar, Tense, Term, Test, Var};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::store::{Number, ValueId};
+use crate::store::{Number, Quoted, Value, ValueId};
 use crate::syntax::MAX_NESTING;
 use crate::syntax::tree::{self, ExprKind, LiteralKind, Name, Statement};
 use hashbrown::{HashMap, HashSet};
@@ -40,6 +38,10 @@ pub(super) struct Scope<'c, 'a> {
     /// How many expressions are being lowered, and how many more may come from `#const`.
     depth: u32,
     fuel: u32,
+    /// How many constants are being replaced by their values.
+    expanding: u32,
+    /// Whether the statement is saved as its text.
+    is_definition: bool,
 }
 
 impl<'c, 'a> Scope<'c, 'a> {
@@ -60,14 +62,27 @@ impl<'c, 'a> Scope<'c, 'a> {
         }
         let mut global_names = HashSet::new();
         while let Some(expr) = stack.pop() {
-            if matches!(expr.kind, ExprKind::Variable) {
-                global_names.insert(expr.span.text().to_owned());
+            if let ExprKind::Variable(name) = &expr.kind {
+                global_names.insert(name.clone());
             }
             stack.extend(expr.children());
         }
         let body = Body { literals: Vec::new(), names: Vec::new(), asp: statement.asp, span: statement.span.clone() };
+        let is_definition = statement.kind.is_definition();
         let (places, vars, changes) = (Vec::new(), HashMap::new(), Vec::new());
-        Self { checker, body, places, global_names, vars, changes, failed: false, depth: 0, fuel: 100_000 }
+        Self {
+            checker,
+            body,
+            places,
+            global_names,
+            vars,
+            changes,
+            failed: false,
+            depth: 0,
+            fuel: 100_000,
+            expanding: 0,
+            is_definition,
+        }
     }
 
     pub fn fail(&mut self, error: Diagnostic) {
@@ -84,8 +99,7 @@ impl<'c, 'a> Scope<'c, 'a> {
         self.global_names.contains(&self.body.names[var])
     }
 
-    fn variable(&mut self, span: &Span) -> Var {
-        let name = span.text();
+    fn variable(&mut self, name: &str, span: &Span) -> Var {
         if let Some(&var) = self.vars.get(name) {
             return var;
         }
@@ -113,22 +127,23 @@ impl<'c, 'a> Scope<'c, 'a> {
         match &expr.kind {
             ExprKind::Number(number) => Expr::Const(dictionary.number(*number)),
             ExprKind::Text(text) => Expr::Const(dictionary.text(text)),
-            ExprKind::Name if span.text() == "null" && !self.body.asp => Expr::Const(ValueId::NULL),
-            ExprKind::Name => match self.checker.program.constants.get(span.text()).cloned() {
-                None => Expr::Const(dictionary.text(span.text())),
-                Some(value) if self.depth + value.depth <= MAX_NESTING && self.fuel > 0 && !self.failed => {
-                    self.fuel -= 1;
-                    self.expr(&value)
-                }
-                Some(_) => {
-                    if !self.failed {
-                        let error = Diagnostic::error("this `#const` is defined by itself, or by too many others");
-                        self.fail(error.at(span, "used here").help("give it a value"));
-                    }
-                    Expr::Const(ValueId::NULL)
-                }
-            },
-            ExprKind::Variable => Expr::Var(self.variable(span)),
+            ExprKind::Name(name) if name == "null" && !self.body.asp => Expr::Const(ValueId::NULL),
+            ExprKind::Name(name) => self.constant(name, expr),
+            ExprKind::Variable(name) => Expr::Var(self.variable(name, span)),
+            ExprKind::Parameter(name) => {
+                let value = self.checker.parameter(name, span).map(|value| {
+                    let text =
+                        if let Value::Text(text) = value { Quoted(text).to_string() } else { format!("({value})") };
+                    self.checker.meanings.push((span.clone(), text));
+                    Expr::Const(dictionary.intern(value))
+                });
+                self.or_null(value)
+            }
+            ExprKind::Function(name, operands) => {
+                let operands = operands.iter().map(|operand| self.expr(operand)).collect();
+                let call = self.checker.call(name, name, operands, span);
+                self.or_null(call)
+            }
             ExprKind::Infimum => Expr::Const(ValueId::INFIMUM),
             ExprKind::Supremum => Expr::Const(ValueId::SUPREMUM),
             ExprKind::Call(..) => {
@@ -159,6 +174,36 @@ impl<'c, 'a> Scope<'c, 'a> {
         }
     }
 
+    fn or_null(&mut self, result: Result<Expr, Diagnostic>) -> Expr {
+        result.unwrap_or_else(|error| {
+            self.fail(error);
+            Expr::Const(ValueId::NULL)
+        })
+    }
+
+    /// A name is a text, unless a `#const` gives it a value.
+    fn constant(&mut self, name: &str, expr: &tree::Expr) -> Expr {
+        let lowered = match self.checker.program.constants.get(name).cloned() {
+            None => Expr::Const(self.checker.dictionary.text(name)),
+            Some(_) if self.failed => Expr::Const(ValueId::NULL),
+            Some(value) if self.depth + value.depth <= MAX_NESTING && self.fuel > 0 => {
+                self.fuel -= 1;
+                self.expanding += 1;
+                let lowered = self.expr(&value);
+                self.expanding -= 1;
+                lowered
+            }
+            Some(_) => {
+                let error = Diagnostic::error("this `#const` is defined by itself, or by too many others");
+                self.or_null(Err(error.at(&expr.span, "used here").help("give it a value")))
+            }
+        };
+        if self.is_definition && self.expanding == 0 && !self.failed {
+            self.checker.meanings.push((expr.span.clone(), self.checker.program.expanded(expr)));
+        }
+        lowered
+    }
+
     fn range(&mut self, var: Var, bounds: &[tree::Expr; 2], span: &Span) {
         let bounds = [self.expr(&bounds[0]), self.expr(&bounds[1])];
         self.body.literals.push(Literal::Range(var, bounds, span.clone()));
@@ -170,7 +215,7 @@ impl<'c, 'a> Scope<'c, 'a> {
     }
 
     fn argument(&mut self, expr: &tree::Expr, role: Role) -> Term {
-        if role != Role::Head && expr.span.text() == "_" {
+        if role != Role::Head && expr.is_blank() {
             return Term::Any;
         }
         match self.expr(expr) {
@@ -230,6 +275,8 @@ impl<'c, 'a> Scope<'c, 'a> {
                 Some(column) => {
                     let (text, quoted) = match &column.kind {
                         ExprKind::Text(text) => (text.clone(), true),
+                        ExprKind::Name(text) | ExprKind::Variable(text) => (text.clone(), false),
+                        ExprKind::Number(position) => (position.to_string(), false),
                         _ => (column.span.text().to_owned(), false),
                     };
                     let position = self.checker.column(id, &Name { text, quoted, span: column.span.clone() });
@@ -279,6 +326,15 @@ impl<'c, 'a> Scope<'c, 'a> {
     fn literal(&mut self, literal: &tree::Literal) -> Option<Literal> {
         let (negated, span) = (literal.negated, literal.span.clone());
         match &literal.kind {
+            LiteralKind::Atom(Tense::Current, call @ tree::Expr { kind: ExprKind::Function(..), .. }) => {
+                let call = self.expr(call);
+                if !self.failed && !matches!(call, Expr::Call(Scalar::Predicate(_), ..)) {
+                    let error = Diagnostic::error("expected an atom or a comparison").at(&span, "this is only a value");
+                    self.fail(error.help("compare it with something, or assign it with `X = ...`"));
+                }
+                let sides = [call, Expr::Const(self.checker.dictionary.intern(&true.into()))];
+                Some(Literal::Test(Test { op: Comparison::Equal, sides, negated, span }))
+            }
             LiteralKind::Atom(tense, atom) => {
                 let atom =
                     Atom { tense: *tense, ..self.atom(atom, if negated { Role::Negated } else { Role::Match })? };
@@ -289,10 +345,10 @@ impl<'c, 'a> Scope<'c, 'a> {
             }
             LiteralKind::Compare(left, op, right) => {
                 for (one, other) in [(left, right), (right, left)] {
-                    if let (ExprKind::Variable, ExprKind::Range(bounds), Comparison::Equal, false) =
+                    if let (ExprKind::Variable(name), ExprKind::Range(bounds), Comparison::Equal, false) =
                         (&one.kind, &other.kind, op, negated)
                     {
-                        let var = self.variable(&one.span);
+                        let var = self.variable(name, &one.span);
                         self.range(var, bounds, &other.span);
                         return None;
                     }
@@ -300,7 +356,7 @@ impl<'c, 'a> Scope<'c, 'a> {
                 let sides = [self.expr(left), self.expr(right)];
                 Some(Literal::Test(Test { op: sides.iter().fold(*op, against), sides, negated, span }))
             }
-            LiteralKind::Aggregate(aggregate) => Some(Literal::Aggregate(self.aggregate(aggregate, negated))),
+            LiteralKind::Aggregate(aggregate) => Some(self.aggregate_literal(aggregate, negated)),
         }
     }
 
@@ -319,83 +375,10 @@ impl<'c, 'a> Scope<'c, 'a> {
         self.vars.retain(|name, _| self.global_names.contains(name));
         (result, std::mem::replace(&mut self.body.literals, outside))
     }
-
-    pub fn bound(&mut self, bound: &Option<(Comparison, Box<tree::Expr>)>, left: bool) -> Option<(Comparison, Expr)> {
-        let (op, bound) = bound.as_ref()?;
-        let bound = self.expr(bound);
-        Some((against(if left { op.flipped() } else { *op }, &bound), bound))
-    }
-
-    /// The atom of a choice element, with the element's condition gathered.
-    pub fn chosen(&mut self, element: &tree::Element, role: Role) -> Option<Atom> {
-        let [atom] = &element.terms[..] else {
-            let error = Diagnostic::error("each element of these braces is one atom").at(&self.body.span, "here");
-            self.fail(error.help("part the elements with `;`, or write `#count` before the braces"));
-            return None;
-        };
-        let atom = self.atom(atom, role);
-        self.literals(&element.condition);
-        atom
-    }
-
-    /// The element that counts the facts matching an atom.
-    pub fn counting(&mut self, mut atom: Atom, mut condition: Vec<Literal>) -> Element {
-        for term in atom.terms.iter_mut().filter(|term| **term == Term::Any) {
-            *term = Term::Var(self.fresh(&atom.span));
-        }
-        let tag = Term::Const(self.whole(atom.relation.0.into()));
-        let terms = std::iter::once(tag).chain(atom.terms.iter().copied()).collect();
-        condition.push(Literal::Atom(atom));
-        Element { terms, condition }
-    }
-
-    pub fn aggregate(&mut self, aggregate: &tree::Aggregate, negated: bool) -> Aggregate {
-        let left = self.bound(&aggregate.left, true);
-        let mut elements = Vec::new();
-        for element in &aggregate.elements {
-            if aggregate.function.is_none() {
-                let (atom, condition) = self.local(|scope| scope.chosen(element, Role::Match));
-                elements.extend(atom.map(|atom| self.counting(atom, condition)));
-                continue;
-            }
-            let (terms, condition) = self.local(|scope| {
-                let terms: Vec<Term> = element.terms.iter().map(|term| scope.term(term)).collect();
-                scope.literals(&element.condition);
-                terms
-            });
-            if aggregate.function == Some(Function::Sum) && matches!(terms[..], [Term::Var(_)]) && !self.body.asp {
-                let warning = Diagnostic::warning("equal summands count once, since the braces hold a set");
-                let warning = warning.at(&element.terms[0].span, "the only term");
-                self.checker.warnings.push(warning.help("add a term that tells them apart: #sum { Amount, Id : ... }"));
-            }
-            elements.push(Element { terms, condition });
-        }
-        let bounds = left.into_iter().chain(self.bound(&aggregate.right, false)).collect();
-        self.assemble(aggregate.function.unwrap_or(Function::Count), elements, bounds, negated, &aggregate.span)
-    }
-
-    pub fn assemble(
-        &self,
-        function: Function,
-        elements: Vec<Element>,
-        bounds: Vec<(Comparison, Expr)>,
-        negated: bool,
-        span: &Span,
-    ) -> Aggregate {
-        let mut globals = Vec::new();
-        for element in &elements {
-            globals.extend(element.terms.iter().filter_map(|term| term.var()));
-            globals.extend(element.condition.iter().flat_map(|literal| [literal.needs(), literal.binds()].concat()));
-        }
-        globals.retain(|&var| self.is_global(var));
-        globals.sort_unstable();
-        globals.dedup();
-        Aggregate { function, elements, globals, bounds, result: None, negated, span: span.clone() }
-    }
 }
 
 /// `= null` and `!= null`, written out, test for null.
-fn against(op: Comparison, side: &Expr) -> Comparison {
+pub(super) fn against(op: Comparison, side: &Expr) -> Comparison {
     match (op, side) {
         (Comparison::Equal, Expr::Const(ValueId::NULL)) => Comparison::Is,
         (Comparison::Unequal, Expr::Const(ValueId::NULL)) => Comparison::IsNot,

@@ -9,7 +9,7 @@ use crate::syntax::one_line;
 use crate::syntax::tree::{self, Ask, ExprKind, Kind, Statement};
 
 impl Checker<'_> {
-    pub(super) fn command(&mut self, statement: &Statement) {
+    pub(super) fn command(&mut self, statement: &Statement) -> Option<()> {
         let span = statement.span.clone();
         let command = match &statement.kind {
             Kind::Query(ask, body, text) => self.query(statement, *ask, body, text),
@@ -23,7 +23,8 @@ impl Checker<'_> {
             Kind::Rollback => Some(Command::Rollback(span)),
             _ => None,
         };
-        self.commands.extend(command);
+        self.commands.push(command?);
+        Some(())
     }
 
     fn query(&mut self, statement: &Statement, ask: Ask, body: &[tree::Literal], text: &Span) -> Option<Command> {
@@ -38,12 +39,15 @@ impl Checker<'_> {
             Ask::Certain => Wanted::Certain,
             Ask::Possible => Wanted::Possible,
         };
-        Some(Command::Query(Query { text: one_line(text), body, columns, range: false, wanted }))
+        Some(Command::Query(Query { wanted, ..Query::new(one_line(text), body, columns) }))
     }
 
     fn show(&mut self, statement: &Statement, what: &tree::Expr) -> Option<Command> {
         let (name, arity) = match &what.kind {
-            ExprKind::Binary(Operator::Divide, sides) => (&sides[0], sides[1].span.text().parse::<usize>().ok()),
+            ExprKind::Binary(Operator::Divide, sides) => match sides[1].kind {
+                ExprKind::Number(arity) => (&sides[0], arity.to_i64().and_then(|arity| usize::try_from(arity).ok())),
+                _ => (&sides[0], None),
+            },
             _ => (what, None),
         };
         let written = Written::read(name, statement.asp).ok();
@@ -64,7 +68,7 @@ impl Checker<'_> {
                 }
             }
             (None, arity) => {
-                let blank = tree::Expr { kind: ExprKind::Variable, ..name.clone() };
+                let blank = tree::Expr { kind: ExprKind::Variable("_".into()), ..name.clone() };
                 let blank = tree::Argument { column: None, value: blank, new: None, pooled: false };
                 let arguments = vec![blank; arity.unwrap_or(0).min(super::MAX_COLUMNS + 1)];
                 let mut scope = Scope::new(self, statement, &[], &[]);
@@ -73,7 +77,7 @@ impl Checker<'_> {
             }
         };
         let columns = (0..body.names.len()).collect();
-        Some(Command::Query(Query { text: one_line(&what.span), body, columns, range: false, wanted: Wanted::Both }))
+        Some(Command::Query(Query::new(one_line(&what.span), body, columns)))
     }
 
     fn range(
@@ -87,13 +91,16 @@ impl Checker<'_> {
         let mut columns = Vec::new();
         for argument in scope.read(group)?.arguments {
             match (&argument.value.kind, &argument.column, scope.term(&argument.value)) {
-                (ExprKind::Variable, None, Term::Var(var)) => columns.push(var),
+                (ExprKind::Variable(_), None, Term::Var(var)) => columns.push(var),
                 _ => scope.fail(
                     Diagnostic::error("a group is a list of variables")
                         .at(&argument.value.span, "not a plain variable")
                         .help("assign the value to a variable inside the braces"),
                 ),
             }
+        }
+        if aggregate.function == Some(tree::Function::Average) {
+            scope.fail(Diagnostic::error("ranges of averages are not supported").at(&aggregate.span, "here"));
         }
         let mut aggregate = scope.aggregate(aggregate, false);
         for element in &mut aggregate.elements {
@@ -104,16 +111,17 @@ impl Checker<'_> {
             }
         }
         let body = Body { literals: vec![Literal::Aggregate(aggregate)], ..scope.body.clone() };
-        (!scope.failed)
-            .then(|| Command::Query(Query { text: one_line(text), body, columns, range: true, wanted: Wanted::Both }))
+        if scope.failed {
+            return None;
+        }
+        Some(Command::Query(Query { range: true, ..Query::new(one_line(text), body, columns) }))
     }
 
     fn insert(&mut self, statement: &Statement, atom: &tree::Expr) -> Option<Command> {
         let mut scope = Scope::new(self, statement, &[], &[]);
         let head = scope.atom(atom, Role::Head)?;
         scope.require_base(&head, "is updated");
-        let body = scope.finish(Vec::new(), &head.terms)?;
-        Some(Command::Insert(head, body))
+        Some(Command::Insert(vec![scope.facts(head)?]))
     }
 
     fn alter(&mut self, statement: &Statement, atom: &tree::Expr, role: Role) -> Option<Command> {

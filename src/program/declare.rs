@@ -2,8 +2,8 @@
 
 use super::{Checker, Column, MAX_COLUMNS, Relation, RelationId};
 use crate::diagnostic::{Diagnostic, Span, closest};
-use crate::store::{ColumnType, same_column_name};
-use crate::syntax::tree::{Argument, Expr, ExprKind, Kind, Name, Statement};
+use crate::store::{ColumnType, DateStyle, same_column_name};
+use crate::syntax::tree::{self, Argument, Expr, ExprKind, Kind, Name, Statement};
 use crate::syntax::upper_case;
 use std::borrow::Cow;
 
@@ -16,11 +16,11 @@ pub(super) struct Written<'a> {
 
 impl<'a> Written<'a> {
     pub fn read(expr: &'a Expr, asp: bool) -> Result<Self, Diagnostic> {
-        let (span, text) = (&expr.span, expr.span.text());
+        let span = &expr.span;
         match &expr.kind {
-            ExprKind::Name if asp || text != "null" => Ok(Self { name: text.into(), arguments: &[], span }),
-            ExprKind::Call(length, arguments) => Ok(Self { name: text[..*length as usize].into(), arguments, span }),
-            ExprKind::Negate(inner) if matches!(inner.kind, ExprKind::Name | ExprKind::Call(..)) => {
+            ExprKind::Name(name) if asp || name != "null" => Ok(Self { name: name.into(), arguments: &[], span }),
+            ExprKind::Call(name, arguments) => Ok(Self { name: name.into(), arguments, span }),
+            ExprKind::Negate(inner) if matches!(inner.kind, ExprKind::Name(_) | ExprKind::Call(..)) => {
                 if !asp {
                     let error = Diagnostic::error("strong negation is only for `.lp` files");
                     return Err(error.at(span, "here").help("write `not` in place of `-`"));
@@ -28,7 +28,7 @@ impl<'a> Written<'a> {
                 let atom = Self::read(inner, asp)?;
                 Ok(Self { name: format!("-{}", atom.name).into(), span, ..atom })
             }
-            ExprKind::Variable if text != "_" => Err(upper_case(span)),
+            ExprKind::Variable(name) if name != "_" => Err(upper_case(span)),
             _ => Err(Diagnostic::error("expected an atom or a comparison")
                 .at(span, "this is only a value")
                 .help("an atom looks like `p(X, 1)`, a comparison like `X > 1`")),
@@ -37,9 +37,11 @@ impl<'a> Written<'a> {
 
     /// One atom for each tuple of a pool such as `p(a; b)`.
     pub fn unpooled(&self) -> Vec<Self> {
-        let tuples =
-            self.arguments.chunk_by(|_, next| !next.pooled).chain(self.arguments.is_empty().then_some(&[][..]));
-        tuples.map(|arguments| Self { name: self.name.clone(), arguments, span: self.span }).collect()
+        let tuple = |arguments| Self { name: self.name.clone(), arguments, span: self.span };
+        if self.arguments.is_empty() {
+            return vec![tuple(self.arguments)];
+        }
+        self.arguments.chunk_by(|_, next| !next.pooled).map(tuple).collect()
     }
 
     pub fn is_named(&self) -> bool {
@@ -47,40 +49,41 @@ impl<'a> Written<'a> {
     }
 }
 
-pub(crate) fn column_type(name: &Name) -> Result<ColumnType, Diagnostic> {
-    match name.text.as_str() {
-        "number" => Ok(ColumnType::Number),
-        "text" => Ok(ColumnType::Text),
-        "date" => Ok(ColumnType::Date),
-        other => Err(Diagnostic::error(format!("`{other}` is no type"))
-            .at(&name.span, "unknown type")
-            .help("write `number`, `text` or `date`, or leave the type out")),
-    }
+/// The type of a column that numbers the rows of a source.
+pub(crate) const ROW_ID: &str = "row_id";
+
+pub(crate) fn declared_column(column: &tree::Column) -> Result<Column, Diagnostic> {
+    let named = Column { name: column.name.text.clone(), ..Column::default() };
+    let Some(kind) = &column.kind else { return Ok(named) };
+    Ok(match kind.text.as_str() {
+        "number" => Column { kind: Some(ColumnType::Number), ..named },
+        "text" => Column { kind: Some(ColumnType::Text), ..named },
+        "date" => Column { kind: Some(ColumnType::Date), dates: Some(DateStyle::default()), ..named },
+        ROW_ID => Column { kind: Some(ColumnType::Number), row_id: true, ..named },
+        other => {
+            return Err(Diagnostic::error(format!("`{other}` is no type"))
+                .at(&kind.span, "unknown type")
+                .help("write `number`, `text` or `date`, or leave the type out"));
+        }
+    })
 }
 
 impl Checker<'_> {
-    pub(super) fn declare(&mut self, statements: &[Statement], loads: Vec<Option<Vec<Column>>>) {
+    /// Finds the relations that statements define. `loads` has the columns of each `#load`, or none where they are
+    /// not known.
+    pub fn declare(&mut self, statements: &[Statement], loads: Vec<Option<Vec<Column>>>) {
         let mut loads = loads.into_iter();
         for statement in statements {
             match &statement.kind {
-                Kind::Relation(name, columns) => {
-                    let mut list: Vec<Column> = Vec::new();
-                    for column in columns.iter().take(MAX_COLUMNS + 1) {
-                        if list.iter().any(|other| other.name == column.name.text) {
-                            let error = Diagnostic::error(format!("there are two columns `{}`", column.name.text));
-                            self.errors.push(error.at(&column.name.span, "the second").help("rename one of them"));
-                        }
-                        let kind = column.kind.as_ref().and_then(|kind| self.report(column_type(kind)));
-                        list.push(Column { name: column.name.text.clone(), kind, ..Column::default() });
-                    }
-                    self.name_columns(name, list, false);
-                }
+                Kind::Relation(name, columns) => self.declare_relation(name, columns, statement.asp),
                 Kind::Load(load) => match loads.next().flatten() {
                     Some(columns) => self.name_columns(&load.relation, columns, true),
-                    None => _ = self.unsure.insert(load.relation.text.clone()),
+                    None => {
+                        self.unsure.insert(load.relation.text.clone());
+                    }
                 },
                 Kind::Const(name, value) => {
-                    drop(self.program.to_mut().constants.insert(name.text.clone(), value.clone()))
+                    self.program.to_mut().constants.insert(name.text.clone(), value.clone());
                 }
                 _ => {}
             }
@@ -91,6 +94,12 @@ impl Checker<'_> {
                 Kind::Choice(choice, _) => (choice.elements.iter().filter_map(|e| e.terms.first()).collect(), true),
                 Kind::Insertable(priced) => (vec![&priced.atom], false),
                 Kind::Insert(atom) => (vec![atom], false),
+                Kind::Rows(name, rows) => {
+                    if let (Some(row), []) = (rows.first(), self.program.named(&name.text)) {
+                        self.add(&name.text, positions(row.len()), &name.span);
+                    }
+                    continue;
+                }
                 _ => continue,
             };
             let fact = !derived && matches!(statement.kind, Kind::Rule(..));
@@ -109,22 +118,50 @@ impl Checker<'_> {
         }
     }
 
-    pub(super) fn report<T>(&mut self, result: Result<T, Diagnostic>) -> Option<T> {
+    fn declare_relation(&mut self, name: &Name, columns: &[tree::Column], asp: bool) {
+        let is_position = |(column, position): (&tree::Column, usize)| {
+            column.kind.is_none() && !column.name.quoted && column.name.text == position.to_string()
+        };
+        if !columns.is_empty() && columns.iter().zip(1..).all(is_position) {
+            match self.find(&name.text, columns.len(), asp) {
+                Some(id) if self.program.relation(id).arity() != columns.len() => {}
+                Some(_) => return,
+                None => {
+                    self.add(&name.text, positions(columns.len()), &name.span);
+                    return;
+                }
+            }
+        }
+        let mut list: Vec<Column> = Vec::new();
+        for column in columns.iter().take(MAX_COLUMNS + 1) {
+            if list.iter().any(|other| other.name == column.name.text) {
+                let error = Diagnostic::error(format!("there are two columns `{}`", column.name.text));
+                self.errors.push(error.at(&column.name.span, "the second").help("rename one of them"));
+            }
+            let untyped = || Column { name: column.name.text.clone(), ..Column::default() };
+            list.push(self.report(declared_column(column)).unwrap_or_else(untyped));
+        }
+        if asp && self.find(&name.text, list.len(), true).is_none() {
+            self.add(&name.text, list.clone(), &name.span);
+        }
+        self.name_columns(name, list, false);
+    }
+
+    pub fn report<T>(&mut self, result: Result<T, Diagnostic>) -> Option<T> {
         result.map_err(|error| self.errors.push(error)).ok()
     }
 
     fn find(&self, name: &str, arity: usize, asp: bool) -> Option<RelationId> {
         let ids = self.program.named(name);
         let fitting = ids.iter().find(|&&id| self.program.relation(id).arity() == arity);
-        fitting.or(ids.first().filter(|_| !asp)).copied()
+        if asp { fitting.copied() } else { fitting.or(ids.first()).copied() }
     }
 
     fn add_positional(&mut self, atom: &Written) -> Option<RelationId> {
         if self.unsure.contains(&*atom.name) {
             return None;
         }
-        let columns = (1..=atom.arguments.len()).map(|n| Column { name: n.to_string(), ..Column::default() });
-        self.add(&atom.name, columns.collect(), atom.span)
+        self.add(&atom.name, positions(atom.arguments.len()), atom.span)
     }
 
     fn add(&mut self, name: &str, columns: Vec<Column>, span: &Span) -> Option<RelationId> {
@@ -159,7 +196,12 @@ impl Checker<'_> {
         for (old, new) in relation.columns.iter_mut().zip(columns) {
             let name = if relation.named { old.name.clone() } else { new.name };
             let stray_cell = old.stray_cell.take().or(new.stray_cell);
-            *old = Column { name, kind: old.kind.or(new.kind), stray_cell, row_id: old.row_id || new.row_id };
+            let kind = old.kind.or(new.kind);
+            // Texts that are stored already stay texts.
+            let holds_dates = kind == Some(ColumnType::Date) && (relation.named || !relation.has_facts);
+            let style = old.dates.unwrap_or_default().with(new.dates.unwrap_or_default());
+            let dates = holds_dates.then_some(style);
+            *old = Column { name, kind, stray_cell, row_id: old.row_id || new.row_id, dates };
         }
         (relation.named, relation.has_facts) = (true, relation.has_facts | loaded);
     }
@@ -185,12 +227,12 @@ impl Checker<'_> {
         None
     }
 
-    pub(super) fn resolve_name(&mut self, name: &Name) -> Option<RelationId> {
+    pub fn resolve_name(&mut self, name: &Name) -> Option<RelationId> {
         self.resolve(&Written { name: name.text.as_str().into(), arguments: &[], span: &name.span }, false)
     }
 
     /// The position of a column given by name or by number.
-    pub(super) fn column(&mut self, id: RelationId, name: &Name) -> Option<usize> {
+    pub fn column(&mut self, id: RelationId, name: &Name) -> Option<usize> {
         let relation = self.program.relation(id);
         let all = |matches: &dyn Fn(&str) -> bool| -> Vec<usize> {
             (0..relation.arity()).filter(|&i| matches(&relation.columns[i].name)).collect()
@@ -225,6 +267,10 @@ impl Checker<'_> {
         self.errors.push(error);
         None
     }
+}
+
+fn positions(arity: usize) -> Vec<Column> {
+    (1..=arity).map(|position| Column { name: position.to_string(), ..Column::default() }).collect()
 }
 
 fn describe(columns: &[Column]) -> String {

@@ -1,40 +1,58 @@
 //! Checks facts, rules, constraints and the statements that say what a repair may do.
 
 use super::body::{Role, Scope};
+use super::suspicious::row_against_itself;
 use super::{
     Atom, Body, Changeable, Checker, Comparison, Constraint, Expr, Facts, Function, Insertable, Literal, Marking,
-    RelationId, Rule, Shape, Term, Test, Var, Weak,
+    RelationId, Rule, Shape, Term, Var, Weak,
 };
 use crate::diagnostic::{Diagnostic, Span};
 use crate::options::Semantics;
-use crate::store::ValueId;
+use crate::results::ConstraintKind;
+use crate::store::{Value, ValueId};
 use crate::syntax::tree::{self, ExprKind, Kind, Name, Priced, Statement};
+use std::sync::Arc;
 
 impl Checker<'_> {
     /// Adds a statement to the program, or reports why it cannot be.
-    pub(super) fn define(&mut self, statement: &Statement) {
+    pub fn define(&mut self, statement: &Statement) {
         let span = &statement.span;
-        match &statement.kind {
-            Kind::Relation(..) | Kind::Load(_) | Kind::Include(_) => return,
-            Kind::Rule(heads, body) if heads.len() == 1 && body.is_empty() => {
-                return self.fact(statement, &heads[0]).unwrap_or(());
-            }
-            Kind::Const(..) => None,
-            Kind::Rule(heads, body) => self.rule(statement, heads, body),
-            Kind::Choice(choice, body) => self.choice(statement, choice, body),
+        if !self.files.last().is_some_and(|last| Arc::ptr_eq(&last.file, &span.file)) {
+            self.files.push(span.clone());
+        }
+        self.meanings.clear();
+        let constraint = match &statement.kind {
             Kind::Denial(body) => self.denial(statement, body),
-            Kind::Weak(elements) => elements.iter().try_for_each(|weak| self.weak(statement, weak)),
-            Kind::Semantics(name) => self.semantics(name),
             Kind::Dependency { relation, left, right } => self.dependency(span, relation, left, Some(right)),
             Kind::Key(relation, columns) => self.dependency(span, relation, columns, None),
             Kind::Foreign(sides) => self.foreign(span, sides),
+            _ => {
+                self.define_other(statement);
+                None
+            }
+        };
+        if statement.kind.is_definition() {
+            self.record(statement, constraint);
+        }
+    }
+
+    /// None if there was an error, which has been reported.
+    fn define_other(&mut self, statement: &Statement) -> Option<()> {
+        match &statement.kind {
+            Kind::Relation(..) | Kind::Load(_) | Kind::Include(_) | Kind::Dialect(_) | Kind::Const(..) => Some(()),
+            Kind::Rule(heads, _) if !statement.kind.is_definition() => self.fact(statement, &heads[0]),
+            Kind::Rows(relation, rows) => self.rows(relation, rows),
+            Kind::Rule(heads, body) => self.rule(statement, heads, body),
+            Kind::Choice(choice, body) => self.choice(statement, choice, body),
+            Kind::Weak(elements) => elements.iter().try_for_each(|weak| self.weak(statement, weak)),
+            Kind::Semantics(name) => self.semantics(name),
             Kind::Fixed(atoms, body) => self.fixed(statement, atoms, body),
             Kind::Weight(priced) => self.marking(statement, &priced.atom, priced.cost.as_ref(), &priced.body),
             Kind::Insertable(priced) => self.insertable(statement, priced),
             Kind::Changeable(priced) => self.changeable(statement, priced),
-            _ => return self.command(statement),
-        };
-        self.program.to_mut().definitions.push(span.clone());
+            Kind::Plausible(names) => self.plausible(statement, names),
+            _ => self.command(statement),
+        }
     }
 
     fn fact(&mut self, statement: &Statement, atom: &tree::Expr) -> Option<()> {
@@ -42,15 +60,26 @@ impl Checker<'_> {
         for written in written.unpooled() {
             let mut scope = Scope::new(self, statement, &[], &[]);
             let head = scope.written(&written, Role::Head)?;
-            let values = head.terms.iter().map(|term| if let Term::Const(value) = term { Some(*value) } else { None });
-            let facts = match values.collect() {
-                Some(values) if !scope.failed => Facts::One(head.relation, values, head.span),
-                _ => {
-                    let body = scope.finish(Vec::new(), &head.terms)?;
-                    Facts::Computed(head, body)
-                }
-            };
+            let facts = scope.facts(head)?;
             self.facts.push(facts);
+        }
+        Some(())
+    }
+
+    fn rows(&mut self, name: &Name, rows: &[Vec<Value>]) -> Option<()> {
+        let id = self.resolve_name(name)?;
+        let arity = self.program.relation(id).arity();
+        if let Some(at) = rows.iter().position(|row| row.len() != arity) {
+            let (name, given) = (&name.text, rows[at].len());
+            self.errors.push(Diagnostic::error(format!("row {} has {given} cells, but `{name}` has {arity}", at + 1)));
+            return None;
+        }
+        if !self.program.relation(id).has_facts {
+            self.program.to_mut().relations[id.index()].has_facts = true;
+        }
+        for row in rows {
+            let cells = row.iter().map(|value| self.dictionary.intern(value)).collect();
+            self.facts.push(Facts::One(id, cells, name.span.clone()));
         }
         Some(())
     }
@@ -96,16 +125,18 @@ impl Checker<'_> {
         Some(())
     }
 
-    fn deny(&mut self, body: Body) {
+    pub fn deny(&mut self, body: Body) {
         self.program.to_mut().constraints.push(Constraint { body, shape: Shape::Denial });
     }
 
-    fn denial(&mut self, statement: &Statement, body: &[tree::Literal]) -> Option<()> {
+    fn denial(&mut self, statement: &Statement, body: &[tree::Literal]) -> Option<ConstraintKind> {
         let mut scope = Scope::new(self, statement, &[], body);
         scope.literals(body);
         let body = scope.finish(Vec::new(), &[])?;
+        self.warnings.extend(row_against_itself(&self.program, &body));
+        let kind = self.program.describe_denial(&body);
         self.deny(body);
-        Some(())
+        Some(kind)
     }
 
     /// Forbids `p(X)` together with `-p(X)`, once both exist.
@@ -142,12 +173,11 @@ impl Checker<'_> {
     fn semantics(&mut self, name: &Name) -> Option<()> {
         let chosen = name.text.parse::<Semantics>().map_err(|why| Diagnostic::error(why).at(&name.span, "unknown"));
         let chosen = self.report(chosen)?;
-        let same_file = |span: &Span| std::sync::Arc::ptr_eq(&span.file, &name.span.file);
-        let earlier =
-            self.program.definitions.iter().any(|span| same_file(span) && span.text().starts_with("#semantics"));
+        let mut choices = self.program.definitions.iter().filter(|definition| definition.chooses_semantics());
+        let earlier = choices.any(|definition| Arc::ptr_eq(&definition.span.file, &name.span.file));
         if earlier && self.program.semantics != Some(chosen) {
             let error = Diagnostic::error("this file has already chosen another semantics");
-            self.errors.push(error.at(&name.span, "the second choice").help("keep one; --semantics overrides it"));
+            self.errors.push(error.at(&name.span, "the second choice").help("keep one"));
         }
         self.program.to_mut().semantics = Some(chosen);
         Some(())
@@ -158,11 +188,22 @@ impl Checker<'_> {
     }
 
     /// `#fd`, or without a right side `#key`.
-    fn dependency(&mut self, span: &Span, relation: &Name, left: &[Name], right: Option<&[Name]>) -> Option<()> {
+    fn dependency(
+        &mut self,
+        span: &Span,
+        relation: &Name,
+        left: &[Name],
+        right: Option<&[Name]>,
+    ) -> Option<ConstraintKind> {
         let id = self.resolve_name(relation)?;
         let (arity, key) = (self.program.relation(id).arity(), right.is_none());
         let (left, right) = (self.columns(id, left), right.map_or(Some((0..arity).collect()), |r| self.columns(id, r)));
         let (mut left, mut right) = (left?, right?);
+        let sides = [&left, &right].map(|side| self.program.columns(id, side.clone()));
+        let kind = match sides {
+            [left, _] if key => ConstraintKind::Key(left),
+            [left, right] => ConstraintKind::Dependency(left, right),
+        };
         for side in [&mut left, &mut right] {
             side.sort_unstable();
             side.dedup();
@@ -173,10 +214,10 @@ impl Checker<'_> {
         let literals = vec![Literal::Atom(Atom::new(id, (0..arity).map(term).collect(), &relation.span))];
         let body = Body { literals, ..Body::all_of(id, arity, span) };
         self.program.to_mut().constraints.push(Constraint { body, shape: Shape::Dependency { left, right, key } });
-        Some(())
+        Some(kind)
     }
 
-    fn foreign(&mut self, span: &Span, sides: &[(Name, Vec<Name>); 2]) -> Option<()> {
+    fn foreign(&mut self, span: &Span, sides: &[(Name, Vec<Name>); 2]) -> Option<ConstraintKind> {
         let [from, to] = sides.each_ref().map(|(relation, columns)| {
             let id = self.resolve_name(relation)?;
             Some((Atom::new(id, vec![Term::Any; self.program.relation(id).arity()], span), self.columns(id, columns)?))
@@ -191,17 +232,15 @@ impl Checker<'_> {
         body.literals.clear();
         for (&column, &partner) in left.iter().zip(&right) {
             (from.terms[column], to.terms[partner]) = (Term::Var(column), Term::Var(column));
-            let sides = [Expr::Var(column), Expr::Const(ValueId::NULL)];
-            body.literals.push(Literal::Test(Test {
-                op: Comparison::IsNot,
-                sides,
-                negated: false,
-                span: span.clone(),
-            }));
+            body.literals.push(Literal::test(Expr::Var(column), Comparison::IsNot, Expr::Const(ValueId::NULL), span));
         }
+        let kind = ConstraintKind::Foreign(
+            self.program.columns(from.relation, left),
+            self.program.columns(to.relation, right),
+        );
         body.literals.splice(0..0, [Literal::Atom(from), Literal::Not(to)]);
         self.deny(body);
-        Some(())
+        Some(kind)
     }
 
     fn fixed(&mut self, statement: &Statement, atoms: &[tree::Expr], body: &[tree::Literal]) -> Option<()> {
@@ -211,15 +250,25 @@ impl Checker<'_> {
         }
         self.program.to_mut().all_fixed |= atoms.is_empty();
         for atom in atoms {
-            if !matches!(atom.kind, ExprKind::Name) || !body.is_empty() {
+            let (ExprKind::Name(name), []) = (&atom.kind, body) else {
                 self.marking(statement, atom, None, body);
-            } else if let Some(id) =
-                self.resolve_name(&Name { text: atom.span.text().into(), quoted: false, span: atom.span.clone() })
-            {
+                continue;
+            };
+            if let Some(id) = self.resolve_name(&Name::plain(name, &atom.span)) {
                 Scope::new(self, statement, &[], &[])
                     .require_base(&Atom::new(id, Vec::new(), &atom.span), "is repaired");
                 self.program.to_mut().relations[id.index()].fixed = true;
             }
+        }
+        Some(())
+    }
+
+    fn plausible(&mut self, statement: &Statement, names: &[Name]) -> Option<()> {
+        self.program.to_mut().all_plausible |= names.is_empty();
+        for name in names {
+            let id = self.resolve_name(name)?;
+            Scope::new(self, statement, &[], &[]).require_base(&Atom::new(id, Vec::new(), &name.span), "is repaired");
+            self.program.to_mut().plausible.push(id);
         }
         Some(())
     }
@@ -283,10 +332,20 @@ impl Scope<'_, '_> {
         self.is_global(var) && !self.body.names[var].is_empty()
     }
 
+    /// The facts that a head without a body stands for.
+    pub(super) fn facts(&mut self, head: Atom) -> Option<Facts> {
+        let values = head.terms.iter().map(|term| if let Term::Const(value) = term { Some(*value) } else { None });
+        match values.collect() {
+            Some(values) if !self.failed => Some(Facts::One(head.relation, values, head.span)),
+            _ => self.finish(Vec::new(), &head.terms).map(|body| Facts::Computed(head, body)),
+        }
+    }
+
     /// Starts the body with an atom that picks base facts, and returns the variable for their rows.
     /// The name of a relation alone picks all its facts.
     pub(super) fn pick(&mut self, expr: &tree::Expr, role: Role, what: &str) -> Option<(RelationId, Var)> {
-        let atom = match self.checker.program.named(expr.span.text()) {
+        let named = if let ExprKind::Name(name) = &expr.kind { self.checker.program.named(name) } else { &[] };
+        let atom = match named {
             &[id] => Atom::new(id, vec![Term::Any; self.checker.program.relation(id).arity()], &expr.span),
             _ => self.atom(expr, role)?,
         };

@@ -2,8 +2,9 @@
 
 use crate::diagnostic::Span;
 use crate::results::Wanted;
-use crate::store::ValueId;
-pub(crate) use crate::syntax::tree::{Comparison, Function, Operator, Tense};
+use crate::store::{DateStyle, ValueId};
+pub(crate) use crate::syntax::scalar::{DateFunction, NumberFunction, Predicate, Scalar, TextFunction, Unit};
+pub(crate) use crate::syntax::tree::{Comparison, Operator, Tense};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct RelationId(pub u32);
@@ -59,6 +60,17 @@ pub(crate) enum Expr {
     Const(ValueId),
     Abs(Box<Expr>, Span),
     Binary(Operator, Box<[Expr; 2]>, Span),
+    Call(Scalar, Vec<Expr>, Span),
+}
+
+impl From<Term> for Expr {
+    fn from(term: Term) -> Self {
+        match term {
+            Term::Var(var) => Self::Var(var),
+            Term::Const(value) => Self::Const(value),
+            Term::Any => Self::Const(ValueId::NULL),
+        }
+    }
 }
 
 impl Expr {
@@ -68,15 +80,16 @@ impl Expr {
             Self::Var(_) | Self::Const(_) => &[],
             Self::Abs(inner, _) => std::slice::from_ref(inner),
             Self::Binary(_, sides, _) => &sides[..],
+            Self::Call(_, operands, _) => operands,
         }
     }
 
-    #[allow(dead_code)]
     pub fn operands_mut(&mut self) -> &mut [Self] {
         match self {
             Self::Var(_) | Self::Const(_) => &mut [],
             Self::Abs(inner, _) => std::slice::from_mut(inner),
             Self::Binary(_, sides, _) => &mut sides[..],
+            Self::Call(_, operands, _) => operands,
         }
     }
 
@@ -96,7 +109,16 @@ impl Expr {
     }
 
     pub fn var(&self) -> Option<Var> {
-        if let Self::Var(var) = self { Some(*var) } else { None }
+        self.term()?.var()
+    }
+
+    /// The same as a term, unless it computes something.
+    pub fn term(&self) -> Option<Term> {
+        match self {
+            Self::Var(var) => Some(Term::Var(*var)),
+            Self::Const(value) => Some(Term::Const(*value)),
+            Self::Abs(..) | Self::Binary(..) | Self::Call(..) => None,
+        }
     }
 }
 
@@ -121,6 +143,31 @@ pub(crate) enum Literal {
 }
 
 impl Literal {
+    pub fn test(left: Expr, op: Comparison, right: Expr, span: &Span) -> Self {
+        Self::Test(Test { op, sides: [left, right], negated: false, span: span.clone() })
+    }
+
+    /// The atom, if this is a positive one.
+    pub fn atom(&self) -> Option<&Atom> {
+        if let Self::Atom(atom) = self { Some(atom) } else { None }
+    }
+
+    /// Visits each occurrence of a variable, also within braces.
+    pub fn each_var(&self, visit: &mut impl FnMut(Var)) {
+        for var in self.needs().into_iter().chain(self.binds()) {
+            visit(var);
+        }
+        let Self::Aggregate(aggregate) = self else { return };
+        for element in &aggregate.elements {
+            for var in element.terms.iter().filter_map(|term| term.var()) {
+                visit(var);
+            }
+            for literal in &element.condition {
+                literal.each_var(visit);
+            }
+        }
+    }
+
     /// The variables that must have a value first.
     pub fn needs(&self) -> Vec<Var> {
         match self {
@@ -141,6 +188,14 @@ impl Literal {
             Self::Not(_) | Self::Test(_) => Vec::new(),
         }
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Function {
+    Count,
+    Sum,
+    Min,
+    Max,
 }
 
 #[derive(Clone, Debug)]
@@ -192,21 +247,23 @@ pub(crate) enum Use {
 impl Body {
     /// Every atom, also those in aggregates.
     pub fn atoms(&self) -> Vec<(&Atom, Use)> {
-        let mut atoms = Vec::new();
-        for literal in &self.literals {
-            match literal {
-                Literal::Atom(atom) => atoms.push((atom, Use::Positive)),
-                Literal::Not(atom) => atoms.push((atom, Use::Negated)),
-                Literal::Aggregate(aggregate) => {
-                    for inner in aggregate.elements.iter().flat_map(|element| &element.condition) {
-                        if let Literal::Atom(atom) | Literal::Not(atom) = inner {
-                            atoms.push((atom, Use::Aggregated));
+        fn gather<'b>(literals: &'b [Literal], is_inside: bool, atoms: &mut Vec<(&'b Atom, Use)>) {
+            for literal in literals {
+                match literal {
+                    Literal::Atom(atom) | Literal::Not(atom) if is_inside => atoms.push((atom, Use::Aggregated)),
+                    Literal::Atom(atom) => atoms.push((atom, Use::Positive)),
+                    Literal::Not(atom) => atoms.push((atom, Use::Negated)),
+                    Literal::Aggregate(aggregate) => {
+                        for element in &aggregate.elements {
+                            gather(&element.condition, true, atoms);
                         }
                     }
+                    Literal::Test(_) | Literal::Assign(..) | Literal::Range(..) => {}
                 }
-                _ => {}
             }
         }
+        let mut atoms = Vec::new();
+        gather(&self.literals, false, &mut atoms);
         atoms
     }
 
@@ -289,12 +346,38 @@ pub(crate) struct Query {
     /// For `#range`: the aggregate, whose elements bind the group. The body holds it too, as its only literal.
     pub range: bool,
     pub wanted: Wanted,
+    /// For each column that holds dates, how they are spelled.
+    pub dates: Vec<Option<DateStyle>>,
+}
+
+impl Query {
+    pub fn new(text: String, body: Body, columns: Vec<Var>) -> Self {
+        Self { text, body, columns, range: false, wanted: Wanted::Both, dates: Vec::new() }
+    }
+}
+
+/// Facts written in a program.
+#[derive(Clone, Debug)]
+pub(crate) enum Facts {
+    One(RelationId, Vec<ValueId>, Span),
+    /// With ranges or arithmetic to work out.
+    Computed(Atom, Body),
+}
+
+impl Facts {
+    pub fn span(&self) -> &Span {
+        match self {
+            Self::One(_, _, span) => span,
+            Self::Computed(head, _) => &head.span,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum Command {
     Query(Query),
-    Insert(Atom, Body),
+    /// Facts of one relation.
+    Insert(Vec<Facts>),
     /// The body matches the facts in `row`. They are deleted, or with `cells` changed.
     Alter {
         relation: RelationId,
@@ -305,4 +388,10 @@ pub(crate) enum Command {
     Begin,
     Commit(Span),
     Rollback(Span),
+}
+
+impl Command {
+    pub fn inserted(&self) -> &[Facts] {
+        if let Self::Insert(facts) = self { facts } else { &[] }
+    }
 }

@@ -1,27 +1,35 @@
 //! Names, types, safety and strata; turns sugar into rules and constraints. Knows nothing of data.
 
+mod aggregates;
 mod body;
+mod checker;
 mod commands;
+mod dates;
 mod declare;
 mod definitions;
+mod functions;
 mod ir;
+mod record;
 mod safety;
 mod shape;
 mod strata;
+mod suspicious;
 mod types;
 mod unfold;
 
-pub(crate) use declare::column_type;
+pub(crate) use checker::{Checked, Checker, Parameters};
+pub(crate) use declare::{ROW_ID, declared_column};
+pub(crate) use functions::{regular_expression, unit_of_time};
 pub(crate) use ir::*;
+pub(crate) use record::Definition;
 pub(crate) use shape::{Constraint, Shape};
 pub(crate) use strata::Stratum;
 
-use crate::diagnostic::{Diagnostic, Error, Result, Span};
+use crate::diagnostic::Span;
 use crate::options::Semantics;
-use crate::store::{ColumnType, Dictionary, Value, ValueId};
-use crate::syntax::{Parsed, tree};
-use hashbrown::{HashMap, HashSet};
-use std::borrow::Cow;
+use crate::store::{ColumnType, DateStyle, Dictionary, Value, ValueId, canonical};
+use crate::syntax::tree;
+use hashbrown::HashMap;
 
 pub(crate) const MAX_COLUMNS: usize = 4096;
 
@@ -38,11 +46,14 @@ pub(crate) struct Program {
     pub insertables: Vec<Insertable>,
     pub changeables: Vec<Changeable>,
     pub all_fixed: bool,
+    /// The relations that `#plausible` names, and whether one names none.
+    plausible: Vec<RelationId>,
+    pub all_plausible: bool,
     pub semantics: Option<Semantics>,
     /// Each comes after all that it depends on.
     pub strata: Vec<Stratum>,
     /// Every statement that is not data, a declaration or a command.
-    pub definitions: Vec<Span>,
+    pub definitions: Vec<Definition>,
 }
 
 #[derive(Clone, Debug)]
@@ -69,13 +80,20 @@ pub(crate) struct Column {
     pub stray_cell: Option<String>,
     /// Whether it numbers the rows of a source. It is not in the source, so no repair may change it.
     pub row_id: bool,
+    /// If it holds dates, as their canonical texts: how they are spelled.
+    pub dates: Option<DateStyle>,
 }
 
-#[allow(dead_code)]
 impl Column {
     /// A cell as it is shown to the user.
     pub fn shown(&self, cell: ValueId, dictionary: &Dictionary) -> Value<'static> {
-        dictionary.value(cell).into_owned()
+        self.dates.unwrap_or_default().spell(dictionary.value(cell)).into_owned()
+    }
+
+    /// The cell that is shown as this value.
+    pub fn stored(&self, value: &Value, dictionary: &Dictionary) -> ValueId {
+        let value = value.borrowed();
+        dictionary.intern(&if self.dates.is_some() { canonical(value) } else { value })
     }
 }
 
@@ -89,7 +107,6 @@ impl Relation {
     }
 
     /// A fact as it is shown to the user.
-    #[allow(dead_code)]
     pub fn shown(&self, cells: &[ValueId], dictionary: &Dictionary) -> Vec<Value<'static>> {
         self.columns.iter().zip(cells).map(|(column, &cell)| column.shown(cell, dictionary)).collect()
     }
@@ -127,94 +144,47 @@ impl Program {
 
     /// The same program with one more constraint: that a body holds. It has one more relation, without columns.
     pub fn requiring(&self, body: &Body) -> Self {
-        let (mut program, id, span) = (self.clone(), RelationId(self.relations.len() as u32), body.span.clone());
-        let goal = Atom::new(id, Vec::new(), &span);
-        program.relations.push(Relation { derived: true, ..Relation::new(String::new(), Vec::new(), span) });
-        program.rules.push(Rule { heads: vec![goal.clone()], choice: false, body: body.clone() });
-        let body = Body { literals: vec![Literal::Not(goal)], ..body.clone() };
-        program.constraints.push(Constraint { body, shape: Shape::Denial });
+        let goal = Atom::new(RelationId(self.relations.len() as u32), Vec::new(), &body.span);
+        let rule = Rule { heads: vec![goal.clone()], choice: false, body: body.clone() };
+        let mut program = self.extended(&[0], vec![rule], &body.span);
+        program.constraints.push(Constraint { body: body.with(vec![Literal::Not(goal)]), shape: Shape::Denial });
+        program
+    }
+
+    /// The same program with more rules, and more derived relations of these arities, which have no names.
+    pub fn extended(&self, arities: &[usize], rules: Vec<Rule>, span: &Span) -> Self {
+        let mut program = self.clone();
+        for &arity in arities {
+            program.add_helper(arity, span);
+        }
+        program.rules.extend(rules);
         strata::arrange(&mut program, &mut Vec::new());
         program
+    }
+
+    /// Adds a derived relation that has no name.
+    pub fn add_helper(&mut self, arity: usize, span: &Span) -> RelationId {
+        let relation = Relation::new(String::new(), vec![Column::default(); arity], span.clone());
+        self.relations.push(Relation { derived: true, ..relation });
+        RelationId(self.relations.len() as u32 - 1)
+    }
+
+    #[allow(dead_code)]
+    pub fn is_plausible(&self, id: RelationId) -> bool {
+        self.all_plausible || self.plausible.contains(&id)
+    }
+
+    pub fn has_plausible(&self) -> bool {
+        self.all_plausible || !self.plausible.is_empty()
+    }
+
+    /// The semantics that the program chooses.
+    pub fn own_semantics(&self) -> Semantics {
+        self.semantics.unwrap_or(if self.has_plausible() { Semantics::Attribute } else { Semantics::default() })
     }
 
     /// The bodies of hard and weak constraints.
     pub fn constraint_bodies(&self) -> impl Iterator<Item = &Body> {
         self.constraints.iter().map(|c| &c.body).chain(self.weak.iter().map(|w| &w.body))
     }
-}
-
-/// Facts written in a program.
-pub(crate) enum Facts {
-    One(RelationId, Vec<ValueId>, Span),
-    /// With ranges or arithmetic to work out.
-    Computed(Atom, Body),
-}
-
-/// What statements add to a program.
-pub(crate) struct Checked {
-    /// None if they define nothing.
-    pub program: Option<Program>,
-    pub facts: Vec<Facts>,
-    pub commands: Vec<Command>,
-    pub warnings: Vec<Diagnostic>,
-}
-
-/// The state of one check.
-struct Checker<'a> {
-    program: Cow<'a, Program>,
-    dictionary: &'a Dictionary,
-    /// Relations whose definition has an error of its own, so that their uses are not reported too.
-    unsure: HashSet<String>,
-    facts: Vec<Facts>,
-    commands: Vec<Command>,
-    errors: Vec<Diagnostic>,
-    warnings: Vec<Diagnostic>,
-}
-
-/// Checks statements as additions to a program. `loads` has the columns of each `#load`, or none where it failed.
-pub(crate) fn check(
-    program: &Program,
-    parsed: Parsed,
-    loads: Vec<Option<Vec<Column>>>,
-    dictionary: &Dictionary,
-) -> Result<Checked> {
-    let mut checker = Checker {
-        program: Cow::Borrowed(program),
-        dictionary,
-        unsure: parsed.unsure.into_iter().collect(),
-        facts: Vec::new(),
-        commands: Vec::new(),
-        errors: parsed.errors,
-        warnings: Vec::new(),
-    };
-    checker.declare(&parsed.statements, loads);
-    for statement in &parsed.statements {
-        checker.define(statement);
-    }
-    let Checker { program, facts, commands, mut errors, warnings, .. } = checker;
-    let mut program = match program {
-        Cow::Owned(mut program) => {
-            strata::arrange(&mut program, &mut errors);
-            types::check_definitions(&mut program, &mut errors);
-            Cow::Owned(program)
-        }
-        unchanged => unchanged,
-    };
-    types::check_uses(&program, &facts, &commands, &mut errors);
-    let mut files: Vec<String> = Vec::new();
-    errors.sort_by_cached_key(|error| {
-        error.span().map(|span| {
-            if !files.contains(&span.file.name) {
-                files.push(span.file.name.clone());
-            }
-            (files.iter().position(|file| *file == span.file.name), span.start)
-        })
-    });
-    errors.dedup_by(|a, b| a.message() == b.message() && a.span().map(|s| s.start) == b.span().map(|s| s.start));
-    Error::unless_empty(errors)?;
-    if let Cow::Owned(program) = &mut program {
-        program.constraints.iter_mut().for_each(shape::recognise);
-    }
-    let program = if let Cow::Owned(program) = program { Some(program) } else { None };
-    Ok(Checked { program, facts, commands, warnings })
 }

@@ -19,13 +19,14 @@ impl Scope<'_, '_> {
                 }
             }
         }
-        (!self.failed).then(|| Body { literals, ..self.body.clone() })
+        if self.failed { None } else { Some(self.body.with(literals)) }
     }
 
     /// Reports what stays unbound, given the variables in `bound`. Returns all that occur.
     pub fn bind(&mut self, literals: &mut [Literal], mut bound: Vec<bool>, needed: &[Term]) -> Vec<bool> {
         bound.resize(self.body.names.len(), false);
         let mut waiting: Vec<usize> = (0..literals.len()).collect();
+        // The first round binds by atoms alone, so that an equation on their variables stays a test.
         let mut by_atoms = true;
         loop {
             let before = waiting.len();
@@ -42,9 +43,10 @@ impl Scope<'_, '_> {
                 }
                 !ready
             });
-            if !std::mem::take(&mut by_atoms) && waiting.len() == before {
+            if !by_atoms && waiting.len() == before {
                 break;
             }
+            by_atoms = false;
         }
         let used =
             waiting.iter().flat_map(|&index| literals[index].needs()).chain(needed.iter().filter_map(|t| t.var()));
@@ -73,11 +75,8 @@ fn assign_if_possible(literal: &mut Literal, bound: &[bool]) {
         Literal::Test(test) if equates(test.op) && !test.negated => {
             let assignment = [(0, 1), (1, 0)].into_iter().find_map(|(target, value)| {
                 let var = test.sides[target].var().filter(|&var| !bound[var])?;
-                test.sides[value]
-                    .vars()
-                    .iter()
-                    .all(|&v| bound[v])
-                    .then(|| Literal::Assign(var, test.sides[value].clone()))
+                let is_known = test.sides[value].vars().iter().all(|&v| bound[v]);
+                if is_known { Some(Literal::Assign(var, test.sides[value].clone())) } else { None }
             });
             if let Some(assignment) = assignment {
                 *literal = assignment;

@@ -107,10 +107,12 @@ fn check_actions(program: &Program, errors: &mut Vec<Diagnostic>) {
         }
         for (atom, _) in body.atoms() {
             let stratum = program.stratum(atom.relation);
-            let what = match () {
-                () if stratum.after_guess => "a guessing rule",
-                () if stratum.after_repair || atom.tense != Tense::Current => "`#original`, `#deleted` or `#inserted`",
-                () => continue,
+            let what = if stratum.after_guess {
+                "a guessing rule"
+            } else if stratum.after_repair || atom.tense != Tense::Current {
+                "`#original`, `#deleted` or `#inserted`"
+            } else {
+                continue;
             };
             let error =
                 Diagnostic::error(format!("this statement is evaluated before repair, so it cannot depend on {what}"));

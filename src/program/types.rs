@@ -2,7 +2,10 @@
 //!
 //! A column has a type if it is declared or loaded. A derived column takes the type that all its rules agree on.
 
-use super::{Atom, Body, Column, Command, Expr, Facts, Function, Literal, Program, RelationId, Term};
+use super::{
+    Atom, Body, Column, Command, Comparison, DateFunction, Expr, Facts, Function, Literal, NumberFunction, Operator,
+    Predicate, Program, RelationId, Scalar, Term, TextFunction,
+};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::store::{ColumnType, ValueId};
 
@@ -45,7 +48,10 @@ pub(super) fn check_definitions(program: &mut Program, errors: &mut Vec<Diagnost
             }
         }
         for ((id, position), column) in found {
-            if let Some(new) = column.filter(|_| open(program, id) && !program.relation(id).has_facts) {
+            if let Some(new) = column
+                && open(program, id)
+                && !program.relation(id).has_facts
+            {
                 let column = &mut program.relations[id.index()].columns[position];
                 (column.kind, column.stray_cell) = (new.kind, new.stray_cell);
             }
@@ -69,7 +75,7 @@ pub(super) fn check_definitions(program: &mut Program, errors: &mut Vec<Diagnost
 }
 
 pub(super) fn check_uses(program: &Program, facts: &[Facts], commands: &[Command], errors: &mut Vec<Diagnostic>) {
-    for facts in facts {
+    for facts in facts.iter().chain(commands.iter().flat_map(Command::inserted)) {
         match facts {
             Facts::One(id, values, span) => {
                 let mut typing = Typing { program, vars: Vec::new(), errors };
@@ -82,15 +88,16 @@ pub(super) fn check_uses(program: &Program, facts: &[Facts], commands: &[Command
     }
     for command in commands {
         match command {
-            Command::Query(query) => drop(Typing::of(program, &query.body, errors)),
-            Command::Insert(head, body) => Typing::of(program, body, errors).head(head),
+            Command::Query(query) => {
+                Typing::of(program, &query.body, errors);
+            }
             Command::Alter { relation, body, cells, .. } => {
                 let mut typing = Typing::of(program, body, errors);
                 for &(i, new) in cells.iter() {
                     typing.meet(Known::Column(*relation, i), typing.term(new), &body.span);
                 }
             }
-            _ => {}
+            Command::Insert(_) | Command::Begin | Command::Commit(_) | Command::Rollback(_) => {}
         }
     }
 }
@@ -121,17 +128,62 @@ impl<'a> Typing<'a> {
     }
 
     fn expr(&mut self, expr: &Expr) -> Known {
-        let (operands, span) = match expr {
-            Expr::Var(var) => return self.vars[*var],
-            Expr::Const(value) => return constant(*value),
-            Expr::Abs(inner, span) => (std::slice::from_ref(&**inner), span),
-            Expr::Binary(_, sides, span) => (&sides[..], span),
-        };
-        for operand in operands {
-            let known = self.expr(operand);
-            self.measure(known, span);
+        let operands: Vec<Known> = expr.operands().iter().map(|operand| self.expr(operand)).collect();
+        match expr {
+            Expr::Var(var) => self.vars[*var],
+            Expr::Const(value) => constant(*value),
+            Expr::Abs(_, span) | Expr::Binary(_, _, span) => {
+                for &operand in &operands {
+                    self.measure(operand, span);
+                }
+                // With a date, the result may be one too.
+                let is_sum = matches!(expr, Expr::Binary(Operator::Add | Operator::Subtract, ..));
+                let is_number = |&known: &Known| self.is_number(known) == Some(true);
+                if !is_sum || operands.iter().all(is_number) { Known::Value(true) } else { Known::Nothing }
+            }
+            Expr::Call(scalar, _, span) => self.call(*scalar, &operands, span),
         }
-        Known::Value(true)
+    }
+
+    fn call(&mut self, scalar: Scalar, operands: &[Known], span: &Span) -> Known {
+        match scalar {
+            Scalar::Text(TextFunction::Length | TextFunction::Position | TextFunction::Distance)
+            | Scalar::Date(DateFunction::Part(_) | DateFunction::Weekday)
+            | Scalar::Number(NumberFunction::Cast) => Known::Value(true),
+            Scalar::Number(NumberFunction::Round | NumberFunction::Floor | NumberFunction::Ceil) => {
+                self.measure(operands[0], span);
+                Known::Value(true)
+            }
+            Scalar::Predicate(Predicate::Compare(op)) => {
+                self.compare(operands[0], op, operands[1], span);
+                Known::Value(false)
+            }
+            Scalar::Predicate(Predicate::In) => {
+                for &other in &operands[1..] {
+                    self.meet(operands[0], other, span);
+                }
+                Known::Value(false)
+            }
+            Scalar::Text(_) | Scalar::Date(_) | Scalar::Predicate(_) => Known::Value(false),
+            Scalar::Least | Scalar::Greatest => {
+                for &other in &operands[1..] {
+                    self.compare(operands[0], Comparison::Less, other, span);
+                }
+                Known::Nothing
+            }
+            Scalar::Coalesce | Scalar::Case | Scalar::Canonical | Scalar::Spell(_) => Known::Nothing,
+        }
+    }
+
+    fn compare(&mut self, left: Known, op: Comparison, right: Known, span: &Span) {
+        let before = self.errors.len();
+        if op.is_order() {
+            self.measure(left, span);
+            self.measure(right, span);
+        }
+        if self.errors.len() == before {
+            self.meet(left, right, span);
+        }
     }
 
     fn head(&mut self, atom: &Atom) {
@@ -166,20 +218,14 @@ impl<'a> Typing<'a> {
                 Literal::Not(atom) => self.head(atom),
                 Literal::Test(test) => {
                     let (left, right) = (self.expr(&test.sides[0]), self.expr(&test.sides[1]));
-                    let before = self.errors.len();
-                    if test.op.is_order() {
-                        for side in [left, right] {
-                            self.measure(side, &test.span);
-                        }
-                    }
-                    if self.errors.len() == before {
-                        self.meet(left, right, &test.span);
-                    }
+                    self.compare(left, test.op, right, &test.span);
                 }
                 Literal::Aggregate(aggregate) => {
                     for element in &aggregate.elements {
                         self.literals(&element.condition);
-                        if let Some(&first) = element.terms.first().filter(|_| aggregate.function != Function::Count) {
+                        if let Some(&first) = element.terms.first()
+                            && aggregate.function != Function::Count
+                        {
                             self.measure(self.term(first), &aggregate.span);
                         }
                     }
@@ -235,14 +281,9 @@ impl<'a> Typing<'a> {
         if let Some(cell) = self.column(known).and_then(|column| column.stray_cell.as_ref())
             && let Some((_, column)) = self.describe(known)
         {
-            let error =
-                Diagnostic::error(format!("{column} looks like numbers or dates, but is text because of {cell}"))
-                    .at(span, "this would treat its cells as text");
-            self.errors.push(
-                error.help(
-                    "declare that cell missing with `null = \"...\"`, or the column as `: text` if that is meant",
-                ),
-            );
+            let error = Diagnostic::error(format!("{column} cannot be ordered or computed with, because of {cell}"));
+            let error = error.at(span, "this would treat its cells as text");
+            self.errors.push(error.help("declare the column as `: text` if the order of text is meant"));
         }
     }
 }

@@ -105,24 +105,23 @@ fn rename_terms(terms: &mut [Term], new: &dyn Fn(Var) -> Var) {
 }
 
 impl Expr {
-    fn rename(&mut self, new: &dyn Fn(Var) -> Var) {
-        match self {
-            Self::Var(var) => *var = new(*var),
-            Self::Const(_) => {}
-            Self::Abs(inner, _) => inner.rename(new),
-            Self::Binary(_, sides, _) => {
-                for side in sides.iter_mut() {
-                    side.rename(new);
-                }
-            }
+    pub fn rename(&mut self, new: &dyn Fn(Var) -> Var) {
+        if let Self::Var(var) = self {
+            *var = new(*var);
+        }
+        for operand in self.operands_mut() {
+            operand.rename(new);
         }
     }
 }
 
 impl Literal {
-    fn rename(&mut self, new: &dyn Fn(Var) -> Var) {
+    pub fn rename(&mut self, new: &dyn Fn(Var) -> Var) {
         match self {
-            Self::Atom(atom) | Self::Not(atom) => rename_terms(&mut atom.terms, new),
+            Self::Atom(atom) | Self::Not(atom) => {
+                rename_terms(&mut atom.terms, new);
+                atom.row = atom.row.map(new);
+            }
             Self::Test(test) => {
                 for side in test.sides.iter_mut() {
                     side.rename(new);

@@ -65,7 +65,7 @@ impl Column {
     #[cold]
     fn convert(&self) -> &[ValueId] {
         let ids = self.spelled().map(|cells| cells.ids());
-        let ids = self.ids.get_or_init(|| ids.unwrap_or_default());
+        let ids = self.ids.get_or_init(|| ids.expect("the spellings go only after the ids are set"));
         self.spelled.lock().unwrap_or_else(PoisonError::into_inner).take();
         ids
     }

@@ -3,8 +3,10 @@
 //! A single column of compact ids is addressed directly; everything else goes through a hash table of row numbers.
 
 use super::{Column, IdRange, Table, ValueId};
+use crate::collections::bits::Bits;
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
+use smallvec::SmallVec;
 
 /// Ends a chain of rows.
 pub(crate) const NO_ROW: u32 = u32::MAX;
@@ -28,16 +30,13 @@ struct Heads {
 
 impl Heads {
     fn new(key: &[&[ValueId]], len: usize) -> Self {
-        match key.first().filter(|_| key.len() == 1).map(|column| IdRange::of(column)) {
-            Some(range) if range.suits_words(len) => {
-                Self { low: range.low, dense: vec![0; range.width], sparse: HashTable::new() }
-            }
-            _ => Self {
-                low: 0,
-                dense: Vec::new(),
-                sparse: HashTable::with_capacity(if key.is_empty() { 1 } else { len }),
-            },
+        if let [column] = key
+            && let range = IdRange::of(column)
+            && range.suits_words(len)
+        {
+            return Self { low: range.low, dense: vec![0; range.width], sparse: HashTable::new() };
         }
+        Self { low: 0, dense: Vec::new(), sparse: HashTable::with_capacity(if key.is_empty() { 1 } else { len }) }
     }
 
     /// The row that has the key of `row`, if any. `row` takes its place if there is none, or if `replace`.
@@ -60,11 +59,24 @@ impl Heads {
             }
         }
     }
+
+    /// Forgets the key of a row, which is the one that has it.
+    fn remove(&mut self, key: &[&[ValueId]], row: u32) {
+        if let [column] = key
+            && let Some(slot) = self.dense.get_mut(column[row as usize].0.wrapping_sub(self.low) as usize)
+        {
+            *slot = 0;
+            return;
+        }
+        let hash = hash_row(key.iter().map(|column| column[row as usize]));
+        self.sparse.find_entry(hash, |&other| other == row).expect("the first row of a chain has an entry").remove();
+    }
 }
 
 /// For each of `len` rows, the first row that has the same values in all these columns.
 pub(crate) fn first_equal(key: &[&[ValueId]], len: usize) -> Vec<u32> {
-    let ranges = key.iter().filter(|_| key.len() > 1 && len > 16).map(|column| (IdRange::of(column), column));
+    let tried = if key.len() > 1 && len > 16 { key } else { &[] };
+    let ranges = tried.iter().map(|column| (IdRange::of(column), column));
     let wide = ranges.filter(|(range, _)| range.suits_words(len) && 4 * range.width > len);
     let Some((_, widest)) = wide.max_by_key(|(range, _)| range.width) else {
         let mut heads = Heads::new(key, len);
@@ -83,28 +95,62 @@ pub(crate) fn first_equal(key: &[&[ValueId]], len: usize) -> Vec<u32> {
     first
 }
 
-/// Chains the rows of a table that agree on some columns, dead rows included.
+/// Chains the rows of a table that agree on some columns. Dead rows are included until they are unlinked.
 #[derive(Clone, Debug)]
 pub(crate) struct Index {
     columns: Vec<usize>,
     heads: Heads,
     next: Vec<u32>,
+    /// Empty until a row is unlinked.
+    previous: Vec<u32>,
 }
 
 impl Index {
-    pub(super) fn new(cells: &[Column], len: usize, columns: &[usize]) -> Self {
+    pub(super) fn new(cells: &[Column], len: usize, columns: &[usize], unlinked: &Bits) -> Self {
         let key: Vec<&[ValueId]> = columns.iter().map(|&column| cells[column].ids()).collect();
         let (mut heads, mut next) = (Heads::new(&key, len), vec![0; len]);
         for row in (0..len).rev() {
-            next[row] = heads.enter(&key, row as u32, true);
+            next[row] = if unlinked.has(row) { NO_ROW } else { heads.enter(&key, row as u32, true) };
         }
-        Self { columns: columns.to_vec(), heads, next }
+        Self { columns: columns.to_vec(), heads, next, previous: Vec::new() }
     }
 
-    /// Enters the row that was just appended.
-    pub(super) fn push(&mut self, cells: &[Column]) {
-        let key: smallvec::SmallVec<[&[ValueId]; 4]> = self.columns.iter().map(|&column| cells[column].ids()).collect();
-        self.next.push(self.heads.enter(&key, self.next.len() as u32, true));
+    fn key<'c>(&self, cells: &'c [Column]) -> SmallVec<[&'c [ValueId]; 4]> {
+        self.columns.iter().map(|&column| cells[column].ids()).collect()
+    }
+
+    /// Puts a row that was just appended, or that was unlinked, at the start of its chain.
+    pub(super) fn link(&mut self, cells: &[Column], row: u32) {
+        let after = self.heads.enter(&self.key(cells), row, true);
+        self.next.resize(self.next.len().max(row as usize + 1), NO_ROW);
+        self.next[row as usize] = after;
+        if !self.previous.is_empty() {
+            self.previous.resize(self.next.len(), NO_ROW);
+            self.previous[row as usize] = NO_ROW;
+            if after != NO_ROW {
+                self.previous[after as usize] = row;
+            }
+        }
+    }
+
+    pub(super) fn unlink(&mut self, cells: &[Column], row: u32) {
+        if self.previous.is_empty() {
+            self.previous = vec![NO_ROW; self.next.len()];
+            for (row, &after) in (0..).zip(&self.next).filter(|(_, after)| **after != NO_ROW) {
+                self.previous[after as usize] = row;
+            }
+        }
+        let (before, after) = (self.previous[row as usize], std::mem::replace(&mut self.next[row as usize], NO_ROW));
+        if after != NO_ROW {
+            self.previous[after as usize] = before;
+        }
+        match (before, after) {
+            (NO_ROW, NO_ROW) => self.heads.remove(&self.key(cells), row),
+            (NO_ROW, _) => {
+                self.heads.enter(&self.key(cells), after, true);
+            }
+            _ => self.next[before as usize] = after,
+        }
     }
 
     pub fn columns(&self) -> &[usize] {

@@ -3,6 +3,7 @@
 use num_bigint::BigInt;
 use rust_decimal::Decimal;
 use std::fmt;
+use std::str::FromStr;
 
 const DIGITS: u32 = 28;
 const LIMIT: i128 = 10i128.pow(DIGITS);
@@ -77,6 +78,21 @@ impl Number {
         i64::try_from(self.scaled(0)?).ok()
     }
 
+    /// The nearest floating-point number.
+    pub fn to_f64(self) -> f64 {
+        self.to_string().parse().expect("digits with a point are a float")
+    }
+
+    /// The digits as a whole number, and how many of them stand after the point. No zero ends a fraction.
+    pub fn to_parts(self) -> (i128, u32) {
+        (self.0.mantissa(), self.scale())
+    }
+
+    /// `digits / 10^places`.
+    pub fn from_parts(digits: i128, places: u32) -> Result<Self, NotANumber> {
+        if digits == 0 { Ok(Self::ZERO) } else { Self::new(digits, places).ok_or(NotANumber) }
+    }
+
     /// Both numbers as whole multiples of one power of ten.
     fn aligned(self, other: Self) -> (BigInt, BigInt, u32) {
         let scale = self.scale().max(other.scale());
@@ -98,6 +114,19 @@ impl Number {
 
     pub(crate) fn ceil(self) -> i128 {
         -self.negated().floor()
+    }
+
+    /// Rounded half away from zero to so many places, or if they are negative, to tens, hundreds and so on.
+    pub(crate) fn rounded(self, places: i64) -> Option<Self> {
+        let dropped = i64::from(self.scale()).saturating_sub(places);
+        if dropped <= 0 {
+            return Some(self);
+        }
+        if dropped > DIGITS.into() {
+            return Some(Self::ZERO);
+        }
+        let (mantissa, unit) = (self.0.mantissa(), 10i128.pow(dropped as u32));
+        Self::new((mantissa + mantissa.signum() * unit / 2) / unit * unit, self.scale())
     }
 
     /// The whole numbers next to this number times `10^scale`, saturating.
@@ -129,6 +158,12 @@ impl Number {
 
     /// The quotient by a divisor other than zero, rounded half to even at 12 places.
     pub(crate) fn divided(self, divisor: Self) -> Option<Self> {
+        let scale = self.scale().max(divisor.scale());
+        if let (Some(a), Some(b)) = (self.scaled(scale + DIVISION_PLACES), divisor.scaled(scale)) {
+            let (quotient, rest) = (a.abs() / b.abs(), a.abs() % b.abs());
+            let up = rest > b.abs() - rest || (rest == b.abs() - rest && quotient % 2 == 1);
+            return Self::new((quotient + i128::from(up)) * a.signum() * b.signum(), DIVISION_PLACES);
+        }
         let (a, b, _) = self.abs().aligned(divisor.abs());
         let a = a * 10i64.pow(DIVISION_PLACES);
         let (quotient, twice_rest) = (&a / &b, &a % &b * 2);
@@ -163,6 +198,37 @@ impl From<i64> for Number {
     }
 }
 
+/// A text or float is no number, or has more than 28 digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NotANumber;
+
+impl fmt::Display for NotANumber {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("not a decimal number of up to 28 digits")
+    }
+}
+
+impl std::error::Error for NotANumber {}
+
+impl FromStr for Number {
+    type Err = NotANumber;
+
+    /// Reads `-12.5` or `1e-3`.
+    fn from_str(text: &str) -> Result<Self, NotANumber> {
+        Self::parse(text).ok_or(NotANumber)
+    }
+}
+
+impl TryFrom<f64> for Number {
+    type Error = NotANumber;
+
+    /// The shortest decimal that gives the float back.
+    fn try_from(float: f64) -> Result<Self, NotANumber> {
+        format!("{float:e}").parse()
+    }
+}
+
 impl fmt::Display for Number {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
@@ -194,6 +260,15 @@ mod tests {
         assert_eq!(n("9999999999999999999999999999").plus(n("1")), None);
         assert_eq!(n("1000000000000000000000000000").plus(n("0.5")), None);
         assert_eq!(n("0.00000000000001").times(n("0.000000000000001")), None);
+    }
+
+    #[test]
+    fn rounding_goes_half_away_from_zero() {
+        for (number, places, rounded) in [("2.5", 0, "3"), ("-2.345", 2, "-2.35"), ("149", -2, "100"), ("0.4", 0, "0")]
+        {
+            assert_eq!(n(number).rounded(places), Some(n(rounded)));
+        }
+        assert_eq!((n("7").rounded(i64::MIN), n("0.7").rounded(i64::MAX)), (Some(n("0")), Some(n("0.7"))));
     }
 
     #[test]

@@ -1,9 +1,11 @@
 //! A relation's facts as columns of ids.
 //!
-//! Rows are only ever appended or marked dead, so a row number names one fact for good, and indexes stay valid.
+//! Rows are only ever appended or marked dead, so a row number names one fact for as long as its table lives, and indexes
+//! stay valid.
 
-use super::{Column, IdRange, Index, ValueId};
+use super::{Column, Dictionary, IdRange, Index, ValueId};
 use crate::collections::bits::Bits;
+use hashbrown::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 #[derive(Debug, Default)]
@@ -12,6 +14,10 @@ pub(crate) struct Table {
     len: usize,
     dead: Bits,
     dead_count: usize,
+    /// The rows that have died since dead rows were last unlinked.
+    dying: Vec<u32>,
+    /// The dead rows that no index has.
+    unlinked: Bits,
     learned: Mutex<Learned>,
 }
 
@@ -23,11 +29,21 @@ struct Learned {
     spreads: Vec<(usize, f64, usize)>,
     /// A column, and the rows whose id there is that of another row too.
     repeating: Option<(usize, Arc<Vec<u32>>)>,
+    caseless: HashMap<usize, Caseless>,
+}
+
+/// A row for each text of a column, by the hash of its lower case.
+#[derive(Debug, Default)]
+struct Caseless {
+    rows: HashMap<u64, u32>,
+    /// How many rows of the table have been entered.
+    len: usize,
 }
 
 impl Clone for Table {
     fn clone(&self) -> Self {
-        Self { columns: self.columns.clone(), dead: self.dead.clone(), learned: Mutex::default(), ..*self }
+        let (dead, dying, unlinked) = (self.dead.clone(), self.dying.clone(), self.unlinked.clone());
+        Self { columns: self.columns.clone(), dead, dying, unlinked, learned: Mutex::default(), ..*self }
     }
 }
 
@@ -84,9 +100,35 @@ impl Table {
     }
 
     pub fn set_alive(&mut self, row: u32, alive: bool) {
-        if self.is_alive(row) != alive {
-            self.dead.flip(row as usize);
-            self.dead_count = if alive { self.dead_count - 1 } else { self.dead_count + 1 };
+        if self.is_alive(row) == alive {
+            return;
+        }
+        self.dead.flip(row as usize);
+        if !alive {
+            self.dead_count += 1;
+            self.dying.push(row);
+            return;
+        }
+        self.dead_count -= 1;
+        if self.unlinked.has(row as usize) {
+            self.unlinked.flip(row as usize);
+            self.each_index(|index, cells| index.link(cells, row));
+        }
+    }
+
+    /// Takes the dead rows out of the indexes, so that a key whose row has often changed is no slower to look up.
+    pub fn unlink_dead_rows(&mut self) {
+        for row in std::mem::take(&mut self.dying) {
+            if !self.is_alive(row) && !self.unlinked.has(row as usize) {
+                self.unlinked.flip(row as usize);
+                self.each_index(|index, cells| index.unlink(cells, row));
+            }
+        }
+    }
+
+    fn each_index(&mut self, change: impl Fn(&mut Index, &[Column])) {
+        for index in &mut self.learned.get_mut().unwrap_or_else(PoisonError::into_inner).indexes {
+            change(Arc::make_mut(index), &self.columns);
         }
     }
 
@@ -95,13 +137,11 @@ impl Table {
         for (column, &value) in self.columns.iter_mut().zip(values) {
             column.ids_mut().push(value);
         }
+        let row = self.len as u32;
         self.len += 1;
-        let learned = self.learned.get_mut().unwrap_or_else(PoisonError::into_inner);
-        learned.repeating = None;
-        for index in &mut learned.indexes {
-            Arc::make_mut(index).push(&self.columns);
-        }
-        self.len as u32 - 1
+        self.learned.get_mut().unwrap_or_else(PoisonError::into_inner).repeating = None;
+        self.each_index(|index, cells| index.link(cells, row));
+        row
     }
 
     /// Appends `len` rows without looking for equal ones.
@@ -124,6 +164,39 @@ impl Table {
         index.rows(index.head(self, &key)).find(equal)
     }
 
+    /// Whether a living row has a value in a column.
+    pub fn has(&self, column: usize, value: ValueId) -> bool {
+        if self.has_index(&[column]) {
+            let index = self.index(&[column]);
+            return index.rows(index.head(self, &[value])).any(|row| self.is_alive(row));
+        }
+        const STEP: usize = 256;
+        let cells = self.column(column);
+        let mut likely = (0..)
+            .step_by(STEP)
+            .zip(cells.chunks(STEP))
+            .filter(|(_, ids)| ids.iter().fold(false, |any, &id| any | (id == value)));
+        likely.any(|(start, ids)| (start..).zip(ids).any(|(row, &id)| id == value && self.is_alive(row)))
+    }
+
+    /// A text of a column that is the given one but for letter case. One whose last row has died is missed.
+    pub fn in_any_case<'d>(&self, column: usize, text: &str, dictionary: &'d Dictionary) -> Option<&'d str> {
+        let hash = |text: &str| {
+            let lower = text.chars().flat_map(char::to_lowercase);
+            lower.fold(0, |hash: u64, c| (hash.rotate_left(23) ^ u64::from(c)).wrapping_mul(0x9e37_79b9_7f4a_7c15))
+        };
+        let (cells, mut learned) = (self.column(column), self.learned());
+        let known = learned.caseless.entry(column).or_default();
+        for (row, &cell) in cells.iter().enumerate().skip(known.len) {
+            if let Some(text) = dictionary.as_text(cell) {
+                known.rows.insert(hash(text), row as u32);
+            }
+        }
+        known.len = self.len;
+        let row = *known.rows.get(&hash(text)).filter(|&&row| self.is_alive(row))?;
+        dictionary.as_text(cells[row as usize]).filter(|found| found.to_lowercase() == text.to_lowercase())
+    }
+
     fn learned(&self) -> MutexGuard<'_, Learned> {
         self.learned.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -140,7 +213,7 @@ impl Table {
         }
         let mut learned = self.learned();
         learned.indexes.iter().find(|index| index.columns() == columns).cloned().unwrap_or_else(|| {
-            let index = Arc::new(Index::new(&self.columns, self.len, columns));
+            let index = Arc::new(Index::new(&self.columns, self.len, columns, &self.unlinked));
             learned.indexes.push(index.clone());
             index
         })

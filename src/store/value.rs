@@ -41,6 +41,62 @@ impl Value<'_> {
     }
 }
 
+impl From<Number> for Value<'_> {
+    fn from(number: Number) -> Self {
+        Self::Number(number)
+    }
+}
+
+impl From<i64> for Value<'_> {
+    fn from(whole: i64) -> Self {
+        Self::Number(whole.into())
+    }
+}
+
+impl<'a> From<&'a str> for Value<'a> {
+    fn from(text: &'a str) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+impl From<String> for Value<'_> {
+    fn from(text: String) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+/// The text `true` or `false`, as in a loaded table.
+impl From<bool> for Value<'_> {
+    fn from(truth: bool) -> Self {
+        Self::from(if truth { "true" } else { "false" })
+    }
+}
+
+impl<T: Into<Self>> From<Option<T>> for Value<'_> {
+    fn from(value: Option<T>) -> Self {
+        value.map_or(Self::Null, T::into)
+    }
+}
+
+/// A text in double quotes, as a program would have it.
+pub(crate) struct Quoted<'a>(pub &'a str);
+
+impl fmt::Display for Quoted<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_char('"')?;
+        for c in self.0.chars() {
+            match c {
+                '"' | '\\' => write!(f, "\\{c}")?,
+                '\n' => f.write_str("\\n")?,
+                '\t' => f.write_str("\\t")?,
+                c if c.is_control() => write!(f, "\\u{{{:x}}}", u32::from(c))?,
+                c => f.write_char(c)?,
+            }
+        }
+        f.write_char('"')
+    }
+}
+
 /// Whether a text can be written in a program without quotes.
 fn is_plain_name(text: &str) -> bool {
     text.starts_with(|c: char| c.is_ascii_lowercase())
@@ -54,19 +110,7 @@ impl fmt::Display for Value<'_> {
             Self::Infimum => f.write_str("#inf"),
             Self::Number(number) => number.fmt(f),
             Self::Text(text) if is_plain_name(text) => f.write_str(text),
-            Self::Text(text) => {
-                f.write_char('"')?;
-                for c in text.chars() {
-                    match c {
-                        '"' | '\\' => write!(f, "\\{c}")?,
-                        '\n' => f.write_str("\\n")?,
-                        '\t' => f.write_str("\\t")?,
-                        c if c.is_control() => write!(f, "\\u{{{:x}}}", u32::from(c))?,
-                        c => f.write_char(c)?,
-                    }
-                }
-                f.write_char('"')
-            }
+            Self::Text(text) => Quoted(text).fmt(f),
             Self::Supremum => f.write_str("#sup"),
             Self::Null => f.write_str("null"),
         }
@@ -78,7 +122,7 @@ impl fmt::Display for Value<'_> {
 pub(crate) enum ColumnType {
     Number,
     Text,
-    /// ISO text, which sorts by time.
+    /// ISO text, one for each instant.
     Date,
 }
 

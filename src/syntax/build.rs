@@ -26,8 +26,12 @@ impl Builder {
         Span::new(&self.file, start, end)
     }
 
+    pub fn text(&self, start: usize, end: usize) -> String {
+        self.file.text()[start..end].to_owned()
+    }
+
     pub fn name(&self, start: usize, end: usize) -> Name {
-        Name { text: self.file.text()[start..end].to_owned(), quoted: false, span: self.span(start, end) }
+        Name { text: self.text(start, end), quoted: false, span: self.span(start, end) }
     }
 
     pub fn quoted(&self, start: usize, end: usize) -> Parsed<Name> {
@@ -64,6 +68,7 @@ impl Builder {
             }
             ExprKind::Negate(inner) | ExprKind::Abs(inner) => inner.depth + 1,
             ExprKind::Binary(_, sides) | ExprKind::Range(sides) => sides[0].depth.max(sides[1].depth) + 1,
+            ExprKind::Function(_, operands) => operands.iter().map(|part| part.depth + 1).max().unwrap_or(0),
             _ => 0,
         };
         let span = self.span(start, end);

@@ -1,7 +1,7 @@
 //! Says what a syntax error is in the user's words, and what to write instead.
 
 use super::build::Builder;
-use super::token::{KEYWORDS, Token};
+use super::token::{Token, directives};
 use crate::diagnostic::{Diagnostic, Span, closest};
 use lalrpop_util::ParseError;
 
@@ -70,7 +70,7 @@ fn well_known(before: Option<(Token, Span)>, token: Token, found: &Span, asp: bo
         (_, Token::Directive) => {
             let error = Diagnostic::error(format!("`{text}` is not supported: there is no such directive"))
                 .at(found, "unknown");
-            match closest(text, KEYWORDS.iter().copied()) {
+            match closest(text, directives()) {
                 Some(word) => error.help(format!("did you mean `{word}`?")),
                 None => error.help("remove the statement; a comment starts with `%`"),
             }
@@ -117,15 +117,17 @@ pub(crate) fn upper_case(name: &Span) -> Diagnostic {
 }
 
 fn in_words(wants: &dyn Fn(&str) -> bool, at_start: bool) -> String {
-    let class = match () {
-        () if at_start => return "a fact, a rule, a constraint or a query".to_owned(),
-        () if wants("not") => Some("an atom or a comparison"),
-        () if wants("#abs") && !wants(".") => Some("a value or a variable"),
-        () if wants("number") && !wants(".") => Some("a name or a value"),
-        () if wants("name") && !wants("#abs") => Some("a name"),
-        () if wants("text") && !wants("#abs") => Some("a text in double quotes"),
-        () => None,
-    };
+    if at_start {
+        return "a fact, a rule, a constraint or a query".to_owned();
+    }
+    let classes = [
+        (wants("not"), "an atom or a comparison"),
+        (wants("#abs") && !wants("."), "a value or a variable"),
+        (wants("number") && !wants("."), "a name or a value"),
+        (wants("name") && !wants("#abs"), "a name"),
+        (wants("text") && !wants("#abs"), "a text in double quotes"),
+    ];
+    let class = classes.into_iter().find(|&(applies, _)| applies).map(|(_, class)| class);
     let marks = [".", ",", ")", "}", "]", ":-", "->", "=", "(", "{"].into_iter().filter(|mark| wants(mark));
     let marks = marks.filter(|mark| class.is_none() || !"({".contains(mark)).take(3).map(|mark| format!("`{mark}`"));
     let mut words: Vec<String> = class.map(str::to_owned).into_iter().chain(marks).collect();

@@ -1,7 +1,9 @@
 //! Text to a tree with spans. Knows nothing of data.
 
 mod build;
+pub mod lexer;
 mod mistake;
+pub(crate) mod scalar;
 mod token;
 pub(crate) mod tree;
 
@@ -14,11 +16,11 @@ pub(crate) use build::MAX_NESTING;
 pub(crate) use mistake::upper_case;
 
 use crate::budget::{Budget, Stopped};
-use crate::diagnostic::{Diagnostic, File, Span};
+use crate::diagnostic::{Diagnostic, ErrorKind, File, Span};
 use build::Builder;
 use std::sync::Arc;
 use token::Token;
-use tree::Statement;
+use tree::{Kind, Name, Statement};
 
 /// More syntax errors than this mean that the file is not a program at all.
 const MAX_ERRORS: usize = 25;
@@ -33,12 +35,14 @@ pub(crate) struct Parsed {
 }
 
 /// Parses every statement of a file that can be parsed. A `?-` is implied if `query` and the text has none.
-pub(crate) fn parse(file: &Arc<File>, asp: bool, query: bool, budget: &Budget) -> Result<Parsed, Stopped> {
+pub(crate) fn parse(file: &Arc<File>, mut asp: bool, query: bool, budget: &Budget) -> Result<Parsed, Stopped> {
     let (builder, parser) = (Builder { file: file.clone() }, cqa::StatementParser::new());
     let mut parsed = Parsed::default();
     let mut tokens = token::tokens(file.text()).peekable();
     let mut statement = Vec::new();
-    while let Some(&(start, first, _)) = tokens.peek().filter(|_| parsed.errors.len() < MAX_ERRORS) {
+    while let Some(&(start, first, _)) = tokens.peek()
+        && parsed.errors.len() < MAX_ERRORS
+    {
         budget.check()?;
         statement.clear();
         if query && !matches!(first, Token::Ask | Token::Keyword("#certain" | "#possible" | "#show" | "#range")) {
@@ -76,15 +80,33 @@ pub(crate) fn parse(file: &Arc<File>, asp: bool, query: bool, budget: &Budget) -
             result.map_err(|error| mistake::describe(error, &statement, &builder, asp))
         };
         match result {
+            Ok(Kind::Dialect(name)) => match name.text.as_str() {
+                "cqa" | "lp" => asp = name.text == "lp",
+                _ => parsed.errors.push(
+                    Diagnostic::error(format!("`{}` is no dialect", name.text))
+                        .at(&name.span, "unknown")
+                        .help("write `cqa` or `lp`"),
+                ),
+            },
             Ok(kind) => parsed.statements.push(Statement { kind, span, asp }),
             Err(error) => {
-                parsed.errors.push(error);
+                parsed.errors.push(error.of_kind(ErrorKind::Syntax));
                 let names = statement.iter().filter(|t| matches!(t.1, Token::Name | Token::Variable));
                 parsed.unsure.extend(names.map(|t| file.text()[t.0..t.2].to_lowercase()));
             }
         }
     }
     Ok(parsed)
+}
+
+/// A name that was not parsed, if a program could refer to a relation by it.
+pub(crate) fn relation_name(text: &str, span: &Span) -> Result<Name, Diagnostic> {
+    if token::tokens(text).eq([(0, Token::Name, text.len())]) && text != "null" {
+        return Ok(Name::plain(text, span));
+    }
+    Err(Diagnostic::error(format!("`{text}` cannot be the name of a relation"))
+        .help("start it with a lower-case letter, and use only letters, digits and `_`")
+        .of_kind(ErrorKind::Call))
 }
 
 /// A stretch of a program on one line, without its comments.

@@ -1,5 +1,6 @@
 //! The words of the language.
 
+use super::scalar::FUNCTIONS;
 use logos::{FilterResult, Lexer, Logos};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +16,8 @@ pub(crate) enum Token {
     Number,
     #[token("\"", text)]
     Text,
+    #[regex(r"\$[\p{L}\p{N}_]+")]
+    Parameter,
     #[token("not", priority = 10)]
     Not,
 
@@ -91,11 +94,14 @@ pub(crate) enum Token {
     #[token("**")]
     Stray,
     Keyword(&'static str),
+    /// The name of one of the [`FUNCTIONS`].
+    Function,
 }
 
-/// The words that may follow `#`.
-pub(super) const KEYWORDS: &[&str] = &[
+/// The words with `#` that the grammar knows.
+const KEYWORDS: &[&str] = &[
     "#abs",
+    "#avg",
     "#begin",
     "#certain",
     "#change",
@@ -105,6 +111,7 @@ pub(super) const KEYWORDS: &[&str] = &[
     "#count",
     "#delete",
     "#deleted",
+    "#dialect",
     "#fd",
     "#fixed",
     "#foreign",
@@ -122,6 +129,7 @@ pub(super) const KEYWORDS: &[&str] = &[
     "#minimise",
     "#minimize",
     "#original",
+    "#plausible",
     "#possible",
     "#range",
     "#relation",
@@ -157,14 +165,24 @@ fn text(lexer: &mut Lexer<Token>) -> bool {
     false
 }
 
+/// Every word with `#`: directives, aggregates and functions.
+pub fn directives() -> impl Iterator<Item = &'static str> {
+    KEYWORDS.iter().copied().chain(FUNCTIONS.iter().map(|function| function.0))
+}
+
+fn directive(word: &str) -> Token {
+    match KEYWORDS.iter().find(|keyword| **keyword == word) {
+        Some(keyword) => Token::Keyword(keyword),
+        None if FUNCTIONS.iter().any(|function| function.0 == word) => Token::Function,
+        None => Token::Directive,
+    }
+}
+
 /// The tokens of a text, each between its byte offsets.
 pub(super) fn tokens(text: &str) -> impl Iterator<Item = (usize, Token, usize)> {
     Token::lexer(text).spanned().map(|(token, span)| {
         let token = match token {
-            Ok(Token::Directive) => KEYWORDS
-                .iter()
-                .find(|word| **word == &text[span.clone()])
-                .map_or(Token::Directive, |w| Token::Keyword(w)),
+            Ok(Token::Directive) => directive(&text[span.clone()]),
             token => token.unwrap_or(Token::Stray),
         };
         (span.start, token, span.end)

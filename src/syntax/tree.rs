@@ -1,9 +1,11 @@
 //! A program as it was written.
 //!
+//! The tree holds its own names and values, and spans serve only for messages, so any front end can build one.
 //! Atoms are parsed as expressions, since `a` and `-a` can start either; the checker tells them apart.
 
 use crate::diagnostic::Span;
-use crate::store::Number;
+use crate::store::{Number, Value};
+use std::cmp::Ordering;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Statement {
@@ -20,10 +22,14 @@ pub(crate) enum Kind {
     Choice(Aggregate, Vec<Literal>),
     Denial(Vec<Literal>),
     Weak(Vec<Weak>),
+    /// Facts that were given as values.
+    Rows(Name, Vec<Vec<Value<'static>>>),
     Relation(Name, Vec<Column>),
     Load(Box<Load>),
     Include(Name),
     Semantics(Name),
+    /// How the rest of the file is read.
+    Dialect(Name),
     Const(Name, Expr),
     Dependency {
         relation: Name,
@@ -36,6 +42,7 @@ pub(crate) enum Kind {
     Weight(Priced),
     Insertable(Priced),
     Changeable(Priced),
+    Plausible(Vec<Name>),
     /// `?-`, `#certain` or `#possible`, with the span of the body.
     Query(Ask, Vec<Literal>, Span),
     Show(Option<Expr>),
@@ -46,6 +53,42 @@ pub(crate) enum Kind {
     Begin,
     Commit,
     Rollback,
+}
+
+impl Kind {
+    /// Whether it is part of the program proper: neither data, nor a declaration, nor a command.
+    pub fn is_definition(&self) -> bool {
+        match self {
+            Self::Rule(heads, body) => heads.len() > 1 || !body.is_empty(),
+            Self::Choice(..)
+            | Self::Denial(_)
+            | Self::Weak(_)
+            | Self::Semantics(_)
+            | Self::Const(..)
+            | Self::Dependency { .. }
+            | Self::Key(..)
+            | Self::Foreign(_)
+            | Self::Fixed(..)
+            | Self::Weight(_)
+            | Self::Insertable(_)
+            | Self::Changeable(_)
+            | Self::Plausible(_) => true,
+            Self::Rows(..)
+            | Self::Relation(..)
+            | Self::Load(_)
+            | Self::Include(_)
+            | Self::Dialect(_)
+            | Self::Query(..)
+            | Self::Show(_)
+            | Self::Range(..)
+            | Self::Insert(_)
+            | Self::Delete(_)
+            | Self::Change(_)
+            | Self::Begin
+            | Self::Commit
+            | Self::Rollback => false,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +103,12 @@ pub(crate) struct Name {
     pub text: String,
     pub quoted: bool,
     pub span: Span,
+}
+
+impl Name {
+    pub fn plain(text: impl Into<String>, span: &Span) -> Self {
+        Self { text: text.into(), quoted: false, span: span.clone() }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -146,6 +195,7 @@ pub(crate) enum Function {
     Sum,
     Min,
     Max,
+    Average,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -170,6 +220,18 @@ impl Comparison {
             Self::Greater => Self::Less,
             Self::AtLeast => Self::AtMost,
             symmetric => symmetric,
+        }
+    }
+
+    /// Whether it holds of two values in this order.
+    pub fn accepts(self, order: Ordering) -> bool {
+        match self {
+            Self::Equal | Self::Is => order.is_eq(),
+            Self::Unequal | Self::IsNot => order.is_ne(),
+            Self::Less => order.is_lt(),
+            Self::AtMost => order.is_le(),
+            Self::Greater => order.is_gt(),
+            Self::AtLeast => order.is_ge(),
         }
     }
 
@@ -200,13 +262,16 @@ pub(crate) struct Expr {
 pub(crate) enum ExprKind {
     Number(Number),
     Text(String),
-    /// Spelled by the span, as is a variable.
-    Name,
-    Variable,
+    Name(String),
+    Variable(String),
+    /// `$name`, without the sign.
+    Parameter(String),
     Infimum,
     Supremum,
-    /// A name with arguments; the name is the given number of bytes at the start of the span.
-    Call(u32, Vec<Argument>),
+    /// A name with arguments.
+    Call(String, Vec<Argument>),
+    /// A function such as `#lower`, with its name.
+    Function(String, Vec<Expr>),
     Negate(Box<Expr>),
     Abs(Box<Expr>),
     Binary(Operator, Box<[Expr; 2]>),
@@ -224,6 +289,10 @@ pub(crate) struct Argument {
 }
 
 impl Expr {
+    pub fn is_blank(&self) -> bool {
+        matches!(&self.kind, ExprKind::Variable(name) if name == "_")
+    }
+
     /// The expressions directly inside, without column names.
     pub fn children(&self) -> Vec<&Expr> {
         match &self.kind {
@@ -232,7 +301,14 @@ impl Expr {
             }
             ExprKind::Negate(inner) | ExprKind::Abs(inner) => vec![inner],
             ExprKind::Binary(_, sides) | ExprKind::Range(sides) => sides.iter().collect(),
-            _ => Vec::new(),
+            ExprKind::Function(_, operands) => operands.iter().collect(),
+            ExprKind::Number(_)
+            | ExprKind::Text(_)
+            | ExprKind::Name(_)
+            | ExprKind::Variable(_)
+            | ExprKind::Parameter(_)
+            | ExprKind::Infimum
+            | ExprKind::Supremum => Vec::new(),
         }
     }
 }

@@ -5,7 +5,7 @@ use super::look::Tint;
 use super::page::Page;
 use super::words::{cost, counted, grouped};
 use super::{Shown, printed, text, whole};
-use cqalog::{Change, Fact, Repair, Repairs, Semantics, Status, Value};
+use cqalog::{Change, Fact, Repair, Repairs, Status, Value};
 
 impl Shown for Repairs {
     fn text(&self, page: &mut Page) {
@@ -22,12 +22,14 @@ impl Shown for Repairs {
             };
             page.say(0, Tint::Doubt, what);
         }
-        let aside = if page.semantics == Semantics::Subset { " (by weak constraints alone)" } else { "" };
+        let aside = if page.semantics.weighs_actions() { "" } else { " (by weak constraints alone)" };
         let mut figure = |name: &str, value: &str| page.line(0, &[(Tint::Plain, name), (Tint::Strong, value)]);
         if let Some(found) = &self.cost {
             figure(if proven { "Least cost: " } else { "Best cost found: " }, &(cost(found) + aside));
         }
-        if let Some(bound) = self.lower_bound.as_ref().filter(|_| !proven) {
+        if let Some(bound) = &self.lower_bound
+            && !proven
+        {
             figure("Proven lower bound: ", &cost(bound));
         }
         match &self.count {
@@ -132,13 +134,15 @@ pub fn tables(page: &mut Page, repair: &Repair) {
 
 /// Enough of a fact to know it by, next to its place.
 fn label(fact: &Fact) -> String {
-    let cells = fact.values.iter().take(4).map(ToString::to_string).chain((fact.values.len() > 4).then(|| "…".into()));
-    format!("({})", cells.collect::<Vec<_>>().join(", "))
+    let cells: Vec<_> = fact.values.iter().take(4).map(ToString::to_string).collect();
+    format!("({}{})", cells.join(", "), if fact.values.len() > cells.len() { ", …" } else { "" })
 }
 
 /// Adds the actions of a repair; if `placed`, with the file and line of each fact.
 pub fn json(object: &mut Object, repair: &Repair, placed: bool) {
-    let fact = |object: &mut Object, fact: &Fact| _ = object.fact(fact).place(fact.place.as_ref().filter(|_| placed));
+    let fact = |object: &mut Object, fact: &Fact| {
+        object.fact(fact).place(if placed { fact.place.as_ref() } else { None });
+    };
     object.objects("delete", &repair.delete, fact).objects("insert", &repair.insert, fact);
     object.objects("change", &repair.change, |object, change| {
         fact(object, &change.fact);

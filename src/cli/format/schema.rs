@@ -1,24 +1,37 @@
 //! Column names, and which columns of a wide fact are worth showing.
 
 use super::words::visible;
-use cqalog::{Engine, Fact, Statement, Value};
+use cqalog::{Columns, Constraint, ConstraintKind, Engine, Fact, Statement, Value};
 use std::collections::HashMap;
-use std::slice;
 
 /// A fact with up to this many columns is always shown whole.
 const NARROW: usize = 5;
 
-/// The column names of each relation that has them.
-pub struct Schema(HashMap<(String, usize), Vec<String>>);
+pub struct Schema {
+    /// The column names of each relation that has them.
+    columns: HashMap<String, Vec<String>>,
+    constraints: Vec<Constraint>,
+}
 
 impl Schema {
     pub fn of(engine: &Engine) -> Self {
         let named = engine.relations().into_iter().filter(|relation| has_names(&relation.columns));
-        Self(named.map(|relation| ((relation.name, relation.columns.len()), relation.columns)).collect())
+        Self {
+            columns: named.map(|relation| (relation.name, relation.columns)).collect(),
+            constraints: engine.constraints(),
+        }
     }
 
     fn names(&self, fact: &Fact) -> Option<&[String]> {
-        self.0.get(&(fact.relation.clone(), fact.values.len())).map(Vec::as_slice)
+        self.columns.get(&fact.relation).map(Vec::as_slice).filter(|names| names.len() == fact.values.len())
+    }
+
+    pub fn name(&self, relation: &str, column: usize) -> Option<&str> {
+        self.columns.get(relation)?.get(column).map(String::as_str)
+    }
+
+    pub fn kind(&self, constraint: &Statement) -> Option<&ConstraintKind> {
+        self.constraints.iter().find(|known| known.statement == *constraint).map(|known| &known.kind)
     }
 
     /// The name of a column, or else its position from 1.
@@ -40,8 +53,8 @@ impl Schema {
     pub fn atom_of(&self, fact: &Fact, columns: &[usize]) -> String {
         let Some(names) = self.names(fact) else { return visible(&fact.to_string()).into() };
         let cells = columns.iter().map(|&column| format!("{}: {}", typed(&names[column]), fact.values[column]));
-        let rest = (columns.len() < names.len()).then(|| "…".to_owned());
-        visible(&format!("{}({})", fact.relation, cells.chain(rest).collect::<Vec<_>>().join(", "))).into()
+        let rest = if columns.len() < names.len() { ", …" } else { "" };
+        visible(&format!("{}({}{rest})", fact.relation, cells.collect::<Vec<_>>().join(", "))).into()
     }
 
     /// The columns of `fact` that show how `conflict` breaks `constraint`.
@@ -54,7 +67,8 @@ impl Schema {
             return all.collect();
         }
         let (left, right) = self.sides(fact, constraint);
-        let differs = |column: usize| differs(fact, conflict, column);
+        let is_key = matches!(self.kind(constraint), Some(ConstraintKind::Key(_)));
+        let differs = |column: usize| differs(conflict, &fact.relation, column, is_key);
         let mut columns: Vec<_> =
             all.clone().filter(|&c| left.contains(&c) || (right.contains(&c) && differs(c))).collect();
         if columns.is_empty() {
@@ -69,17 +83,21 @@ impl Schema {
 
     /// The columns in which two facts disagree although a `#key` or `#fd` forbids it.
     pub fn disputed(&self, a: &Fact, b: &Fact, constraint: &Statement) -> Vec<usize> {
-        let on_relation = |directive| {
-            let atom = constraint.text.strip_prefix(directive).and_then(|rest| rest.split_once('('));
-            atom.is_some_and(|(name, _)| name.trim() == a.relation && a.relation == b.relation)
+        let (left, right) = match self.kind(constraint) {
+            Some(ConstraintKind::Key(key)) => (key, None),
+            Some(ConstraintKind::Dependency(left, right)) => (left, Some(right)),
+            _ => return Vec::new(),
         };
-        let is_key = on_relation("#key");
-        if !is_key && !on_relation("#fd") {
+        let agree = |&column: &usize| {
+            a.values.get(column).is_some_and(|cell| *cell != Value::Null && Some(cell) == b.values.get(column))
+        };
+        if a.relation != left.relation || b.relation != left.relation || !left.positions.iter().all(agree) {
             return Vec::new();
         }
-        let (left, right) = self.sides(a, constraint);
-        let applies = left.iter().all(|&c| a.values[c] != Value::Null && a.values.get(c) == b.values.get(c));
-        let is_disputed = |&c: &usize| applies && (is_key || right.contains(&c)) && differs(a, slice::from_ref(b), c);
+        let is_disputed = |column: &usize| {
+            right.is_none_or(|right| right.positions.contains(column))
+                && differs([a, b], &a.relation, *column, right.is_none())
+        };
         (0..a.values.len()).filter(is_disputed).collect()
     }
 
@@ -90,21 +108,25 @@ impl Schema {
 
     /// The columns that a dependency names on its left and right. Any other constraint has only a left side.
     fn sides(&self, fact: &Fact, constraint: &Statement) -> (Vec<usize>, Vec<usize>) {
-        let text = constraint.text.split_once('(').map_or("", |(_, rest)| rest);
-        let (left, right) = text.split_once("->").filter(|_| constraint.text.starts_with("#fd")).unwrap_or((text, ""));
-        let named = |side: &str| {
-            let words: Vec<_> = side.split(['(', ')', ',', ':']).map(simplified).collect();
-            (0..fact.values.len()).filter(|&column| words.contains(&simplified(&self.column(fact, column)))).collect()
+        let of_fact = |all: &[&Columns]| {
+            let own = all.iter().filter(|columns| columns.relation == fact.relation);
+            own.flat_map(|columns| columns.positions.iter().copied()).collect()
         };
-        (named(left), named(right))
+        match self.kind(constraint) {
+            Some(ConstraintKind::Key(key)) => (of_fact(&[key]), Vec::new()),
+            Some(ConstraintKind::Dependency(left, right)) => (of_fact(&[left]), of_fact(&[right])),
+            Some(ConstraintKind::Foreign(from, _)) => (of_fact(&[from]), Vec::new()),
+            Some(ConstraintKind::Denial(atoms)) => (of_fact(&atoms.iter().collect::<Vec<_>>()), Vec::new()),
+            _ => (Vec::new(), Vec::new()),
+        }
     }
 }
 
-/// Whether another fact of the same relation in `conflict` disagrees with `fact` in a column.
-fn differs(fact: &Fact, conflict: &[Fact], column: usize) -> bool {
-    let siblings = conflict.iter().filter(|other| other.relation == fact.relation);
-    let mut cells = siblings.filter_map(|other| other.values.get(column));
-    fact.values[column] != Value::Null && cells.any(|cell| *cell != Value::Null && *cell != fact.values[column])
+/// Whether the facts of a relation disagree in a column. Null differs from a value only if it `counts`.
+fn differs<'f>(facts: impl IntoIterator<Item = &'f Fact>, relation: &str, column: usize, counts: bool) -> bool {
+    let cells = facts.into_iter().filter(|fact| fact.relation == relation).filter_map(|fact| fact.values.get(column));
+    let mut cells = cells.filter(|cell| counts || **cell != Value::Null);
+    cells.next().is_some_and(|first| cells.any(|cell| cell != first))
 }
 
 /// Whether columns have names rather than positions.
@@ -118,7 +140,10 @@ pub fn typed(name: &str) -> String {
     for c in name.chars() {
         if c.is_alphanumeric() {
             let starts_part = !previous.is_alphanumeric() || (c.is_uppercase() && previous.is_lowercase());
-            word.extend((starts_part && !word.is_empty()).then_some('_').into_iter().chain(c.to_lowercase()));
+            if starts_part && !word.is_empty() {
+                word.push('_');
+            }
+            word.extend(c.to_lowercase());
         }
         previous = c;
     }

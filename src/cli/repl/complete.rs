@@ -1,11 +1,10 @@
 //! What Tab offers: commands, directives, relations, and the columns of the atom under the cursor.
 
 use super::commands::COMMANDS;
-use super::scan::{self, Token};
+use super::scan;
 use crate::cli::format::schema::{has_names, simplified, typed};
-
-const DIRECTIVES: &str = "abs begin certain change changeable commit count delete deleted fd fixed foreign include \
-    insert insertable inserted key load max min original possible range relation rollback semantics show sum weight";
+use cqalog::Semantics;
+use cqalog::lexer::{Kind, directives};
 
 /// The name and columns of each relation.
 pub type Relations = Vec<(String, Vec<String>)>;
@@ -20,9 +19,10 @@ pub fn complete(before: &str, relations: &Relations) -> (usize, Vec<String>) {
     let found = if head.trim_start() == ":" {
         starting(&mut COMMANDS.iter().map(|(name, ..)| *name))
     } else if head.ends_with('#') {
-        starting(&mut DIRECTIVES.split(' '))
+        starting(&mut directives().map(|word| &word[1..]))
     } else if head.trim_end().ends_with("semantics") {
-        starting(&mut ["cardinality", "subset", "attribute"].into_iter())
+        let names: Vec<_> = Semantics::ALL.iter().map(Semantics::to_string).collect();
+        starting(&mut names.iter().map(String::as_str))
     } else if let Some(relation) = open_atom(head) {
         columns(head, word, relation, relations)
     } else {
@@ -36,8 +36,8 @@ fn open_atom(head: &str) -> Option<&str> {
     let (mut open, mut previous) = (Vec::new(), "");
     for (token, text) in scan::words(head) {
         match (token, text) {
-            (Token::Sign, "(") => open.push(previous),
-            (Token::Sign, ")") => _ = open.pop(),
+            (Kind::Sign, "(") => open.push(previous),
+            (Kind::Sign, ")") => _ = open.pop(),
             _ => {}
         }
         previous = text;

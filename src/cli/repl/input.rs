@@ -5,6 +5,7 @@ use super::scan;
 use crate::cli::exit::Failure;
 use crate::cli::format::look::{Look, Tint};
 use cqalog::Engine;
+use cqalog::lexer::{Kind, pieces};
 use rustyline::completion::{Completer, FilenameCompleter, Pair};
 use rustyline::error::ReadlineError;
 use rustyline::highlight::{CmdKind, Highlighter};
@@ -110,7 +111,7 @@ impl Terminal {
 
 fn history_file() -> Option<PathBuf> {
     if let Some(path) = std::env::var_os("CQALOG_HISTORY") {
-        return (!path.is_empty()).then(|| path.into());
+        return if path.is_empty() { None } else { Some(path.into()) };
     }
     Some(std::env::home_dir()?.join(".cqalog_history"))
 }
@@ -150,7 +151,7 @@ impl Completer for Helper {
 
     fn complete(&self, line: &str, cursor: usize, _: &Context) -> rustyline::Result<(usize, Vec<Pair>)> {
         let before = &line[..cursor];
-        let in_text = scan::tokens(before).last().is_some_and(|(token, _)| token == scan::Token::OpenText);
+        let in_text = pieces(before).last().is_some_and(|(token, _)| token == Kind::UnclosedText);
         let starts = |words: &[&str]| words.iter().any(|word| before.trim_start().starts_with(word));
         if starts(&[":load ", ":save "]) || (in_text && starts(&["#load", "#include"])) {
             return FilenameCompleter::new().complete_path(line, cursor);

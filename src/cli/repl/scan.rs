@@ -1,68 +1,16 @@
-//! A rough reading of what is being typed: enough to colour it and to see where it ends. The engine judges it.
+//! Reads what is being typed, to colour it and to see where it ends.
 
 use crate::cli::format::layout::cut;
 use crate::cli::format::look::{Look, Tint};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Token {
-    Space,
-    Comment,
-    /// A block comment whose end is still to come.
-    OpenComment,
-    Text,
-    /// A text that has no closing quote on its line.
-    OpenText,
-    Name,
-    Variable,
-    Number,
-    Directive,
-    Sign,
-}
-
-/// Splits any text into tokens, leaving nothing out.
-pub fn tokens(mut rest: &str) -> impl Iterator<Item = (Token, &str)> {
-    std::iter::from_fn(move || {
-        let first = rest.chars().next()?;
-        let word = |from: usize| rest[from..].find(|c| !is_word(c)).map_or(rest.len(), |end| from + end);
-        let (token, length) = match first {
-            '%' if rest.starts_with("%*") => {
-                rest[2..].find("*%").map_or((Token::OpenComment, rest.len()), |end| (Token::Comment, end + 4))
-            }
-            '%' => (Token::Comment, rest.find('\n').unwrap_or(rest.len())),
-            '"' => quoted(rest),
-            '#' => (Token::Directive, word(1)),
-            _ if first.is_whitespace() => (Token::Space, first.len_utf8()),
-            _ if first.is_ascii_digit() => (Token::Number, word(0)),
-            _ if first.is_uppercase() || first == '_' => (Token::Variable, word(first.len_utf8())),
-            _ if is_word(first) => (Token::Name, word(0)),
-            _ if [":-", ":~", "?-", "->", ".."].iter().any(|sign| rest.starts_with(sign)) => (Token::Sign, 2),
-            _ => (Token::Sign, first.len_utf8()),
-        };
-        let (text, after) = rest.split_at(length);
-        rest = after;
-        Some((token, text))
-    })
-}
+use cqalog::lexer::{Kind, has_password, pieces};
 
 pub fn is_word(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
-fn quoted(text: &str) -> (Token, usize) {
-    let mut escaped = false;
-    for (at, c) in text.char_indices().skip(1) {
-        match c {
-            '\n' => return (Token::OpenText, at),
-            '"' if !escaped => return (Token::Text, at + 1),
-            _ => escaped = c == '\\' && !escaped,
-        }
-    }
-    (Token::OpenText, text.len())
-}
-
 /// The tokens that carry meaning.
-pub fn words(text: &str) -> impl Iterator<Item = (Token, &str)> {
-    tokens(text).filter(|(token, _)| !matches!(token, Token::Space | Token::Comment))
+pub fn words(text: &str) -> impl Iterator<Item = (Kind, &str)> {
+    pieces(text).filter(|(kind, _)| *kind != Kind::Blank)
 }
 
 pub fn is_blank(entry: &str) -> bool {
@@ -96,13 +44,13 @@ pub fn entries(text: &str) -> Vec<String> {
 /// Whether there is no point in waiting for another line.
 pub fn is_complete(entry: &str) -> bool {
     command(entry).is_some()
-        || words(entry).any(|(token, _)| token == Token::OpenText)
-        || words(entry).last().is_none_or(|last| matches!(last, (Token::Sign, "." | "]")))
+        || words(entry).any(|(token, _)| token == Kind::UnclosedText)
+        || words(entry).last().is_none_or(|last| matches!(last, (Kind::Sign, "." | "]")))
 }
 
 /// Whether an entry may hold a database's password.
 pub fn is_secret(entry: &str) -> bool {
-    entry.contains("postgres://") || entry.contains("postgresql://")
+    has_password(entry) || entry.contains("postgres://") || entry.contains("postgresql://")
 }
 
 /// The start of an entry, to know it by.
@@ -115,13 +63,14 @@ pub fn headline(entry: &str) -> String {
 pub fn highlight(entry: &str, look: Look) -> String {
     let mut out = String::new();
     let is_command = is_command_line(entry);
-    for (index, (token, text)) in tokens(entry).enumerate() {
+    for (index, (token, text)) in pieces(entry).enumerate() {
         let tint = match token {
             _ if is_command && index < 2 => Tint::Accent,
-            Token::Comment | Token::OpenComment => Tint::Faint,
-            Token::Text | Token::OpenText => Tint::Good,
-            Token::Variable => Tint::Doubt,
-            Token::Directive => Tint::Accent,
+            Kind::Blank if text.trim().is_empty() => Tint::Plain,
+            Kind::Blank | Kind::UnclosedComment => Tint::Faint,
+            Kind::Text | Kind::UnclosedText => Tint::Good,
+            Kind::Variable => Tint::Doubt,
+            Kind::Directive => Tint::Accent,
             _ if matches!(text, ":-" | ":~" | "?-" | "->" | "not" | "null") => Tint::Accent,
             _ => Tint::Plain,
         };

@@ -48,7 +48,7 @@ pub fn result(answers: Option<&Answers>) -> String {
 }
 
 fn rows(answers: &Answers) -> String {
-    let Some(first) = answers.rows().next().filter(|_| !answers.columns.is_empty()) else { return String::new() };
+    let (Some(first), false) = (answers.rows().next(), answers.columns.is_empty()) else { return String::new() };
     let names = answers.columns.iter().zip(first.values()).take(COLUMNS);
     let head: String = names.map(|(name, value)| html::heading_cell(name, matches!(value, Value::Number(_)))).collect();
     let row = |row: Row| {
@@ -81,6 +81,8 @@ fn sample(answers: &Answers) -> impl Iterator<Item = Row<'_>> {
     let mut room = [others, ROWS - others];
     answers.rows().filter(move |row| {
         let room = &mut room[usize::from(is_certain(row))];
-        room.checked_sub(1).map(|left| *room = left).is_some()
+        let fits = *room > 0;
+        *room -= usize::from(fits);
+        fits
     })
 }

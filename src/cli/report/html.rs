@@ -74,7 +74,7 @@ pub fn fate(fate: Fate, semantics: Semantics) -> (&'static str, &'static str) {
     match fate {
         Fate::Kept => ("kept", "kept"),
         Fate::Open => ("open", "open"),
-        _ if semantics == Semantics::Attribute => ("dropped", "corrected"),
+        _ if semantics.changes_cells() => ("dropped", "corrected"),
         _ => ("dropped", "dropped"),
     }
 }

@@ -11,9 +11,8 @@ mod summary;
 
 use super::exit::{Exit, Failure};
 use super::format::schema::Schema;
-use super::run::execute;
 use super::session::Session;
-use cqalog::{Command, Error};
+use cqalog::{Command, Engine, Error, Outcome, Status};
 use html::escaped;
 use std::path::{Path, PathBuf};
 
@@ -22,49 +21,71 @@ const CLUSTERS: usize = 4;
 const FACTS_PER_CLUSTER: usize = 30;
 const QUERIES: usize = 50;
 
-pub fn report(session: &mut Session, commands: &[Command], files: &[PathBuf], path: &Path) -> Result<Exit, Failure> {
+pub(super) fn report(
+    session: &mut Session,
+    commands: &[Command],
+    files: &[PathBuf],
+    path: &Path,
+) -> Result<Exit, Failure> {
     let file = session.output_file(path)?;
-    let (schema, semantics) = (Schema::of(session.engine()), session.engine().semantics());
-    let violations = session.work(|engine| engine.check(EXAMPLES))?;
-    let overview = unless_stopped(session.work(|engine| engine.overview(CLUSTERS, FACTS_PER_CLUSTER)))?;
-    let mut results = Vec::new();
-    let mut queries = 0;
-    let exit = execute(session, commands, |_, result| {
-        queries += 1;
-        if queries <= QUERIES {
-            results.push(answers::result(result));
-        }
-        Ok(())
-    })?;
+    let names: Vec<_> =
+        files.iter().map(|file| file.file_name().unwrap_or(file.as_os_str()).to_string_lossy()).collect();
+    let page = session.work(|engine| page(engine, commands, &names.join(", ")))?;
+    file.write(|out| out.write_all(page.html.as_bytes()))?;
+    if let Some(path) = file.path() {
+        session.note_written(path);
+    }
+    Ok(page.statuses.iter().map(Exit::from).fold(Exit::Done, Exit::max))
+}
 
-    let names: Vec<_> = files.iter().map(|file| file.file_name().unwrap_or_default().to_string_lossy()).collect();
-    let title = escaped(&names.join(", "));
-    let has_updates = commands.iter().any(|command| !command.is_query());
+pub struct Report {
+    pub html: String,
+    /// How each piece of the work ended.
+    pub statuses: Vec<Status>,
+}
+
+/// The page about an engine's data, and the answers to the queries among the commands, all of which it runs.
+pub fn page(engine: &mut Engine, commands: &[Command], title: &str) -> Result<Report, Error> {
+    let (schema, semantics) = (Schema::of(engine), engine.semantics());
+    let violations = engine.check(EXAMPLES)?;
+    let overview = unless_stopped(engine.overview(CLUSTERS, FACTS_PER_CLUSTER))?;
+    let mut statuses = vec![overview.as_ref().map_or(Status::Stopped, |overview| overview.status.clone())];
+    let (mut results, mut is_stopped) = (Vec::new(), false);
+    for command in commands {
+        // What follows an update that did not happen would be answered on the wrong database.
+        let outcome = if is_stopped { None } else { unless_stopped(engine.execute(command))? };
+        is_stopped = outcome.is_none();
+        let answers = if let Some(Outcome::Answers(answers)) = &outcome { Some(answers) } else { None };
+        if is_stopped || command.is_query() {
+            statuses.push(answers.map_or(Status::Stopped, |answers| answers.status.clone()));
+        }
+        if command.is_query() && results.len() < QUERIES {
+            results.push(answers::result(answers));
+        }
+    }
+
+    let title = escaped(title);
+    let queries = commands.iter().filter(|command| command.is_query()).count();
+    let clusters = overview.as_ref().map_or(&[][..], |overview| &overview.clusters);
     let sections = [
         summary::header(&title, &violations, semantics),
         summary::fates(overview.as_ref(), semantics, &schema),
         rules::section(&violations, &schema),
-        overview
-            .as_ref()
-            .map_or(String::new(), |overview| clusters::section(&overview.clusters, &violations, semantics, &schema)),
-        answers::section(&results, queries, has_updates),
+        clusters::section(clusters, &violations, semantics, &schema),
+        answers::section(&results, queries, queries < commands.len()),
     ];
-    file.write(|out| {
-        write!(
-            out,
-            "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
-             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-             <title>Conflicts in {title}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<main>\n{sections}\
-             <footer>Made by cqalog {version} under {semantics} semantics. The data itself was not changed.</footer>\n\
-             </main>\n</body>\n</html>\n",
-            style = include_str!("style.css"),
-            sections = sections.concat(),
-            version = env!("CARGO_PKG_VERSION"),
-        )
-    })?;
-    file.path().inspect(|path| session.note_written(path));
-    Ok(exit.max(overview.map_or(Exit::Stopped, |overview| Exit::from(&overview.status))))
+    let html = format!(
+        "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+         <title>Conflicts in {title}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<main>\n{sections}\
+         <footer>Made by cqalog {version} under {semantics} semantics. The data itself was not changed.</footer>\n\
+         </main>\n</body>\n</html>\n",
+        style = include_str!("style.css"),
+        sections = sections.concat(),
+        version = env!("CARGO_PKG_VERSION"),
+    );
+    Ok(Report { html, statuses })
 }
 
 fn unless_stopped<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {

@@ -15,7 +15,9 @@ pub fn picture(cluster: &Cluster, order: &[usize], semantics: Semantics, schema:
     let count = order.len() as f64;
     let (radius, size) = ((32.0 + 6.0 * count).min(112.0), if count > 12.0 { 10.0 } else { 14.0 });
     let mut points = vec![(0.0, 0.0); order.len()];
-    for (step, &index) in order.iter().enumerate().filter(|_| order.len() > 1) {
+    // A lone fact stays in the middle.
+    let ring = if order.len() > 1 { order } else { &[] };
+    for (step, &index) in ring.iter().enumerate() {
         let angle = TAU * (step as f64 - 0.5) / count;
         points[index] = (radius * angle.sin(), -radius * angle.cos());
     }

@@ -3,7 +3,7 @@
 use super::html::{self, FactRow, ITEMS, escaped};
 use crate::cli::format::schema::Schema;
 use crate::cli::format::words::counted;
-use cqalog::{Fact, Statement, Violations};
+use cqalog::{Columns, ConstraintKind, Fact, Statement, Violations};
 
 pub fn section(all: &[Violations], schema: &Schema) -> String {
     if all.is_empty() {
@@ -21,7 +21,7 @@ pub fn section(all: &[Violations], schema: &Schema) -> String {
 
 fn rule(violations: &Violations, schema: &Schema) -> String {
     let constraint = &violations.constraint;
-    let title = format!("<span>{}<small>{}</small></span>", in_words(&constraint.text), html::statement(constraint));
+    let title = format!("<span>{}<small>{}</small></span>", in_words(constraint, schema), html::statement(constraint));
     if violations.count == 0 {
         return format!("<div class=\"rule\">{title}<span class=\"count kept\"><b>holds</b></span></div>\n");
     }
@@ -45,59 +45,60 @@ fn example(facts: &[Fact], constraint: &Statement, schema: &Schema) -> String {
 }
 
 /// A constraint as an English sentence, in HTML.
-fn in_words(constraint: &str) -> String {
-    sentence(constraint).unwrap_or_else(|| "This must never happen:".into())
-}
-
-fn sentence(constraint: &str) -> Option<String> {
-    let (directive, rest) = constraint.split_once(char::is_whitespace)?;
-    match directive {
-        "#key" => {
-            let (table, columns) = atom(rest)?;
-            Some(format!("No two rows of {table} have the same {}.", listed(columns)?))
+fn in_words(constraint: &Statement, schema: &Schema) -> String {
+    let table = |columns: &Columns| format!("<b>{}</b>", escaped(&columns.relation));
+    let listed = |columns: &Columns| listed(columns, schema);
+    match schema.kind(constraint) {
+        Some(ConstraintKind::Key(key)) if key.positions.is_empty() => {
+            format!("There is at most one row of {}.", table(key))
         }
-        "#fd" => {
-            let (table, columns) = atom(rest)?;
-            let (left, right) = columns.split_once("->")?;
-            Some(match listed(left) {
-                Some(left) => format!("Rows of {table} with the same {left} agree on {}.", listed(right)?),
-                None => format!("All rows of {table} agree on {}.", listed(right)?),
-            })
+        Some(ConstraintKind::Key(key)) => format!("No two rows of {} have the same {}.", table(key), listed(key)),
+        Some(ConstraintKind::Dependency(left, right)) if left.positions.is_empty() => {
+            format!("All rows of {} agree on {}.", table(left), listed(right))
         }
-        "#foreign" => {
-            let (from, to) = rest.split_once("->")?;
-            let ((table, columns), (target, key)) = (atom(from)?, atom(to)?);
-            Some(format!("Each {} in {table} is a {} in {target}.", listed(columns)?, listed(key)?))
+        Some(ConstraintKind::Dependency(left, right)) => {
+            format!("Rows of {} with the same {} agree on {}.", table(left), listed(left), listed(right))
         }
-        _ => None,
+        Some(ConstraintKind::Foreign(from, to)) if !from.positions.is_empty() => {
+            format!("Each {} in {} is a {} in {}.", listed(from), table(from), listed(to), table(to))
+        }
+        _ => "This must never happen:".into(),
     }
 }
 
-/// The relation of `p(a, b)` in HTML, and what stands between the parentheses.
-fn atom(text: &str) -> Option<(String, &str)> {
-    let (name, rest) = text.split_once('(')?;
-    Some((format!("<b>{}</b>", escaped(name.trim())), rest.rsplit_once(')')?.0))
-}
-
 /// `a, b and c` in HTML.
-fn listed(columns: &str) -> Option<String> {
-    let column =
-        |name: &str| format!("<b>{}{}</b>", if name.parse::<u32>().is_ok() { "column " } else { "" }, escaped(name));
-    let names = columns.split(',').map(|name| name.trim().trim_matches('"')).filter(|name| !name.is_empty());
-    let mut names: Vec<_> = names.map(column).collect();
-    let last = names.pop()?;
-    Some(if names.is_empty() { last } else { format!("{} and {last}", names.join(", ")) })
+fn listed(columns: &Columns, schema: &Schema) -> String {
+    let name = |&position: &usize| match schema.name(&columns.relation, position) {
+        Some(name) => format!("<b>{}</b>", escaped(name)),
+        None => format!("<b>column {}</b>", position + 1),
+    };
+    let names: Vec<_> = columns.positions.iter().map(name).collect();
+    match names.split_last() {
+        Some((last, others @ [_, ..])) => format!("{} and {last}", others.join(", ")),
+        _ => names.concat(),
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::*;
+    use cqalog::{Engine, Options};
+
     #[test]
     fn constraints_read_as_sentences() {
-        let plain = |constraint| super::in_words(constraint).replace("<b>", "").replace("</b>", "");
-        assert_eq!(plain("#key p(1, 2)."), "No two rows of p have the same column 1 and column 2.");
-        assert_eq!(plain("#fd e(zip -> a, b, \"<c>\")."), "Rows of e with the same zip agree on a, b and &lt;c&gt;.");
-        assert_eq!(plain("#fd e(-> a)."), "All rows of e agree on a.");
-        assert_eq!(plain("#foreign e(dept) -> d(name)."), "Each dept in e is a name in d.");
-        assert_eq!(plain(":- p(X), X > 1."), "This must never happen:");
+        let mut engine = Engine::new(Options::default());
+        let program = r#"p(1, 2). #relation e(zip, a, b, "<c, (d)>"). #relation d(name).
+            #key p(1, 2). #fd e(zip -> a, b, 4). #fd e(-> a). #foreign e(a) -> d(name). :- p(X, _), X > 1."#;
+        engine.load_text("p.cqa", program).unwrap();
+        let schema = Schema::of(&engine);
+        let plain = |c: cqalog::Constraint| in_words(&c.statement, &schema).replace("<b>", "").replace("</b>", "");
+        let sentences = [
+            "No two rows of p have the same column 1 and column 2.",
+            "Rows of e with the same zip agree on a, b and &lt;c, (d)&gt;.",
+            "All rows of e agree on a.",
+            "Each a in e is a name in d.",
+            "This must never happen:",
+        ];
+        assert_eq!(engine.constraints().into_iter().map(plain).collect::<Vec<_>>(), sentences);
     }
 }

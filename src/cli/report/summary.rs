@@ -17,10 +17,10 @@ pub fn header(title: &str, violations: &[Violations], semantics: Semantics) -> S
         (_, all) if broken == all => format!("The data breaks all {} of its rules", grouped(all)),
         (_, all) => format!("The data breaks {} of its {}", grouped(broken), counted(all, "rule")),
     };
-    let repair = match semantics {
-        Semantics::Attribute => "by correcting as few cells as possible, or the cheapest ones",
-        Semantics::Subset => "without dropping or adding any row needlessly",
-        _ => "by dropping or adding as few rows as possible, or the cheapest ones",
+    let repair = match (semantics.changes_cells(), semantics.weighs_actions()) {
+        (true, _) => "by correcting as few cells as possible, or the cheapest ones",
+        (false, true) => "by dropping or adding as few rows as possible, or the cheapest ones",
+        (false, false) => "without dropping or adding any row needlessly",
     };
     let lead = if broken == 0 {
         "No rows contradict each other, so there is nothing that must be repaired.".into()
@@ -49,9 +49,10 @@ pub fn fates(overview: Option<&Overview>, semantics: Semantics, schema: &Schema)
 }
 
 fn tiles(tables: &[(String, [usize; 3])], semantics: Semantics) -> String {
-    let meanings = match semantics {
-        Semantics::Attribute => ["No repair changes them.", "Some repairs change them.", "Every repair changes them."],
-        _ => ["Every repair keeps them.", "Only some repairs keep them.", "No repair keeps them."],
+    let meanings = if semantics.changes_cells() {
+        ["No repair changes them.", "Some repairs change them.", "Every repair changes them."]
+    } else {
+        ["Every repair keeps them.", "Only some repairs keep them.", "No repair keeps them."]
     };
     let tile = |index: usize| {
         let rows: usize = tables.iter().map(|(_, counts)| counts[index]).sum();

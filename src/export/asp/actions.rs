@@ -4,13 +4,12 @@ use super::clauses::Kind;
 use super::names::{Role, UNDONE};
 use super::terms::power;
 use super::{Export, Style};
-use crate::options::Semantics;
 use crate::program::RelationId;
 
 pub(super) fn rules(export: &Export, id: RelationId) -> Vec<String> {
     let cells = (1..=export.source.program.relation(id).arity()).map(|column| format!("X{column}")).collect();
     let mut actions = Actions { export, id, cells, rules: Vec::new() };
-    if export.source.semantics == Semantics::Attribute {
+    if export.source.semantics.changes_cells() {
         actions.changes();
     } else {
         actions.deletions();
@@ -55,7 +54,7 @@ impl Actions<'_> {
     fn charge(&mut self, action: &str, prices: Role, more: &[&str]) {
         let price = |last| self.atom(prices, &[more, &[last]].concat());
         let (some, each) = (price("_"), price("Price"));
-        if self.export.source.semantics != Semantics::Subset {
+        if self.export.source.semantics.weighs_actions() {
             self.rules.push(format!(":~ {action}, {some}, Cost = #max {{ Price : {each} }}. [Cost@0, {action}]"));
         }
     }
@@ -77,7 +76,7 @@ impl Actions<'_> {
             self.charge(&deleted, Role::Weight, &[]);
             unweighted += &format!(", not {}", self.atom(Role::Weight, &["_"]));
         }
-        if self.export.source.semantics != Semantics::Subset {
+        if self.export.source.semantics.weighs_actions() {
             self.rules.push(format!(":~ {unweighted}. [{}@0, {deleted}]", power(self.export.sorts.cost.scale)));
         }
         self.rules.push(self.export.show(self.id, Role::Deleted, 0));
@@ -99,7 +98,8 @@ impl Actions<'_> {
         let (mut cells, mut values) = (Vec::new(), Vec::new());
         for (index, old) in self.cells.iter().enumerate() {
             let (column, new) = ((index + 1).to_string(), format!("New{}", index + 1));
-            if self.export.source.program.changeables.is_empty() {
+            let program = self.export.source.program;
+            if program.changeables.is_empty() && !program.relation(self.id).columns[index].row_id {
                 let mut donor = vec!["_".to_owned(); self.cells.len()];
                 donor[index] = "New".into();
                 let donor = self.export.predicates.atom(self.id, Role::Original, &donor);

@@ -2,7 +2,6 @@
 //!
 //! Where null gives a literal a second way to hold, such as a negated atom over it, a body becomes several.
 
-use super::clauses::as_expr;
 use super::names::{Role, UNDONE};
 use super::sorts::{like_value, terms_at};
 use super::terms::{Conjunction, Terms, power};
@@ -19,7 +18,7 @@ type Ways = Vec<Conjunction>;
 
 /// The database that a body is about.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum State {
+pub(super) enum Stage {
     Before,
     After,
     /// After repair, but with one action undone.
@@ -30,7 +29,7 @@ pub(super) enum State {
 pub(super) struct Writer<'a> {
     pub export: &'a Export<'a>,
     pub terms: Terms<'a>,
-    pub state: State,
+    pub stage: Stage,
     /// Whether clingo's conventions hold already.
     pub asp: bool,
 }
@@ -38,8 +37,9 @@ pub(super) struct Writer<'a> {
 impl Writer<'_> {
     pub fn arguments(&self, atom: &Atom) -> Result<Vec<String>> {
         let columns = &self.export.sorts.columns[atom.relation.index()];
-        let argument =
-            |(&term, scale)| if term == Term::Any { Ok("_".into()) } else { self.terms.opaque(&as_expr(term), scale) };
+        let argument = |(&term, scale)| {
+            if term == Term::Any { Ok("_".into()) } else { self.terms.opaque(&Expr::from(term), scale) }
+        };
         atom.terms.iter().zip(columns.iter().map(|sort| sort.scale)).map(argument).collect()
     }
 
@@ -48,11 +48,11 @@ impl Writer<'_> {
         let role = match atom.tense {
             Tense::Deleted => Role::Deleted,
             Tense::Inserted => Role::Inserted,
-            _ if in_doubt && (atom.tense == Tense::Original || self.state == State::Before) => Role::Original,
+            _ if in_doubt && (atom.tense == Tense::Original || self.stage == Stage::Before) => Role::Original,
             _ => Role::Current,
         };
         let (predicates, arguments) = (&self.export.predicates, self.arguments(atom)?);
-        Ok(if in_doubt && self.state == State::Undone && role != Role::Original {
+        Ok(if in_doubt && self.stage == Stage::Undone && role != Role::Original {
             predicates.undone(atom.relation, role, &arguments)
         } else {
             predicates.atom(atom.relation, role, &arguments)
@@ -61,7 +61,7 @@ impl Writer<'_> {
 
     /// The texts of a body, each with the literals of `also`.
     pub fn bodies(&self, literals: &[Literal], mut also: Conjunction) -> Result<Vec<String>> {
-        if self.state == State::Undone {
+        if self.stage == Stage::Undone {
             also.push(format!("repair_action({UNDONE})"));
         }
         Ok(self.ways(literals, &[], also)?.iter().map(|way| way.join(", ")).collect())
@@ -74,7 +74,8 @@ impl Writer<'_> {
         for literal in literals {
             let own = match literal {
                 Literal::Atom(atom) => {
-                    for var in atom.terms.iter().filter_map(|term| term.var()).filter(|_| !atom.exact) {
+                    let joining = if atom.exact { &[][..] } else { &atom.terms };
+                    for var in joining.iter().filter_map(|term| term.var()) {
                         if seen.contains(&var) {
                             joins.push(Expr::Var(var));
                         }
@@ -171,9 +172,9 @@ impl Writer<'_> {
         let counts = aggregate.function == Function::Count;
         let mut elements = Vec::new();
         for element in &aggregate.elements {
-            let exprs: Vec<Expr> = element.terms.iter().copied().map(as_expr).collect();
+            let exprs: Vec<Expr> = element.terms.iter().copied().map(Expr::from).collect();
             // A count that is compared with decimals is a sum of units.
-            let mut tuple = Vec::from_iter((counts && scale > 0).then(|| power(scale)));
+            let mut tuple = if counts && scale > 0 { vec![power(scale)] } else { Vec::new() };
             for (position, expr) in exprs.iter().enumerate() {
                 let own = self.terms.common_scale(&terms_at(aggregate, position).collect::<Vec<_>>());
                 tuple.push(if position == 0 && !counts {
@@ -211,7 +212,10 @@ impl Writer<'_> {
                     let compared =
                         |negated| [vec![format!("{set} {} {bound}", symbol(*op, negated))], defined.clone()].concat();
                     hold = self.both(&hold, &[compared(false)])?;
-                    fail.extend(undefined.into_iter().filter(|_| !self.asp).chain([compared(true)]));
+                    if !self.asp {
+                        fail.extend(undefined);
+                    }
+                    fail.push(compared(true));
                 }
             }
         }

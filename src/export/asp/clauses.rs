@@ -1,7 +1,6 @@
 //! The statements of a program in one form: a body, and what follows from it.
 
 use crate::program::{Atom, Body, Comparison, Constraint, Expr, Literal, Program, Shape, Term, Test, Var};
-use crate::store::ValueId;
 
 pub(super) struct Clause {
     pub kind: Kind,
@@ -33,19 +32,24 @@ pub(super) fn clauses(program: &Program) -> Vec<Clause> {
     }
     for weak in &program.weak {
         let kind = Kind::Weak { level: weak.tuple[1], terms: weak.tuple[2..].to_vec(), apart: weak.apart };
-        add(kind, Vec::new(), Some(as_expr(weak.tuple[0])), weak.body.clone());
+        add(kind, Vec::new(), Some(Expr::from(weak.tuple[0])), weak.body.clone());
     }
     for marking in &program.markings {
         let (fact, body) = picked(&marking.body);
         add(
             if marking.weight.is_some() { Kind::Weight } else { Kind::Fixed },
             vec![fact],
-            marking.weight.map(as_expr),
+            marking.weight.map(Expr::from),
             body,
         );
     }
     for insertable in &program.insertables {
-        add(Kind::Insertable, vec![insertable.head.clone()], Some(as_expr(insertable.cost)), insertable.body.clone());
+        add(
+            Kind::Insertable,
+            vec![insertable.head.clone()],
+            Some(Expr::from(insertable.cost)),
+            insertable.body.clone(),
+        );
     }
     for changeable in &program.changeables {
         let (mut fact, body) = picked(&changeable.body);
@@ -53,15 +57,6 @@ pub(super) fn clauses(program: &Program) -> Vec<Clause> {
         add(Kind::Changeable { column: changeable.column }, vec![fact], Some(changeable.cost.clone()), body);
     }
     all
-}
-
-/// `_` counts as null, which asks nothing of a column's scale.
-pub(super) fn as_expr(term: Term) -> Expr {
-    match term {
-        Term::Var(var) => Expr::Var(var),
-        Term::Const(value) => Expr::Const(value),
-        Term::Any => Expr::Const(ValueId::NULL),
-    }
 }
 
 /// Gives a variable to each `_` of the positive atom at a position, so that a head can name its fact.

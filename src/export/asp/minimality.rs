@@ -53,8 +53,12 @@ fn effects(export: &Export, body: &Body) -> Vec<(u32, bool)> {
                 Tense::Deleted => (Some(!positive), None),
                 Tense::Inserted => (None, Some(!positive)),
             };
-            effects.extend(deletion.filter(|_| export.source.deletes(id)).map(|feeds| (2 * id.0, feeds)));
-            effects.extend(insertion.filter(|_| export.source.inserts(id)).map(|feeds| (2 * id.0 + 1, feeds)));
+            if export.source.deletes(id) {
+                effects.extend(deletion.map(|feeds| (2 * id.0, feeds)));
+            }
+            if export.source.inserts(id) {
+                effects.extend(insertion.map(|feeds| (2 * id.0 + 1, feeds)));
+            }
         } else if seen.insert((id, positive)) {
             let rules = program.stratum(id).rules.iter().map(|&number| &program.rules[number]);
             for rule in rules.filter(|rule| rule.heads[0].relation == id) {

@@ -17,7 +17,7 @@ use crate::options::Semantics;
 use crate::program::{Program, RelationId, Tense, Use};
 use crate::store::{Dictionary, Table};
 use crate::syntax::one_line;
-use body::State;
+use body::Stage;
 use clauses::{Clause, Kind};
 use names::{Predicates, Role, UNDONE};
 use sorts::Sorts;
@@ -57,6 +57,11 @@ struct Export<'a> {
 
 pub(crate) fn repair_program(cx: Context, semantics: Semantics) -> Result<String> {
     let Context { program, dictionary, database, budget, .. } = cx;
+    if semantics.changes_cells() && program.has_plausible() {
+        return Err(Diagnostic::error("the ASP export cannot express `#plausible`")
+            .help("export the domains, or WCNF")
+            .into());
+    }
     let source = &Source { program, dictionary, tables: &database.stored, semantics, budget };
     let mut clauses = clauses::clauses(source.program);
     clauses.retain(|clause| source.applies(clause));
@@ -64,7 +69,7 @@ pub(crate) fn repair_program(cx: Context, semantics: Semantics) -> Result<String
     let mut export = Export { source, clauses, sorts, predicates, in_doubt: source.in_doubt(), style: Style::Guess };
     if export.is_disjunctive() {
         export.style = Style::Disjunctive;
-    } else if source.semantics == Semantics::Subset && export.in_doubt.contains(&true) {
+    } else if !source.semantics.weighs_actions() && export.in_doubt.contains(&true) {
         minimality::require_single_steps(&export)?;
         export.style = Style::GuessAndUndo;
     }
@@ -81,17 +86,17 @@ impl Source<'_> {
     }
 
     fn deletes(&self, id: RelationId) -> bool {
-        self.semantics != Semantics::Attribute && self.is_touchable(id)
+        !self.semantics.changes_cells() && self.is_touchable(id)
     }
 
     fn inserts(&self, id: RelationId) -> bool {
-        self.semantics != Semantics::Attribute && self.program.insertables.iter().any(|i| i.head.relation == id)
+        !self.semantics.changes_cells() && self.program.insertables.iter().any(|i| i.head.relation == id)
     }
 
     fn changes(&self, id: RelationId) -> bool {
         let (declared, has_cells) = (&self.program.changeables, self.program.relation(id).arity() > 0);
         let allowed = declared.is_empty() || declared.iter().any(|changeable| changeable.relation == id);
-        self.semantics == Semantics::Attribute && self.is_touchable(id) && has_cells && allowed
+        self.semantics.changes_cells() && self.is_touchable(id) && has_cells && allowed
     }
 
     /// Whether a clause has any effect under the semantics.
@@ -99,7 +104,7 @@ impl Source<'_> {
         let id = || clause.heads[0].relation;
         match clause.kind {
             Kind::Fixed => self.deletes(id()) || self.changes(id()),
-            Kind::Weight => self.deletes(id()) && self.semantics != Semantics::Subset,
+            Kind::Weight => self.deletes(id()) && self.semantics.weighs_actions(),
             Kind::Insertable => self.inserts(id()),
             Kind::Changeable { .. } => self.changes(id()),
             Kind::Rule { .. } | Kind::Denial | Kind::Weak { .. } => true,
@@ -124,7 +129,7 @@ impl Export<'_> {
     /// Whether every repair is a minimal set of deletions that hits each violation of the original database.
     fn is_disjunctive(&self) -> bool {
         let Source { program, semantics, .. } = self.source;
-        let only_deletions = *semantics != Semantics::Attribute && program.insertables.is_empty();
+        let only_deletions = !semantics.changes_cells() && program.insertables.is_empty();
         let is_plain = |clause: &Clause| {
             let is_settled = |id: RelationId| !self.in_doubt[id.index()] && !program.stratum(id).after_guess;
             let mut atoms = clause.body.atoms().into_iter().filter(|(atom, _)| !is_settled(atom.relation));
@@ -133,7 +138,7 @@ impl Export<'_> {
                     usage == Use::Positive && atom.tense == Tense::Current && !program.relation(atom.relation).derived
                 }),
                 // A weak constraint can make further deletions pay, and recursion through `not` can force them.
-                Kind::Weak { .. } => *semantics == Semantics::Subset,
+                Kind::Weak { .. } => !semantics.weighs_actions(),
                 Kind::Rule { .. } => !clause.body.asp || !self.in_doubt[clause.heads[0].relation.index()],
                 _ => true,
             }
@@ -145,38 +150,38 @@ impl Export<'_> {
         format!("#show {}/{}.", self.predicates.name(id, role), self.source.program.relation(id).arity() + further)
     }
 
-    /// The states of the database in which each relation is needed.
-    fn states(&self) -> Vec<Vec<State>> {
+    /// The stages of the database in which each relation is needed.
+    fn stages(&self) -> Vec<Vec<Stage>> {
         let program = self.source.program;
-        let mut states = vec![vec![State::After]; program.relations.len()];
-        for state in [State::Before, State::Undone] {
+        let mut stages = vec![vec![Stage::After]; program.relations.len()];
+        for stage in [Stage::Before, Stage::Undone] {
             let users = self
                 .clauses
                 .iter()
-                .filter(|c| !matches!(c.kind, Kind::Rule { .. }) && self.states_of(c).contains(&state));
+                .filter(|c| !matches!(c.kind, Kind::Rule { .. }) && self.stages_of(c).contains(&stage));
             let roots = users.flat_map(|clause| clause.body.atoms()).map(|(atom, _)| atom.relation);
             for id in
                 program.strata_for(roots, |_| false).into_iter().flat_map(|number| &program.strata[number].relations)
             {
                 if self.in_doubt[id.index()] && program.relation(*id).derived {
-                    states[id.index()].push(state);
+                    stages[id.index()].push(stage);
                 }
             }
         }
-        states
+        stages
     }
 
-    /// The states of the database that a clause other than a rule is about.
-    fn states_of(&self, clause: &Clause) -> &[State] {
+    /// The stages of the database that a clause other than a rule is about.
+    fn stages_of(&self, clause: &Clause) -> &[Stage] {
         match (&clause.kind, self.style) {
-            (Kind::Denial, Style::GuessAndUndo) => &[State::After, State::Undone],
-            (Kind::Denial, Style::Guess) | (Kind::Weak { .. }, _) => &[State::After],
-            _ => &[State::Before],
+            (Kind::Denial, Style::GuessAndUndo) => &[Stage::After, Stage::Undone],
+            (Kind::Denial, Style::Guess) | (Kind::Weak { .. }, _) => &[Stage::After],
+            _ => &[Stage::Before],
         }
     }
 
     fn text(&self) -> Result<String> {
-        let (program, states) = (self.source.program, self.states());
+        let (program, stages) = (self.source.program, self.stages());
         let mut lines = self.header();
         let mut last = None;
         for (number, clause) in self.clauses.iter().enumerate() {
@@ -187,8 +192,8 @@ impl Export<'_> {
             }
             last = Some(written);
             let is_rule = matches!(clause.kind, Kind::Rule { .. });
-            for &state in if is_rule { &states[clause.heads[0].relation.index()] } else { self.states_of(clause) } {
-                lines.extend(statements::rules(self, number, state)?);
+            for &stage in if is_rule { &stages[clause.heads[0].relation.index()] } else { self.stages_of(clause) } {
+                lines.extend(statements::rules(self, number, stage)?);
             }
         }
         for id in program.base_ids().filter(|id| self.in_doubt[id.index()]) {
@@ -202,7 +207,7 @@ impl Export<'_> {
         lines.push("\n% A model shows its actions and guesses only.\n#show.".to_owned());
         lines.extend(program.ids().filter(|&id| program.stratum(id).guesses).map(|id| self.show(id, Role::Current, 0)));
         let mut text = lines.join("\n") + "\n\n% The facts.\n";
-        program.ids().try_for_each(|id| self.facts(id, &states[id.index()], &mut text))?;
+        program.ids().try_for_each(|id| self.facts(id, &stages[id.index()], &mut text))?;
         Ok(text)
     }
 
@@ -229,20 +234,20 @@ impl Export<'_> {
         lines
     }
 
-    fn facts(&self, id: RelationId, states: &[State], text: &mut String) -> Result<()> {
+    fn facts(&self, id: RelationId, stages: &[Stage], text: &mut String) -> Result<()> {
         let Source { program, dictionary, tables, budget, .. } = self.source;
         let (table, relation) = (&tables[id.index()], program.relation(id));
-        let states = if self.in_doubt[id.index()] && !relation.derived { &[State::Before] } else { states };
+        let stages = if self.in_doubt[id.index()] && !relation.derived { &[Stage::Before] } else { stages };
         for row in table.rows() {
             budget.check()?;
             let cells = table.row(row).into_iter().zip(&self.sorts.columns[id.index()]);
             let values = cells.map(|(cell, sort)| terms::value(dictionary, cell, sort.scale, &relation.span));
             let values = values.collect::<Result<Vec<_>>>()?;
-            for state in states {
-                text.push_str(&match state {
-                    State::Before => self.predicates.atom(id, Role::Original, &values),
-                    State::After => self.predicates.atom(id, Role::Current, &values),
-                    State::Undone => {
+            for stage in stages {
+                text.push_str(&match stage {
+                    Stage::Before => self.predicates.atom(id, Role::Original, &values),
+                    Stage::After => self.predicates.atom(id, Role::Current, &values),
+                    Stage::Undone => {
                         format!("{} :- repair_action({UNDONE})", self.predicates.undone(id, Role::Current, &values))
                     }
                 });

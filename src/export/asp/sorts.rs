@@ -3,11 +3,11 @@
 //! Null and text need guards only where they can occur. Decimals are written in fixed point: columns and variables that
 //! are joined or compared share one scale, the least that makes all their numbers whole.
 
-use super::clauses::{Clause, Kind, as_expr};
+use super::clauses::{Clause, Kind};
 use super::{Source, refusal};
 use crate::diagnostic::Result;
 use crate::program::{Aggregate, Atom, Expr, Function, Literal, Operator};
-use crate::store::{Dictionary, Value, ValueId};
+use crate::store::{Dictionary, Moment, Value, ValueId};
 
 /// No number has more decimal places. A scale passes this only if products flow back into their own factors.
 const MAX_SCALE: u32 = 28;
@@ -17,6 +17,8 @@ pub(super) struct Sort {
     pub null: bool,
     /// Whether it can be any other value that is no number.
     pub text: bool,
+    /// Whether it can be a text that arithmetic reads as a date.
+    pub date: bool,
     /// Numbers are written multiplied by ten to this power.
     pub scale: u32,
     /// The largest absolute value, as far as it is known: what an assignment computes is not followed further.
@@ -30,6 +32,7 @@ impl Sort {
                 Self { scale: number.scale(), size: number.abs().ceil() as f64, ..Self::default() }
             }
             Value::Null => Self { null: true, ..Self::default() },
+            Value::Text(text) => Self { text: true, date: Moment::parse(&text).is_some(), ..Self::default() },
             _ => Self { text: true, ..Self::default() },
         }
     }
@@ -43,6 +46,7 @@ impl Sort {
             Expr::Var(var) => vars[*var],
             Expr::Const(id) => Self::of_value(dictionary, *id),
             Expr::Abs(inner, _) => operand(inner),
+            Expr::Call(..) => Self::default(),
             Expr::Binary(operator, sides, _) => {
                 let (a, b) = (operand(&sides[0]), operand(&sides[1]));
                 let both = a.or(b);
@@ -61,7 +65,13 @@ impl Sort {
 
     fn or(self, other: Self) -> Self {
         let (scale, size) = (self.scale.max(other.scale), self.size.max(other.size));
-        Self { null: self.null || other.null, text: self.text || other.text, scale, size }
+        Self {
+            null: self.null || other.null,
+            text: self.text || other.text,
+            date: self.date || other.date,
+            scale,
+            size,
+        }
     }
 
     fn scaled(scale: u32) -> Self {
@@ -117,13 +127,17 @@ impl Sorts {
 
 /// The terms at one position of an aggregate's tuples.
 pub(super) fn terms_at(aggregate: &Aggregate, position: usize) -> impl Iterator<Item = Expr> {
-    aggregate.elements.iter().filter_map(move |element| element.terms.get(position).copied().map(as_expr))
+    aggregate.elements.iter().filter_map(move |element| element.terms.get(position).copied().map(Expr::from))
 }
 
 /// All that must have the scale of an aggregate's value.
 pub(super) fn like_value(aggregate: &Aggregate) -> Vec<Expr> {
-    let firsts = terms_at(aggregate, 0).filter(|_| aggregate.function != Function::Count);
-    firsts.chain(aggregate.bounds.iter().map(|bound| bound.1.clone())).chain(aggregate.result.map(Expr::Var)).collect()
+    let firsts = if aggregate.function == Function::Count { Vec::new() } else { terms_at(aggregate, 0).collect() };
+    firsts
+        .into_iter()
+        .chain(aggregate.bounds.iter().map(|bound| bound.1.clone()))
+        .chain(aggregate.result.map(Expr::Var))
+        .collect()
 }
 
 /// One pass over one clause.
@@ -168,7 +182,7 @@ impl Flow<'_> {
         }
         if let Kind::Weak { terms, .. } = &clause.kind {
             weak_terms.resize(weak_terms.len().max(terms.len()), Sort::default());
-            for (term, shared) in terms.iter().copied().map(as_expr).zip(weak_terms) {
+            for (term, shared) in terms.iter().copied().map(Expr::from).zip(weak_terms) {
                 widen(shared, Sort::scaled(self.sort(&term).scale), self.changed);
                 self.widen_var(&term, *shared);
             }
@@ -176,7 +190,7 @@ impl Flow<'_> {
     }
 
     fn atom(&mut self, atom: &Atom, reads: bool, writes: bool) {
-        for (column, term) in atom.terms.iter().copied().map(as_expr).enumerate() {
+        for (column, term) in atom.terms.iter().copied().map(Expr::from).enumerate() {
             let sort = self.sort(&term);
             let cells = &mut self.columns[atom.relation.index()][column];
             widen(cells, if writes { sort } else { Sort::scaled(sort.scale) }, self.changed);

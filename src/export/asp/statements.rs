@@ -1,19 +1,19 @@
 //! The clingo rules for each statement of the program.
 
-use super::body::{State, Writer};
-use super::clauses::{Clause, Kind, as_expr, first_atom};
+use super::body::{Stage, Writer};
+use super::clauses::{Clause, Kind, first_atom};
 use super::names::{Role, UNDONE, variables};
 use super::terms::{Conjunction, Terms, power};
 use super::{Export, Style};
 use crate::diagnostic::Result;
 use crate::program::{Expr, Literal, Term};
 
-/// The rules for the clause with this number, as it applies to one state of the database.
-pub(super) fn rules(export: &Export, number: usize, state: State) -> Result<Vec<String>> {
+/// The rules for the clause with this number, as it applies to one stage of the database.
+pub(super) fn rules(export: &Export, number: usize, stage: Stage) -> Result<Vec<String>> {
     let (Clause { kind, heads, cost, body }, source) = (&export.clauses[number], export.source);
     let (sorts, names) = (&export.sorts.vars[number], variables(body, source.program));
     let terms = Terms { dictionary: source.dictionary, sorts, names, span: &body.span };
-    let writer = Writer { export, terms, state, asp: body.asp };
+    let writer = Writer { export, terms, stage, asp: body.asp };
     let (cost, guards) = match cost {
         Some(cost) => (Some(writer.terms.ordered(cost, export.sorts.cost.scale)?), writer.terms.numeric(cost)?),
         None => (None, Vec::new()),
@@ -28,7 +28,7 @@ pub(super) fn rules(export: &Export, number: usize, state: State) -> Result<Vec<
             heads.iter().map(|head| writer.atom(head)).collect::<Result<Vec<_>>>()?.join(" | ")
         }
         Kind::Denial if export.style == Style::Disjunctive => deletions(&writer, &body.literals)?,
-        Kind::Denial if state == State::Undone => format!("repair_needs({UNDONE})"),
+        Kind::Denial if stage == Stage::Undone => format!("repair_needs({UNDONE})"),
         Kind::Denial => String::new(),
         Kind::Weak { level, terms, apart } => {
             let mut tuple = vec![format!("{}@{}", cost.unwrap_or_default(), whole(&writer.terms, *level)?)];
@@ -36,7 +36,7 @@ pub(super) fn rules(export: &Export, number: usize, state: State) -> Result<Vec<
                 tuple.push(format!("weak({number})"));
             }
             for (&term, sort) in terms.iter().zip(&export.sorts.weak_terms) {
-                tuple.push(writer.terms.opaque(&as_expr(term), sort.scale)?);
+                tuple.push(writer.terms.opaque(&Expr::from(term), sort.scale)?);
             }
             return weak(&writer, &body.literals, guards, &tuple.join(", "));
         }
@@ -71,7 +71,7 @@ fn deletions(writer: &Writer, literals: &[Literal]) -> Result<String> {
 
 /// A whole number without its scale.
 fn whole(terms: &Terms, term: Term) -> Result<String> {
-    let expr: Expr = as_expr(term);
+    let expr: Expr = Expr::from(term);
     let scale = terms.sort(&expr).scale;
     let text = terms.ordered(&expr, scale)?;
     Ok(if scale == 0 { text } else { format!("{text} / {}", power(scale)) })

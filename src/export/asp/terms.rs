@@ -4,7 +4,7 @@
 
 use super::refusal;
 use super::sorts::Sort;
-use crate::diagnostic::{Result, Span};
+use crate::diagnostic::{Error, Result, Span};
 use crate::program::{Expr, Operator};
 use crate::store::{Dictionary, Value, ValueId};
 
@@ -63,6 +63,8 @@ impl Terms<'_> {
             Expr::Const(id) => return value(self.dictionary, *id, scale, self.span),
             Expr::Var(var) => self.names[*var].clone(),
             Expr::Abs(inner, _) => format!("|{}|", self.ordered(inner, sort.scale)?),
+            Expr::Call(_, _, span) => return Err(function_refusal(span)),
+            Expr::Binary(Operator::Add | Operator::Subtract, _, span) if sort.date => return Err(date_refusal(span)),
             Expr::Binary(operator, sides, span) => {
                 let symbol = match operator {
                     Operator::Add => "+",
@@ -97,6 +99,8 @@ impl Terms<'_> {
                 }
             }
             Expr::Abs(inner, _) => self.guards(inner, true, guards)?,
+            Expr::Call(_, _, span) => return Err(function_refusal(span)),
+            Expr::Binary(Operator::Add | Operator::Subtract, _, span) if sort.date => return Err(date_refusal(span)),
             Expr::Binary(operator, sides, _) => {
                 sides.iter().try_for_each(|side| self.guards(side, true, guards))?;
                 let divisor = self.sort(&sides[1]);
@@ -123,6 +127,14 @@ impl Terms<'_> {
         self.guards(expr, true, &mut guards)?;
         Ok(guards.into_iter().map(|[holds, _]| holds).collect())
     }
+}
+
+fn function_refusal(span: &Span) -> Error {
+    refusal("functions, or a date that meets a text", span, "compute the values in the source").into()
+}
+
+fn date_refusal(span: &Span) -> Error {
+    refusal("arithmetic on dates", span, "give the days as numbers").into()
 }
 
 /// Ten to a power, in digits.
