@@ -103,6 +103,7 @@ impl<'a> Checker<'a> {
                 for constraint in &mut program.constraints {
                     shape::recognise(constraint);
                 }
+                program.as_stated.clone_from(&program.constraints);
                 Some(program)
             }
         };

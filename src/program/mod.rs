@@ -41,6 +41,8 @@ pub(crate) struct Program {
     constants: HashMap<String, tree::Expr>,
     pub rules: Vec<Rule>,
     pub constraints: Vec<Constraint>,
+    /// The same, in a copy that stays whole when constraints are taken away to find a reason. `#plausible` reads it.
+    pub as_stated: Vec<Constraint>,
     pub weak: Vec<Weak>,
     pub markings: Vec<Marking>,
     pub insertables: Vec<Insertable>,
