@@ -2,7 +2,7 @@
 
 use super::violations::ViolationSets;
 use super::{Method, Session, statement};
-use crate::diagnostic::Result;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::eval::Evaluator;
 use crate::ground::{Action, Reading, ground_all_facts};
 use crate::program::Program;
@@ -10,8 +10,8 @@ use crate::results::{Blame, Fact};
 use crate::solve::pinned_core;
 
 impl Session<'_> {
-    /// There must be no repair. If the search for less is stopped or fails, more is blamed than need be.
-    pub(super) fn blame(&self) -> Blame {
+    /// There must be no repair. A stop gives no blame, as it would not be minimal.
+    pub(super) fn blame(&self) -> Result<Blame> {
         let mut program = Program::clone(self.cx.program);
         program.weak.clear();
         // Whole stretches are left out first, so that a few culprits among many constraints take few tries.
@@ -21,7 +21,8 @@ impl Session<'_> {
             while at < program.constraints.len() {
                 let left_out: Vec<_> =
                     program.constraints.drain(at..program.constraints.len().min(at + step)).collect();
-                if !matches!(self.on(&program, self.cx.database).solve(Reading::default(), None), Ok(None)) {
+                let solved = self.on(&program, self.cx.database).solve(Reading::default(), None);
+                if self.unless_failed(solved)?.is_none_or(|solved| solved.is_some()) {
                     program.constraints.splice(at..at, left_out);
                     at += step;
                 }
@@ -39,10 +40,21 @@ impl Session<'_> {
             constraints.extend(odd.map(|&rule| statement(&program.rules[rule].body.span)));
             constraints.dedup();
         }
-        Blame {
-            constraints,
-            facts: self.on(&program, self.cx.database).facts_to_blame().unwrap_or_default(),
-            too_few_values: false,
+        let facts = self.unless_failed(self.on(&program, self.cx.database).facts_to_blame())?;
+        Ok(Blame { constraints, facts: facts.unwrap_or_default(), too_few_values: false })
+    }
+
+    /// A step towards less blame may fail where the program itself did not. That loses the step, with a warning.
+    fn unless_failed<T>(&self, result: Result<T>) -> Result<Option<T>> {
+        match result {
+            Ok(value) => Ok(Some(value)),
+            Err(error) if error.is_stopped() => Err(error),
+            Err(error) => {
+                let message =
+                    format!("what is blamed may not be minimal or complete: {}", error.diagnostics()[0].message());
+                self.cx.warnings.add([Diagnostic::warning(message)]);
+                Ok(None)
+            }
         }
     }
 

@@ -39,7 +39,8 @@ impl Session<'_> {
             && progress.found.is_none()
         {
             let grace = self.cx.budget.grace();
-            let greedy = crate::ground::greedy_repair(&cells, crate::eval::Context { budget: &grace, ..self.cx });
+            let greedy =
+                crate::ground::cells::greedy_repair(&cells, crate::eval::Context { budget: &grace, ..self.cx });
             progress.found = greedy.ok().flatten().map(|(actions, cost)| (actions, vec![(0, cost)]));
         }
         Ok((cells, outcome?))

@@ -64,7 +64,7 @@ impl Session<'_> {
             (guessing.all_fixed, guessing.weak, guessing.insertables) = (true, Vec::new(), Vec::new());
             let session = Session { semantics: Semantics::Cardinality, ..self.on(&guessing, self.cx.database) };
             if session.solve(Reading::default(), None)?.is_none() {
-                for constraint in session.blame().constraints {
+                for constraint in session.blame()?.constraints {
                     let at = all.iter().position(|violations| violations.constraint == constraint).unwrap_or(all.len());
                     all.splice(
                         at..all.len().min(at + 1),

@@ -9,6 +9,7 @@ use crate::eval::{Doubt, Evaluator};
 use crate::ground::Reading;
 use crate::logic::Lit;
 use crate::results::{Cluster, Fate, Overview, Status};
+use crate::solve::ask::Outcomes;
 
 impl Session<'_> {
     pub fn overview(&self, clusters: usize, facts: usize, known: &mut Knowledge) -> Result<Overview> {
@@ -57,13 +58,12 @@ impl Session<'_> {
             Ok(all)
         };
         let (lits, circuit): (Lists<Lit>, _) = solved.evaluate(*self, unchanged)?;
-        let outcomes = self
-            .clock
-            .time("solving", || solved.solution.outcomes(&circuit, lits.items(), [true; 2], self.workspace))?;
+        let outcomes =
+            self.clock.time("solving", || solved.solution.ask(&circuit, lits.items(), [true; 2], self.workspace))?;
         self.cx.budget.check()?;
-        let fate = |outcomes: &[Option<bool>; 2]| match outcomes {
-            [Some(false), _] => Fate::Kept,
-            [_, Some(false)] => Fate::Dropped,
+        let fate = |outcomes: &Outcomes| match (outcomes.can_fail, outcomes.can_hold) {
+            (Some(false), _) => Fate::Kept,
+            (_, Some(false)) => Fate::Dropped,
             _ => Fate::Open,
         };
         Ok((0..lits.len()).map(|id| outcomes[lits.range(id)].iter().map(fate)).collect())

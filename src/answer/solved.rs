@@ -5,17 +5,19 @@ use super::{Method, Session};
 use crate::diagnostic::Result;
 use crate::eval::Evaluator;
 use crate::ground::{Action, Ground, Reading, ground_tuples};
-use crate::logic::Circuit;
+use crate::logic::{Circuit, Lit};
 
 use crate::results::{Blame, Cost};
 use crate::solve::{Problem, Solution};
+
+const SMALL_COMPONENT: usize = 32;
 
 /// The repairs of a database that has some.
 pub(crate) struct Solved {
     pub ground: Ground,
     pub solution: Solution,
     /// Under attribute semantics, the values that the classes of cells tell apart.
-    reading: Reading,
+    pub(super) reading: Reading,
 }
 
 /// What is known of the repairs of the database as it is.
@@ -47,8 +49,12 @@ impl Solved {
         work: impl FnOnce(&mut Evaluator) -> Result<T>,
     ) -> Result<(T, Circuit)> {
         let doubt = |id| self.ground.doubt(id, &self.solution.values);
+        let totals = |circuit: &Circuit, terms: &[(Lit, i128)]| self.solution.total_range(circuit, terms);
         let mut evaluator =
             Evaluator::new(session.cx, Circuit::new(self.solution.len() as u32), &self.ground.doubtful, &doubt);
+        if session.workspace.fast {
+            evaluator.totals = Some(&totals);
+        }
         let result = session.clock.time("evaluating", || work(&mut evaluator))?;
         Ok((result, evaluator.circuit))
     }
@@ -69,7 +75,10 @@ impl Session<'_> {
         let solved = match known.solved.take() {
             Some(Ok(solved)) if serves(&solved) => Ok(solved),
             Some(Err(blame)) => Err(blame),
-            _ => self.solve(reading, progress)?.ok_or_else(|| self.blame()),
+            _ => match self.solve(reading, progress)? {
+                Some(solved) => Ok(solved),
+                None => Err(self.blame()?),
+            },
         };
         known.updates.checked(solved.is_ok());
         Ok(known.solved.insert(solved))
@@ -81,17 +90,24 @@ impl Session<'_> {
             Method::Cells => self.refine(&reading, progress)?.1,
             Method::Tuples(_) => {
                 let (ground, problem) = self.problem()?;
+                ground.charge_search(self.cx, None);
                 let solution = self.clock.time("solving", || Solution::new(problem, self.workspace))?;
                 solution.map(|solution| (ground, solution))
             }
         };
-        Ok(solved.map(|(ground, solution)| Solved { ground, solution, reading }))
+        let Some((ground, solution)) = solved else { return Ok(None) };
+        // With only small components left, it is a query's own conditions that can take time.
+        let largest = &solution.largest_component;
+        ground.charge_search(self.cx, Some(if largest.len() > SMALL_COMPONENT { largest } else { &[] }));
+        Ok(Some(Solved { ground, solution, reading }))
     }
 
     /// The problem whose optima are the repairs. No variable stands for more than one action.
     pub fn problem(&self) -> Result<(Ground, Problem)> {
         match self.method() {
-            Method::Tuples(minimality) => self.clock.time("finding conflicts", || ground_tuples(self.cx, minimality)),
+            Method::Tuples(minimality) => {
+                self.clock.time("finding conflicts", || ground_tuples(self.cx, minimality, self.workspace.fast))
+            }
             Method::Cells => self.cell_problem(),
         }
     }

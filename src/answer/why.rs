@@ -4,7 +4,7 @@ use super::repairs::excess;
 use super::support::{Lineage, aligned, sources};
 use super::violations::{Row, ViolationSets};
 use super::{Knowledge, Session, Solved, statement};
-use crate::budget::Stopped;
+
 use crate::diagnostic::Result;
 use crate::eval::{Database, Evaluator, View};
 use crate::ground::{Action, Reading};
@@ -127,7 +127,7 @@ impl Session<'_> {
 
     fn cheapest(&self, solved: &Solved) -> Result<(Vec<Action>, Cost)> {
         let best = self.clock.time("solving", || solved.solution.best(self.workspace))?;
-        let (model, cost) = best.found.filter(|_| best.lower_bound.is_none()).ok_or(Stopped)?;
+        let (model, cost) = best.proven()?;
         Ok((
             solved.ground.actions.taken(self.cx, &model).into_iter().map(|taken| taken.1).collect(),
             solved.ground.scale.cost(&cost)?,

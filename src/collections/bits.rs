@@ -44,7 +44,7 @@ impl Bits {
     /// `raise` sets the flags of up to 64 numbers, given the first.
     fn from_flags(len: usize, raise: impl Fn(usize, &mut [u8]) + Sync) -> Self {
         let mut bits = Self::new(len);
-        bulk::fill(&mut bits.words, bulk::CHUNK / 64, &|start, words| {
+        bulk::fill(&mut bits.words, bulk::CHUNK.div_ceil(64), &|start, words| {
             for (word, first) in words.iter_mut().zip((64 * start..).step_by(64)) {
                 let mut flags = [0; 64];
                 raise(first, &mut flags[..64.min(len - first)]);

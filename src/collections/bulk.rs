@@ -8,12 +8,18 @@ use rayon::prelude::*;
 use std::convert::Infallible;
 use std::ops::Range;
 
-/// The items that one thread takes at a time. Tests use many more chunks.
-pub(crate) const CHUNK: usize = if cfg!(test) { 64 } else { 1 << 14 };
+/// The items that one thread takes at a time.
+pub(crate) const CHUNK: usize = threshold(1 << 14, 8);
 /// So many lookups are asked for before the first is used.
 pub(crate) const GROUP: usize = 64;
 /// The most parts that a sort starts by dealing its items into.
 const BUCKETS: u32 = 256;
+
+/// A size at which a method for large inputs takes over. The library's tests use the small one, so that inputs which
+/// brute force can check reach that method.
+pub(crate) const fn threshold(usual: usize, in_tests: usize) -> usize {
+    if cfg!(test) { in_tests } else { usual }
+}
 
 /// Runs `work` on consecutive ranges of `size` positions, and on at least one.
 pub(crate) fn in_chunks<T: Send>(len: usize, size: usize, work: &(dyn Fn(Range<usize>) -> T + Sync)) -> Vec<T> {

@@ -2,6 +2,7 @@
 
 pub(crate) mod bits;
 pub(crate) mod bulk;
+pub(crate) mod kdtree;
 pub(crate) mod lists;
 pub(crate) mod scc;
 pub(crate) mod sets;

@@ -4,6 +4,7 @@ use super::arithmetic::{compare, overflow};
 use super::execute::Executor;
 use super::goal::Goals;
 use super::{Context, Frame};
+use crate::collections::bulk;
 use crate::collections::lists::Lists;
 use crate::diagnostic::{Result, Span};
 use crate::logic::{Circuit, Lit, Sum};
@@ -82,42 +83,69 @@ impl Context<'_> {
 }
 
 /// The value of an aggregate for one group.
-enum Tally {
+pub(super) enum Tally {
     Known(ValueId),
-    /// With the scale of its weights.
-    Sum(Sum, u32),
+    Sum(OpenSum),
     /// The values that it can take, each with the condition under which it does.
     OneOf(Vec<(ValueId, Lit)>),
 }
 
+/// A sum of terms in doubt. Its totals are whole multiples of a power of ten.
+#[derive(Clone, Copy)]
+pub(super) struct OpenSum {
+    pub sum: Sum,
+    pub scale: u32,
+    /// Bounds on its total.
+    pub low: i128,
+    pub high: i128,
+}
+
+/// The values of an aggregate for the matches of a frame.
+pub(super) struct Tallies {
+    pub all: Vec<Tally>,
+    /// For each match, the position of its tally.
+    pub of_match: Vec<u32>,
+}
+
 impl Executor<'_, '_> {
-    pub(super) fn aggregate(&mut self, frame: &Frame, aggregate: &Aggregate, elements: &[Goals]) -> Result<Frame> {
+    pub(super) fn tallies(&mut self, frame: &Frame, aggregate: &Aggregate, elements: &[Goals]) -> Result<Tallies> {
         let cx = self.cx;
+        // Each group is named by its first match, in a variable that no goal uses.
         let first = frame.first_equal(&aggregate.globals);
         let rows: Vec<u32> = (0..frame.len as u32).filter(|&row| first[row as usize] == row).collect();
-        let mut seed = Frame { conditions: Vec::new(), ..frame.select(&rows) };
-        seed.keep_only(&aggregate.globals);
-        let group = elements.iter().map(|goals| goals.joins.len()).max().unwrap_or(0).max(self.joins.len());
+        let mut seed = Frame { conditions: Vec::new(), ..frame.select_columns(&rows, &aggregate.globals) };
+        let group = elements.iter().map(|goals| goals.joins.len()).fold(self.joins.len(), usize::max);
         seed.add(group, rows.iter().map(|&row| ValueId::from_row(row)).collect());
         let mut matches = Vec::new();
         for (element, goals) in aggregate.elements.iter().zip(elements) {
             let outputs: Vec<Var> = element.terms.iter().filter_map(|term| term.var()).chain([group]).collect();
-            matches.push(Executor::new(cx, self.circuit, self.views, goals).matches(goals, seed.clone(), &outputs)?);
+            let mut executor = Executor { totals: self.totals, ..Executor::new(cx, self.circuit, self.views, goals) };
+            matches.push(executor.matches(goals, seed.clone(), &outputs)?);
         }
         let groups = Groups::new(cx, self.circuit, aggregate, &[group], matches);
-        let mut tallies = vec![self.tally(aggregate, &[])?];
-        let mut tally_of = vec![0; frame.len];
+        // The first tally is that of an empty group.
+        let (mut all, mut of_first) = (vec![self.tally(aggregate, &[])?], vec![0; frame.len]);
         for (row, tuples) in groups.keys.column(group).iter().zip(groups.tuples.iter()) {
             cx.allow(self.circuit.len())?;
-            tally_of[row.as_row() as usize] = tallies.len();
-            tallies.push(self.tally(aggregate, tuples)?);
+            of_first[row.as_row() as usize] = all.len() as u32;
+            all.push(self.tally(aggregate, tuples)?);
         }
+        Ok(Tallies { all, of_match: bulk::pick(&of_first, &first) })
+    }
 
-        let (mut parents, mut values, mut lits) = (Vec::new(), Vec::new(), Vec::new());
+    pub(super) fn aggregate(&mut self, frame: &Frame, aggregate: &Aggregate, elements: &[Goals]) -> Result<Frame> {
+        let (cx, mut tallies) = (self.cx, self.tallies(frame, aggregate, elements)?);
         let assigned = aggregate.result.filter(|var| !frame.vars.contains(var));
+        if assigned.is_some() {
+            for tally in &mut tallies.all {
+                if let Tally::Sum(sum) = tally {
+                    *tally = Tally::OneOf(self.outcomes(*sum, &aggregate.span)?);
+                }
+            }
+        }
+        let (mut parents, mut values, mut lits) = (Vec::new(), Vec::new(), Vec::new());
         for row in 0..frame.len {
             cx.allow(parents.len())?;
-            let tally = &tallies[tally_of[first[row] as usize]];
             let mut bounds = smallvec::SmallVec::<[_; 3]>::new();
             for (op, bound) in &aggregate.bounds {
                 bounds.push((*op, cx.value(bound, &|var| frame.column(var)[row])?));
@@ -125,9 +153,9 @@ impl Executor<'_, '_> {
             if self.asp && bounds.iter().any(|(_, bound)| bound.is_null()) {
                 continue;
             }
-            bounds.extend(
-                aggregate.result.filter(|_| assigned.is_none()).map(|var| (Comparison::Is, frame.column(var)[row])),
-            );
+            if let (Some(var), None) = (aggregate.result, assigned) {
+                bounds.push((Comparison::Is, frame.column(var)[row]));
+            }
             let mut add = |value, lit| {
                 if lit != Lit::FALSE {
                     parents.push(row as u32);
@@ -136,29 +164,24 @@ impl Executor<'_, '_> {
                 }
             };
             let passes = |value| bounds.iter().all(|&(op, bound)| compare(cx.dictionary, value, op, bound));
-            match tally {
+            match &tallies.all[tallies.of_match[row] as usize] {
                 Tally::Known(value) => add(*value, Lit::constant(passes(*value) != aggregate.negated)),
-                Tally::OneOf(outcomes) if assigned.is_some() => {
-                    for o in outcomes.iter().filter(|o| passes(o.0)) {
-                        add(o.0, o.1);
-                    }
-                }
                 Tally::OneOf(outcomes) => {
-                    add(
-                        ValueId::NULL,
-                        self.circuit.or(outcomes.iter().filter(|o| passes(o.0)).map(|o| o.1)).is(!aggregate.negated),
-                    );
-                }
-                Tally::Sum(sum, scale) if assigned.is_some() => {
-                    for (value, lit) in
-                        self.outcomes(*sum, *scale, &aggregate.span)?.into_iter().filter(|o| passes(o.0))
-                    {
-                        add(value, lit);
+                    let passing = outcomes.iter().copied().filter(|&(value, _)| passes(value));
+                    if assigned.is_some() {
+                        for (value, lit) in passing {
+                            add(value, lit);
+                        }
+                    } else {
+                        add(ValueId::NULL, self.circuit.or(passing.map(|(_, lit)| lit)).is(!aggregate.negated));
                     }
                 }
-                Tally::Sum(sum, scale) => {
-                    let all: Vec<Lit> =
-                        bounds.iter().map(|&(op, bound)| self.compare_sum(*sum, *scale, op, bound)).collect();
+                Tally::Sum(sum) => {
+                    let compare = |&(op, bound): &(Comparison, ValueId)| match cx.dictionary.as_number(bound) {
+                        Some(bound) => sum.compared(op, bound, self.circuit),
+                        None => Lit::constant(compare(cx.dictionary, ValueId::from_row(0), op, bound)),
+                    };
+                    let all: Vec<Lit> = bounds.iter().map(compare).collect();
                     add(ValueId::NULL, self.circuit.and(all).is(!aggregate.negated));
                 }
             }
@@ -171,6 +194,14 @@ impl Executor<'_, '_> {
         Ok(result)
     }
 
+    /// A sum with the tightest bounds that are known.
+    pub(super) fn open_sum(&mut self, terms: impl IntoIterator<Item = (Lit, i128)>, scale: u32) -> OpenSum {
+        let sum = self.circuit.sum(terms);
+        let range =
+            self.totals.map_or(0..=sum.most - sum.least, |totals| totals(self.circuit, self.circuit.terms(sum)));
+        OpenSum { sum, scale, low: sum.least + range.start(), high: sum.least + range.end() }
+    }
+
     fn tally(&mut self, aggregate: &Aggregate, tuples: &[(ValueId, Lit)]) -> Result<Tally> {
         let (cx, span) = (self.cx, &aggregate.span);
         if matches!(aggregate.function, Function::Count | Function::Sum) {
@@ -178,7 +209,12 @@ impl Executor<'_, '_> {
             if tuples.iter().all(|tuple| tuple.1 == Lit::TRUE) {
                 return Ok(Tally::Known(cx.unscaled(weights.iter().sum(), scale, span)?));
             }
-            return Ok(Tally::Sum(self.circuit.sum(tuples.iter().map(|tuple| tuple.1).zip(weights)), scale));
+            let sum = self.open_sum(tuples.iter().map(|tuple| tuple.1).zip(weights), scale);
+            return Ok(if sum.low == sum.high {
+                Tally::Known(cx.unscaled(sum.low, scale, span)?)
+            } else {
+                Tally::Sum(sum)
+            });
         }
         let least = aggregate.function == Function::Min;
         let mut sorted = tuples.to_vec();
@@ -194,26 +230,26 @@ impl Executor<'_, '_> {
                 break;
             }
         }
-        let nothing = [ValueId::NULL, if least { ValueId::SUPREMUM } else { ValueId::INFIMUM }][usize::from(self.asp)];
         if none_yet != Lit::FALSE {
-            outcomes.push((nothing, none_yet));
+            let infinity = if least { ValueId::SUPREMUM } else { ValueId::INFIMUM };
+            outcomes.push((if self.asp { infinity } else { ValueId::NULL }, none_yet));
         }
         Ok(if let [(value, Lit::TRUE)] = outcomes[..] { Tally::Known(value) } else { Tally::OneOf(outcomes) })
     }
 
     /// Each total that some of the terms add up to.
-    fn outcomes(&mut self, sum: Sum, scale: u32, span: &Span) -> Result<Vec<(ValueId, Lit)>> {
-        let mut weights: Vec<i128> = self.circuit.terms(sum).iter().map(|term| term.1).collect();
+    pub(super) fn outcomes(&mut self, open: OpenSum, span: &Span) -> Result<Vec<(ValueId, Lit)>> {
+        let mut weights: Vec<i128> = self.circuit.terms(open.sum).iter().map(|term| term.1).collect();
         weights.sort_unstable();
-        let mut totals = vec![sum.least];
+        let mut totals = vec![open.sum.least];
         for run in weights.chunk_by(|a, b| a == b) {
             // Pieces of 1, 2, 4, ... equal weights combine to any number of them.
             let (mut left, mut piece) = (run.len(), 1);
             while left > 0 {
                 self.cx.allow(4 * totals.len()).map_err(|e| e.or_at(span, "this has too many possible values"))?;
                 let (step, known) = (run[0] * piece.min(left) as i128, totals.len());
-                totals.extend_from_within(..);
-                for total in totals[known..].iter_mut() {
+                totals.extend_from_within(..totals.partition_point(|total| total + step <= open.high));
+                for total in &mut totals[known..] {
                     *total += step;
                 }
                 totals.sort();
@@ -221,26 +257,36 @@ impl Executor<'_, '_> {
                 (left, piece) = (left.saturating_sub(piece), piece * 2);
             }
         }
+        totals.retain(|&total| total >= open.low);
         let reached: Vec<Lit> =
-            totals.iter().map(|&total| self.circuit.at_least(sum, total)).chain([Lit::FALSE]).collect();
-        let outcome = |(&total, pair): (&i128, &[Lit])| {
-            Ok((self.cx.unscaled(total, scale, span)?, self.circuit.and([pair[0], !pair[1]])))
-        };
-        totals.iter().zip(reached.windows(2)).map(outcome).collect()
+            totals.iter().map(|&total| open.at_least(total, self.circuit)).chain([Lit::FALSE]).collect();
+        let mut outcomes = Vec::new();
+        for (&total, pair) in totals.iter().zip(reached.windows(2)) {
+            self.cx.budget.check_at(outcomes.len())?;
+            outcomes.push((self.cx.unscaled(total, open.scale, span)?, self.circuit.and([pair[0], !pair[1]])));
+        }
+        Ok(outcomes)
+    }
+}
+
+impl OpenSum {
+    pub fn at_least(self, total: i128, circuit: &mut Circuit) -> Lit {
+        if total <= self.low || total > self.high {
+            Lit::constant(total <= self.low)
+        } else {
+            circuit.at_least(self.sum, total)
+        }
     }
 
-    fn compare_sum(&mut self, sum: Sum, scale: u32, op: Comparison, bound: ValueId) -> Lit {
-        let Some(bound) = self.cx.dictionary.as_number(bound) else {
-            return Lit::constant(compare(self.cx.dictionary, ValueId::from_row(0), op, bound));
-        };
-        let (floor, ceil) = bound.shifted_bounds(scale);
-        let mut at_least = |whole| self.circuit.at_least(sum, whole);
+    pub fn compared(self, op: Comparison, bound: Number, circuit: &mut Circuit) -> Lit {
+        let (floor, ceil) = bound.shifted_bounds(self.scale);
+        let above = floor.saturating_add(1);
         match op {
-            Comparison::AtLeast | Comparison::Less => at_least(ceil).is(op == Comparison::AtLeast),
-            Comparison::Greater | Comparison::AtMost => at_least(floor.saturating_add(1)).is(op == Comparison::Greater),
-            _ => {
-                let between = [at_least(ceil), !at_least(floor.saturating_add(1))];
-                self.circuit.and(between).is(matches!(op, Comparison::Equal | Comparison::Is))
+            Comparison::AtLeast | Comparison::Less => self.at_least(ceil, circuit).is(op == Comparison::AtLeast),
+            Comparison::Greater | Comparison::AtMost => self.at_least(above, circuit).is(op == Comparison::Greater),
+            Comparison::Equal | Comparison::Is | Comparison::Unequal | Comparison::IsNot => {
+                let between = [self.at_least(ceil, circuit), !self.at_least(above, circuit)];
+                circuit.and(between).is(matches!(op, Comparison::Equal | Comparison::Is))
             }
         }
     }

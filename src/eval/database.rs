@@ -27,6 +27,12 @@ impl Database {
         Self { stored, before: self.stored.clone(), derived: Mutex::new(self.derived().clone()) }
     }
 
+    /// The same database with more relations.
+    pub(super) fn extended(&self, tables: impl Iterator<Item = Arc<Table>>) -> Self {
+        let stored = self.stored.iter().cloned().chain(tables).collect();
+        Self { stored, before: self.before.clone(), derived: Mutex::new(self.derived().clone()) }
+    }
+
     pub fn table(&self, id: RelationId) -> &Arc<Table> {
         &self.stored[id.index()]
     }

@@ -2,7 +2,8 @@
 //!
 //! Derived relations are evaluated when a body first reads them.
 
-use super::execute::Executor;
+use super::demand::Demands;
+use super::execute::{Executor, Totals};
 use super::goal::{Goal, Goals, Lits, Pattern, View};
 use super::join::spread_out;
 use super::{Context, Frame, Groups};
@@ -13,9 +14,6 @@ use crate::program::{Aggregate, Atom, Body, Literal, RelationId, Tense, Term, Va
 use crate::store::Table;
 use hashbrown::HashMap;
 use std::sync::Arc;
-
-/// How deep constants are pushed into rules. Below that, relations are evaluated whole and without recursion.
-const MAX_DEMAND_DEPTH: usize = 8;
 
 /// The facts of a relation that is in doubt.
 #[derive(Clone, Debug)]
@@ -44,12 +42,12 @@ pub(crate) struct Evaluator<'a> {
     /// The relations that guess, with an input for each fact that is not sure.
     pub guessed: Vec<(RelationId, View)>,
     /// For each relation, whether it may differ from the database as it is. Empty if none does.
-    doubtful: &'a [bool],
-    doubt: &'a dyn Fn(RelationId) -> Option<Doubt>,
+    pub(super) doubtful: &'a [bool],
+    pub(super) doubt: &'a dyn Fn(RelationId) -> Option<Doubt>,
     doubts: HashMap<RelationId, Option<Doubt>>,
+    pub totals: Option<Totals<'a>>,
     pub(super) views: HashMap<(RelationId, Tense), View>,
-    demands: Vec<(RelationId, Vec<Term>, View)>,
-    depth: usize,
+    pub(super) demands: Demands,
 }
 
 impl<'a> Evaluator<'a> {
@@ -75,8 +73,8 @@ impl<'a> Evaluator<'a> {
             doubt,
             doubts,
             views,
-            demands: Vec::new(),
-            depth: 0,
+            totals: None,
+            demands: Demands::default(),
         }
     }
 
@@ -93,14 +91,14 @@ impl<'a> Evaluator<'a> {
 
     /// The matches of a body that extend those of `seed`.
     pub fn extend(&mut self, body: &Body, seed: Frame, outputs: &[Var]) -> Result<Frame> {
-        let mut views = Vec::new();
+        let (body, mut views) = (&*self.with_sums_unfolded(body, outputs), Vec::new());
         let goals = self.goals(body, &mut views, &mut |_, _| None)?;
         self.run(body, &goals, &views, seed, outputs)
     }
 
     /// The matches of a body in which the terms are a row of `table`.
     pub fn matches_within(&mut self, body: &Body, terms: &[Term], table: Arc<Table>, outputs: &[Var]) -> Result<Frame> {
-        let mut views = Vec::new();
+        let (body, mut views) = (&*self.with_sums_unfolded(body, outputs), Vec::new());
         let mut goals = self.goals(body, &mut views, &mut |_, _| None)?;
         goals.lead(&mut views, View::sure(table), terms);
         self.run(body, &goals, &views, Frame::unit(), outputs)
@@ -125,16 +123,21 @@ impl<'a> Evaluator<'a> {
         seed: Frame,
         outputs: &[Var],
     ) -> Result<Frame> {
-        let matches = Executor::new(self.cx, &mut self.circuit, views, goals).matches(goals, seed, outputs);
+        let mut executor = Executor { totals: self.totals, ..Executor::new(self.cx, &mut self.circuit, views, goals) };
+        let matches =
+            self.cx.budget.ledger().charge(&body.span, || executor.matches(goals, seed, outputs), |frame| frame.len);
         matches.map_err(|error| error.or_at(&body.span, "while evaluating this"))
     }
 
-    pub(super) fn is_doubtful(&self, id: RelationId) -> bool {
+    pub fn is_doubtful(&self, id: RelationId) -> bool {
         self.doubtful.get(id.index()) == Some(&true)
     }
 
-    fn doubt(&mut self, id: RelationId) -> Option<Doubt> {
-        self.is_doubtful(id).then(|| self.doubts.entry(id).or_insert_with(|| (self.doubt)(id)).clone()).flatten()
+    pub fn doubt(&mut self, id: RelationId) -> Option<Doubt> {
+        if !self.is_doubtful(id) {
+            return None;
+        }
+        self.doubts.entry(id).or_insert_with(|| (self.doubt)(id)).clone()
     }
 
     /// Resolves the atoms of a body into `views`. `given` may supply the view of an atom, told if it is negated.
@@ -170,8 +173,10 @@ impl<'a> Evaluator<'a> {
             let goal = match literal {
                 Literal::Atom(atom) | Literal::Not(atom) => {
                     let negated = matches!(literal, Literal::Not(_));
-                    for var in atom.vars().filter(|_| !negated && !atom.exact) {
-                        goals.joins[var] |= std::mem::replace(&mut seen[var], true);
+                    if !negated && !atom.exact {
+                        for var in atom.vars() {
+                            goals.joins[var] |= std::mem::replace(&mut seen[var], true);
+                        }
                     }
                     let slot = match (given(atom, negated), self.doubt(atom.relation)) {
                         (Some(slot), _) => slot,
@@ -180,7 +185,7 @@ impl<'a> Evaluator<'a> {
                             continue;
                         }
                         _ => {
-                            views.push(self.view_for(atom)?);
+                            views.push(self.view_for(atom, literals)?);
                             views.len() - 1
                         }
                     };
@@ -224,8 +229,8 @@ impl<'a> Evaluator<'a> {
     }
 
     /// A view that has at least the facts that an atom can match, in at least the columns that it reads.
-    fn view_for(&mut self, atom: &Atom) -> Result<View> {
-        let (id, stratum) = (atom.relation, self.cx.program.stratum(atom.relation));
+    fn view_for(&mut self, atom: &Atom, literals: &[Literal]) -> Result<View> {
+        let id = atom.relation;
         if let (Some(Doubt::Cells(_)), Tense::Current) = (self.doubt(id), atom.tense) {
             let read: Vec<Var> = (0..atom.terms.len()).filter(|&column| atom.terms[column] != Term::Any).collect();
             let mut body = Body::all_of(id, atom.terms.len(), &atom.span);
@@ -234,25 +239,10 @@ impl<'a> Evaluator<'a> {
             body.literals = vec![Literal::Atom(Atom::new(id, terms.collect(), &atom.span))];
             return Ok(spread_out(self.matches(&body, &read)?.distinct(&mut self.circuit), atom.terms.len()));
         }
-        let demand: Vec<Term> =
-            atom.terms.iter().map(|&term| if term.var().is_some() { Term::Any } else { term }).collect();
-        let on_demand = self.is_doubtful(id) && !stratum.rules.is_empty() && !stratum.recursive && !stratum.guesses;
-        if !on_demand || self.depth >= MAX_DEMAND_DEPTH || self.views.contains_key(&(id, Tense::Current)) {
-            return self.view(id, atom.tense);
+        match self.demanded(atom, literals)? {
+            Some(view) => Ok(view),
+            None => self.view(id, atom.tense),
         }
-        if let Some((_, _, view)) = self.demands.iter().find(|known| known.0 == id && known.1 == demand) {
-            return Ok(view.clone());
-        }
-        self.depth += 1;
-        let view = self.derive(id, &demand);
-        self.depth -= 1;
-        let view = view?;
-        if demand.iter().all(|&term| term == Term::Any) {
-            self.views.insert((id, Tense::Current), view.clone());
-        } else {
-            self.demands.push((id, demand, view.clone()));
-        }
-        Ok(view)
     }
 
     /// All facts of a relation.
@@ -330,8 +320,16 @@ impl<'a> Evaluator<'a> {
                 || self.views.contains_key(&(id, Tense::Current))
                 || cached(self, id).is_some()
         };
-        for stratum in program.strata_for([id], is_known).into_iter().map(|number| &program.strata[number]) {
-            for (&id, view) in stratum.relations.iter().zip(self.evaluate(stratum)?) {
+        let mut numbers = program.strata_for([id], is_known);
+        // Where constants might be pushed into recursion, the rules ask for what they read. Otherwise that comes first.
+        let is_lazy = self.may_demand() && self.traits()[id.index()].reaches_recursion;
+        if is_lazy {
+            numbers.retain(|&number| number == program.relation(id).stratum);
+        }
+        for stratum in numbers.into_iter().map(|number| &program.strata[number]) {
+            let views =
+                if is_lazy { self.deeper(|evaluator| evaluator.evaluate(stratum))? } else { self.evaluate(stratum)? };
+            for (&id, view) in stratum.relations.iter().zip(views) {
                 if !self.is_doubtful(id) {
                     database.derived().insert(id, view.table.clone());
                 }

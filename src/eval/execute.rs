@@ -5,9 +5,13 @@ use super::plan::{Step, Work, plan};
 use super::{Context, Frame};
 use crate::collections::bulk::{CHUNK, try_in_chunks};
 use crate::diagnostic::{Result, Span};
-use crate::logic::Circuit;
+use crate::logic::{Circuit, Lit};
 use crate::program::{Comparison, Expr, Test, Var};
 use crate::store::ValueId;
+use std::ops::RangeInclusive;
+
+/// Gives bounds on the total weight of the true ones of some terms, where more is known of them than the circuit says.
+pub(crate) type Totals<'a> = &'a dyn Fn(&Circuit, &[(Lit, i128)]) -> RangeInclusive<i128>;
 
 pub(super) struct Executor<'e, 'a> {
     pub cx: Context<'a>,
@@ -15,11 +19,12 @@ pub(super) struct Executor<'e, 'a> {
     pub views: &'e [View],
     pub joins: &'e [bool],
     pub asp: bool,
+    pub totals: Option<Totals<'e>>,
 }
 
 impl<'e, 'a> Executor<'e, 'a> {
     pub fn new(cx: Context<'a>, circuit: &'e mut Circuit, views: &'e [View], goals: &'e Goals) -> Self {
-        Self { cx, circuit, views, joins: &goals.joins, asp: goals.asp }
+        Self { cx, circuit, views, joins: &goals.joins, asp: goals.asp, totals: None }
     }
 
     /// Plans and runs the goals that the executor was made for.
@@ -48,7 +53,7 @@ impl<'e, 'a> Executor<'e, 'a> {
         match &step.work {
             Work::Join { pattern, tests, project: true } => {
                 let view = self.projection(&views[pattern.slot], pattern)?;
-                self.join(&frame, &view, pattern, tests, &step.keep)
+                self.join_with_tests(&frame, &view, pattern, tests, &step.keep)
             }
             Work::Join { pattern, tests, .. } => self.combine(frame, pattern, tests, &step.keep),
             Work::Goal(Goal::Match(pattern)) => self.combine(frame, pattern, &[], &step.keep),
@@ -60,11 +65,12 @@ impl<'e, 'a> Executor<'e, 'a> {
             Work::Goal(Goal::Assign(var, value)) => self.assign(frame, *var, value, !asp),
             Work::Goal(Goal::Range(var, bounds, span)) => self.range(&frame, *var, bounds, span),
             Work::Goal(Goal::Aggregate(aggregate, elements)) => self.aggregate(&frame, aggregate, elements),
+            Work::Goal(Goal::Bounded(bounded)) => self.bounded(frame, bounded),
         }
     }
 
     /// Joins by a scan where one fits, and through an index otherwise.
-    fn combine(&mut self, frame: Frame, pattern: &Pattern, tests: &[&Test], keep: &[Var]) -> Result<Frame> {
+    fn combine(&mut self, frame: Frame, pattern: &Pattern, tests: &[Test], keep: &[Var]) -> Result<Frame> {
         let (cx, asp, view) = (self.cx, self.asp, &self.views[pattern.slot]);
         let tested = tests.iter().flat_map(|test| Goal::Test(test).needs());
         let mut needed: Vec<Var> = tested.chain(keep.iter().copied()).collect();
@@ -75,7 +81,21 @@ impl<'e, 'a> Executor<'e, 'a> {
             Ok(joined) => tests.iter().try_fold(joined, |frame, test| {
                 self.filter(&frame, |row| cx.holds(test, asp, &|var| frame.column(var)[row]))
             }),
-            Err(frame) => self.join(&frame, view, pattern, tests, keep),
+            Err(frame) => self.join_with_tests(&frame, view, pattern, tests, keep),
+        }
+    }
+
+    fn join_with_tests(
+        &mut self,
+        frame: &Frame,
+        view: &View,
+        pattern: &Pattern,
+        tests: &[Test],
+        keep: &[Var],
+    ) -> Result<Frame> {
+        match self.inequality_join(frame, view, pattern, tests, keep)? {
+            Some(joined) => Ok(joined),
+            None => self.join(frame, view, pattern, tests, keep),
         }
     }
 
@@ -91,12 +111,7 @@ impl<'e, 'a> Executor<'e, 'a> {
 
     /// Gives a variable a value, or keeps the matches in which it has that very value already.
     fn assign(&self, mut frame: Frame, var: Var, value: &Expr, nullable: bool) -> Result<Frame> {
-        let cx = self.cx;
-        let values = try_in_chunks(frame.len, CHUNK, &|rows| {
-            cx.budget.check()?;
-            rows.map(|row| cx.value(value, &|var| frame.column(var)[row as usize])).collect::<Result<Vec<_>>>()
-        })?;
-        let values = values.concat();
+        let values = self.cx.column(value, &frame)?;
         if frame.vars.contains(&var) {
             let old = frame.column(var);
             return self.filter(&frame, |row| Ok(old[row] == values[row] && (nullable || !old[row].is_null())));

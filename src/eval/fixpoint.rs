@@ -4,6 +4,7 @@
 //! If every recursive rule hands one column on unchanged, facts that differ there never meet. The stratum is then
 //! cut along that column into many small fixpoints, which run in parallel and fit the cache.
 
+use super::endless::Counters;
 use super::execute::Executor;
 use super::goal::{Goal, Goals, View};
 use super::plan::{Step, plan};
@@ -11,15 +12,15 @@ use super::stratum::head_vars;
 use super::{Context, Evaluator, Frame};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::logic::Circuit;
-use crate::program::{Atom, Expr, Literal, Operator, Rule, Stratum, Term};
-use crate::store::{Number, Table, ValueId};
+use crate::program::{Rule, Stratum, Term};
+use crate::store::{Table, ValueId};
 use datafrog::{Iteration, Relation, Variable};
 use rayon::prelude::*;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 /// The starting facts of one small fixpoint.
-const SLICE: usize = 1024;
+const SLICE: usize = crate::collections::bulk::threshold(1024, 2);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Bound {
@@ -80,6 +81,7 @@ struct Fixpoint<'a> {
     views: Vec<View>,
     /// Whether any rule reads all facts of a relation of the stratum.
     joins_itself: bool,
+    counters: Counters,
     variables: u32,
     doubted: AtomicBool,
     facts: AtomicUsize,
@@ -89,7 +91,7 @@ struct Fixpoint<'a> {
 pub(super) fn fixpoint(evaluator: &mut Evaluator, stratum: &Stratum, bound: Bound) -> Result<(Vec<Arc<Table>>, bool)> {
     let (cx, count) = (evaluator.cx, stratum.relations.len());
     let arities = || stratum.relations.iter().map(|&id| cx.program.relation(id).arity());
-    let widest = arities().max().unwrap_or(0);
+    let widest = arities().fold(0, usize::max);
     let empty = arities().chain(arities()).chain([widest]).map(|arity| View::sure(Arc::new(Table::empty(arity))));
     let (mut views, mut variants, mut joins_itself): (Vec<View>, _, _) = (empty.collect(), Vec::new(), false);
     let positions: hashbrown::HashMap<_, _> = stratum.relations.iter().copied().zip(0..).collect();
@@ -125,12 +127,26 @@ pub(super) fn fixpoint(evaluator: &mut Evaluator, stratum: &Stratum, bound: Boun
         }
     }
     let (variables, doubted, facts) = (evaluator.circuit.len() as u32, AtomicBool::new(false), AtomicUsize::new(0));
-    let mut fixpoint = Fixpoint { cx, stratum, bound, variants, views, joins_itself, variables, doubted, facts };
-    let tables = match widest {
+    let mut fixpoint = Fixpoint {
+        cx,
+        stratum,
+        bound,
+        variants,
+        views,
+        joins_itself,
+        counters: Counters::new(cx.program, stratum),
+        variables,
+        doubted,
+        facts,
+    };
+    let recursive = fixpoint.variants.iter().find(|variant| variant.trigger.is_some());
+    let span = &recursive.map_or(&cx.program.rules[stratum.rules[0]], |variant| variant.rule).body.span;
+    let solve = || match widest {
         0..=2 => fixpoint.solve::<u64>(),
         3..=4 => fixpoint.solve::<u128>(),
         _ => fixpoint.solve::<Box<[ValueId]>>(),
-    }?;
+    };
+    let tables = cx.budget.ledger().charge(span, solve, |tables| tables.iter().map(|table| table.len()).sum())?;
     Ok((tables, fixpoint.doubted.into_inner()))
 }
 
@@ -184,7 +200,7 @@ impl Fixpoint<'_> {
         }
         drop(sample);
         let arity = |position: usize| self.views[position].table.arity();
-        let Some(pivot) = self.pivot().filter(|_| seeds[0].len() > SLICE) else {
+        let (Some(pivot), true) = (self.pivot(), seeds[0].len() > SLICE) else {
             let facts = self.iterate(seeds)?;
             return Ok(facts.iter().enumerate().map(|(at, facts)| Arc::new(table_of(&[facts], arity(at)))).collect());
         };
@@ -241,16 +257,17 @@ impl Fixpoint<'_> {
                 triggered[at].push(variant);
             }
         }
+        let mut counters = self.counters.clone();
         while iteration.changed() {
+            counters.next_round();
             let changed: Vec<usize> = (0..count).filter(|&at| !variables[at].recent.borrow().is_empty()).collect();
             for &at in &changed {
                 let recent = table_of(&[&variables[at].recent.borrow()], views[at].table.arity());
                 let facts = self.facts.fetch_add(recent.len(), Ordering::Relaxed) + recent.len();
-                let endless = triggered[at].iter().find(|variant| never_ends(self.cx, variant.rule, &recent));
                 let rule =
-                    endless.or(triggered[at].first()).map_or(&self.cx.program.rules[self.stratum.rules[0]], |v| v.rule);
+                    triggered[at].first().map_or(&self.cx.program.rules[self.stratum.rules[0]], |variant| variant.rule);
                 self.cx.allow(facts).map_err(|error| error.or_at(&rule.body.span, "this rule keeps deriving facts"))?;
-                if endless.is_some() {
+                if counters.never_end(at, &recent) {
                     return Err(Diagnostic::too_many_facts(self.cx.budget.max_facts)
                         .at(&rule.body.span, "this rule never ends")
                         .into());
@@ -289,34 +306,22 @@ impl Fixpoint<'_> {
                     .select(&(0..matches.len as u32).filter(|&row| matches.is_sure(row as usize)).collect::<Vec<_>>());
             }
         }
-        for head in variant.rule.heads.iter().filter(|_| matches.len > 0) {
+        if matches.len == 0 {
+            return Ok(());
+        }
+        for head in &variant.rule.heads {
             let source = |&term: &Term| (term.var().map(|var| matches.column(var)), matches.value(term, 0));
             let sources: smallvec::SmallVec<[_; 4]> = head.terms.iter().map(source).collect();
             let tuple =
                 |row: usize| T::pack(sources.iter().map(|(column, constant)| column.map_or(*constant, |c| c[row])));
-            let position = self.stratum.relations.iter().position(|&id| id == head.relation).unwrap_or(0);
+            let position = self
+                .stratum
+                .relations
+                .iter()
+                .position(|&id| id == head.relation)
+                .expect("a rule derives facts of its stratum");
             derived(position, (0..matches.len).map(tuple).collect());
         }
         Ok(())
     }
-}
-
-/// Whether a rule is `n(X + 1) :- n(X).` with any step but zero, and has a number to start from.
-fn never_ends(cx: Context, rule: &Rule, facts: &Table) -> bool {
-    let ([Literal::Atom(atom), Literal::Assign(next, sum)] | [Literal::Assign(next, sum), Literal::Atom(atom)], [head]) =
-        (&rule.body.literals[..], &rule.heads[..])
-    else {
-        return false;
-    };
-    let Expr::Binary(Operator::Add | Operator::Subtract, sides, _) = sum else { return false };
-    let [Expr::Var(counter), Expr::Const(step)] = **sides else { return false };
-    let Some(column) = atom.terms.iter().position(|&term| term == Term::Var(counter)) else { return false };
-    let is_general = |atom: &Atom| {
-        (0..atom.terms.len()).all(|i| atom.terms[i].var().is_some() && !atom.terms[..i].contains(&atom.terms[i]))
-    };
-    head.relation == atom.relation
-        && is_general(atom)
-        && head.terms[column] == Term::Var(*next)
-        && cx.dictionary.as_number(step).is_some_and(|step| step != Number::ZERO)
-        && facts.column(column).iter().any(|value| value.is_number())
 }

@@ -104,9 +104,15 @@ impl Frame {
     }
 
     pub fn select(&self, rows: &[u32]) -> Self {
-        let columns = self.columns.iter().map(|column| pick(column, rows)).collect();
+        self.select_columns(rows, &self.vars)
+    }
+
+    /// Some matches, with only those of these variables that it has.
+    pub fn select_columns(&self, rows: &[u32], keep: &[Var]) -> Self {
+        let vars: Vec<Var> = self.vars.iter().copied().filter(|var| keep.contains(var)).collect();
+        let columns = vars.iter().map(|&var| pick(self.column(var), rows)).collect();
         let conditions = self.conditions.iter().map(|column| pick(column, rows)).collect();
-        Self { len: rows.len(), vars: self.vars.clone(), columns, conditions }
+        Self { len: rows.len(), vars, columns, conditions }
     }
 
     /// For each match, the first that agrees with it on these variables.

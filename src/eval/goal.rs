@@ -1,6 +1,7 @@
 //! A body whose atoms have been resolved to tables.
 
 use super::Frame;
+use super::bounded::Bounded;
 use crate::diagnostic::Span;
 use crate::logic::{Lit, Truth};
 use crate::program::{Aggregate, Expr, Term, Test, Var};
@@ -97,6 +98,8 @@ pub(super) enum Goal<'a> {
     Range(Var, &'a [Expr; 2], &'a Span),
     /// With the goals of each element.
     Aggregate(&'a Aggregate, Vec<Goals<'a>>),
+    /// Sums whose values are only tested, with those tests.
+    Bounded(Bounded<'a>),
 }
 
 impl Goal<'_> {
@@ -108,6 +111,7 @@ impl Goal<'_> {
             Self::Test(Test { sides, .. }) | &Self::Range(_, sides, _) => sides.iter().flat_map(Expr::vars).collect(),
             Self::Assign(_, value) => value.vars(),
             Self::Aggregate(aggregate, _) => aggregate.needs(),
+            Self::Bounded(bounded) => bounded.needs(),
         }
     }
 
@@ -117,7 +121,7 @@ impl Goal<'_> {
             Self::Match(pattern) => pattern.vars().collect(),
             Self::Assign(var, _) | Self::Range(var, ..) => vec![*var],
             Self::Aggregate(aggregate, _) => aggregate.result.into_iter().collect(),
-            Self::Absent(_) | Self::Test(_) => Vec::new(),
+            Self::Absent(_) | Self::Test(_) | Self::Bounded(_) => Vec::new(),
         }
     }
 }

@@ -70,7 +70,7 @@ impl Executor<'_, '_> {
         frame: &Frame,
         view: &View,
         pattern: &Pattern,
-        tests: &[&Test],
+        tests: &[Test],
         keep: &[Var],
     ) -> Result<Frame> {
         let probe = Probe::new(frame, view, pattern, &|var| self.joins[var]);

@@ -21,9 +21,10 @@ type Checked = (Vec<ValueId>, bool);
 
 /// Follows the coming or going of some rows, which the stored table of the relation already shows.
 pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u32> + Clone) {
-    let mut numbers: Vec<usize> = cx.database.derived().keys().map(|&id| cx.program.relation(id).stratum).collect();
-    numbers.sort_unstable();
-    numbers.dedup();
+    // A relation in between may have been evaluated on demand, and not kept.
+    let numbers = cx
+        .program
+        .strata_for(cx.database.derived().keys().copied(), |number| cx.program.strata[number].rules.is_empty());
     if numbers.is_empty() {
         return;
     }
@@ -61,7 +62,8 @@ pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u
 
 /// The facts that the changes can affect.
 fn recheck(cx: Context, stratum: &Stratum, changes: &Changes) -> Result<Option<Vec<Checked>>> {
-    if stratum.recursive || changes.contains_key(&stratum.relations[0]) {
+    let id = stratum.relations[0];
+    if stratum.recursive || changes.contains_key(&id) || !cx.database.derived().contains_key(&id) {
         return Ok(None);
     }
     let (mut evaluator, mut affected) = (Evaluator::plain(cx), Frame::default());
@@ -95,7 +97,7 @@ fn recheck(cx: Context, stratum: &Stratum, changes: &Changes) -> Result<Option<V
         }
     }
     let affected = View::of(affected.distinct(&mut Circuit::default())).table;
-    let stored = cx.database.table(stratum.relations[0]);
+    let stored = cx.database.table(id);
     let mut checked: Vec<_> =
         affected.rows().map(|row| affected.row(row)).map(|fact| (stored.find(&fact).is_some(), fact)).collect();
     for rule in rules().filter(|_| affected.len() > 0) {

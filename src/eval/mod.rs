@@ -5,19 +5,26 @@
 
 mod aggregate;
 mod arithmetic;
+mod bounded;
 mod database;
+mod demand;
+mod endless;
 mod evaluator;
 mod execute;
 mod fixpoint;
 mod frame;
 mod goal;
+mod inequality;
+mod inline;
 mod join;
 mod keyed;
 mod maintain;
 mod plan;
 mod probe;
 mod scan;
+mod separate;
 mod stratum;
+mod symbolic;
 
 pub(crate) use aggregate::Groups;
 pub(crate) use arithmetic::compare;
@@ -25,4 +32,6 @@ pub(crate) use database::{Context, Database, Warnings};
 pub(crate) use evaluator::{Doubt, Evaluator};
 pub(crate) use frame::Frame;
 pub(crate) use goal::{Lits, View};
+pub(crate) use inline::{inlined, vars_of};
 pub(crate) use maintain::maintain;
+pub(crate) use separate::{Compared, joint_groups, points};

@@ -3,7 +3,9 @@
 //! Each step drops the variables that nothing needs any more. An atom that binds only such variables is a semi-join,
 //! and matches are merged before a step that would multiply them, so the work follows input and output.
 
+use super::bounded::with_sums_bounded;
 use super::goal::{Goal, Goals, Pattern, View};
+use super::inline::{inlined, vars_of};
 use super::scan::ScanJoin;
 use crate::program::{Comparison, Expr, Term, Test, Var};
 
@@ -29,7 +31,7 @@ pub(super) struct Step<'a> {
 #[derive(Clone, Debug)]
 pub(super) enum Work<'a> {
     /// A pattern, with the tests that it makes possible.
-    Join { pattern: Pattern, tests: Vec<&'a Test>, project: bool },
+    Join { pattern: Pattern, tests: Vec<Test>, project: bool },
     /// Gives a variable the value that a test demands, so that an atom can look it up.
     Equate(Var, &'a Expr, Comparison),
     /// Any goal but a match.
@@ -39,9 +41,7 @@ pub(super) enum Work<'a> {
 impl Work<'_> {
     fn vars(&self) -> Vec<Var> {
         match self {
-            Self::Join { pattern, tests, .. } => {
-                pattern.vars().chain(tests.iter().flat_map(|t| Goal::Test(t).needs())).collect()
-            }
+            Self::Join { pattern, tests, .. } => pattern.vars().chain(tests.iter().flat_map(vars_of)).collect(),
             Self::Equate(var, value, _) => [value.vars(), vec![*var]].concat(),
             Self::Goal(goal) => [goal.needs(), goal.binds()].concat(),
         }
@@ -73,6 +73,8 @@ pub(super) fn plan<'a>(
     size: usize,
     outputs: &[Var],
 ) -> Vec<Step<'a>> {
+    let bounded = with_sums_bounded(goals, views, &[given, outputs].concat());
+    let goals = bounded.as_ref().unwrap_or(goals);
     let needs: Vec<Vec<Var>> = goals.list.iter().map(Goal::needs).collect();
     let vars = goals.joins.len().max(given.iter().max().map_or(0, |var| var + 1));
     let mut start = Planner {
@@ -99,7 +101,8 @@ pub(super) fn plan<'a>(
     }
     start.filter();
     let starts: Vec<usize> = start.matches().map(|(goal, _)| goal).collect();
-    let attempts = starts.iter().filter(|_| (2..=MAX_STARTS).contains(&starts.len())).map(|&goal| {
+    let starts = if (2..=MAX_STARTS).contains(&starts.len()) { starts } else { Vec::new() };
+    let attempts = starts.iter().map(|&goal| {
         let mut attempt = start.clone();
         attempt.join(goal);
         attempt.finish()
@@ -202,7 +205,7 @@ impl<'p, 'a> Planner<'p, 'a> {
             (self.size * fan).min(if scan_join.is_some_and(|scan_join| scan_join.shows_rows) { len } else { f64::MAX });
         let alone = self.matches().count() == 1;
         for column in read() {
-            if let Some(var) = pattern.terms[column].var().filter(|_| !alone) {
+            if !alone && let Some(var) = pattern.terms[column].var() {
                 self.spread[var] = Some(self.spread[var].unwrap_or(f64::MAX).min(table.spread(column)));
             }
         }
@@ -211,12 +214,39 @@ impl<'p, 'a> Planner<'p, 'a> {
         let mut tests = Vec::new();
         for goal in self.pending.clone() {
             if let (Goal::Test(test), true) = (&self.goals.list[goal], self.is_ready(goal)) {
-                tests.push(*test);
+                tests.push(Test::clone(test));
                 self.size *= if test.op == Comparison::Equal { 0.1 } else { 0.5 };
                 self.take(goal);
             }
         }
+        tests.extend(self.implied_tests(&pattern, &bound));
         self.push(Work::Join { pattern, tests, project }, merge);
+    }
+
+    /// The tests that wait only for assignments, and that compare a row of the pattern with what was `bound` before.
+    /// They are run again in their turn.
+    fn implied_tests(&self, pattern: &Pattern, bound: &[Var]) -> Vec<Test> {
+        let pending = || self.pending.iter().map(|&goal| &self.goals.list[goal]);
+        let definition = |var: Var| {
+            pending().find_map(|goal| match goal {
+                Goal::Assign(assigned, value) if *assigned == var && !self.is_bound(var) => Some(*value),
+                _ => None,
+            })
+        };
+        // Arithmetic must not complain of a match that a later atom would rule out.
+        if self.matches().next().is_some() {
+            return Vec::new();
+        }
+        let is_new = |var: &Var| !bound.contains(var);
+        let joins = |test: &Test| {
+            let vars = vars_of(test);
+            vars.iter().all(|&var| !is_new(&var) || pattern.vars().any(|own| own == var))
+                && vars.iter().any(is_new)
+                && !vars.iter().all(is_new)
+        };
+        let tests =
+            pending().filter_map(|goal| if let Goal::Test(test) = goal { inlined(test, &definition) } else { None });
+        tests.filter(joins).collect()
     }
 
     /// Takes every goal that can only narrow the matches down.
@@ -231,17 +261,21 @@ impl<'p, 'a> Planner<'p, 'a> {
                 }
                 _ => None,
             };
-            at = work.map_or(at + 1, |work| {
+            at += 1;
+            if let Some(work) = work {
                 self.take(goal);
                 self.push(work, false);
-                0
-            });
+                at = 0;
+            }
         }
     }
 
     fn equation(&self, test: &'a Test) -> Option<Work<'a>> {
         let equates = matches!(test.op, Comparison::Equal | Comparison::Is) && !test.negated;
-        [(0, 1), (1, 0)].into_iter().filter(|_| equates).find_map(|(target, value)| {
+        if !equates {
+            return None;
+        }
+        [(0, 1), (1, 0)].into_iter().find_map(|(target, value)| {
             let var = test.sides[target]
                 .var()
                 .filter(|&var| self.matches().any(|(_, p)| p.terms.contains(&Term::Var(var))))?;
@@ -256,11 +290,11 @@ impl<'p, 'a> Planner<'p, 'a> {
     fn finish(mut self) -> Self {
         loop {
             self.filter();
-            let price = |pattern: &Pattern| {
+            let cost = |pattern: &Pattern| {
                 let (fan, indexing) = self.fan(pattern);
                 (if self.expands(pattern) { fan } else { fan.min(1.0) }) + 0.1 * indexing / self.size.max(1.0)
             };
-            if let Some((_, goal)) = self.matches().map(|(goal, p)| (price(p), goal)).min_by(|a, b| a.0.total_cmp(&b.0))
+            if let Some((_, goal)) = self.matches().map(|(goal, p)| (cost(p), goal)).min_by(|a, b| a.0.total_cmp(&b.0))
             {
                 self.join(goal);
                 continue;

@@ -10,8 +10,8 @@ use super::{Evaluator, Frame};
 use crate::collections::scc;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::logic::{Definitions, Lit};
-use crate::program::{Atom, Literal, RelationId, Rule, Stratum, Term, Var};
-use crate::store::Table;
+use crate::program::{Atom, Expr, Literal, RelationId, Rule, Stratum, Term, Var};
+use crate::store::{Table, ValueId};
 use std::sync::Arc;
 
 /// The facts that a stratum may have, numbered through all its relations.
@@ -47,8 +47,10 @@ impl Evaluator<'_> {
                 sure[first + row as usize] = true;
             }
         }
-        let guessing = sure.iter().filter(|_| stratum.guesses);
-        let guesses = guessing.map(|&sure| if sure { Lit::TRUE } else { self.circuit.input() }).collect();
+        let mut guesses = Vec::new();
+        if stratum.guesses {
+            guesses.extend(sure.iter().map(|&sure| if sure { Lit::TRUE } else { self.circuit.input() }));
+        }
         let atoms = Atoms { stratum, tables, firsts, sure, guesses };
 
         let (mut rules, mut disjunctions) = (Definitions::default(), Vec::new());
@@ -82,8 +84,8 @@ impl Evaluator<'_> {
         Ok(views)
     }
 
-    /// The facts of a relation that is not recursive; at least those with the constants of `demand`.
-    pub(super) fn derive(&mut self, id: RelationId, demand: &[Term]) -> Result<View> {
+    /// The facts of a relation that is not recursive; at least those that have some values in some columns.
+    pub(super) fn derive(&mut self, id: RelationId, demand: &[(usize, ValueId)]) -> Result<View> {
         let (program, stored) = (self.cx.program, self.cx.database.table(id));
         let columns =
             (0..stored.arity()).map(|column| stored.rows().map(|row| stored.column(column)[row as usize]).collect());
@@ -95,15 +97,17 @@ impl Evaluator<'_> {
         };
         for rule in program.stratum(id).rules.iter().map(|&rule| &program.rules[rule]) {
             let head = &rule.heads[0].terms;
-            let known = head.iter().zip(demand).filter_map(|(&term, wanted)| match wanted {
-                Term::Const(value) => Some((term, vec![*value])),
-                _ => None,
-            });
-            let (terms, values): (Vec<Term>, Vec<_>) = known.unzip();
+            let (terms, values): (Vec<Term>, Vec<_>) =
+                demand.iter().map(|&(column, value)| (head[column], vec![value])).unzip();
             let matches = if terms.is_empty() {
                 self.matches(&rule.body, &head_vars(rule))?
             } else {
-                self.matches_within(&rule.body, &terms, Arc::new(Table::new(values, 1)), &head_vars(rule))?
+                // The values lead the join, and as assignments they reach the derived atoms of the rule.
+                let mut body = rule.body.clone();
+                for (term, value) in terms.iter().zip(&values) {
+                    body.literals.extend(term.var().map(|var| Literal::Assign(var, Expr::Const(value[0]))));
+                }
+                self.matches_within(&body, &terms, Arc::new(Table::new(values, 1)), &head_vars(rule))?
             };
             all.append(matches.arranged(head));
             self.cx.allow(all.len).map_err(|error| error.or_at(&rule.body.span, "while evaluating this"))?;
@@ -133,7 +137,9 @@ impl Evaluator<'_> {
         let mut views: Vec<View> = atoms.tables.iter().cloned().map(View::sure).collect();
         let negates =
             body.literals.iter().any(|literal| matches!(literal, Literal::Not(atom) if inside(atom).is_some()));
-        views.extend(if negates { atoms.views(&atoms.guesses) } else { Vec::new() });
+        if negates {
+            views.extend(atoms.views(&atoms.guesses));
+        }
         let slot =
             |atom: &Atom, negated| inside(atom).map(|position| position + if negated { atoms.tables.len() } else { 0 });
         let goals = self.goals(&body, &mut views, &mut |atom, negated| slot(atom, negated))?;

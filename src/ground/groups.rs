@@ -5,6 +5,7 @@ use crate::collections::bulk::{self, ahead, prefetch};
 use crate::collections::lists::Lists;
 use crate::logic::Lit;
 use crate::program::{Comparison, Var};
+use crate::solve::chain::Rank;
 use crate::store::{Dictionary, IdRange, Table, ValueId, first_equal, ranks};
 use smallvec::SmallVec;
 use std::borrow::Cow;
@@ -178,7 +179,7 @@ impl Order {
     }
 
     /// The rows of a group in their order, each as the item that `of` gives for it, with its rank.
-    pub fn sorted<T>(&self, rows: &[u32], of: impl Fn(u32) -> T) -> impl Iterator<Item = (T, u32)> {
+    pub fn sorted<T>(&self, rows: &[u32], of: impl Fn(u32) -> T) -> impl Iterator<Item = (T, Rank)> {
         // Rows that tie on the first test conflict only if it is not strict, and then whenever their ranks differ.
         let flip = if self.strict { 0 } else { !0 };
         let key = |(at, &row): (usize, &u32)| {
@@ -188,7 +189,7 @@ impl Order {
         };
         let mut keyed: Vec<(u64, T)> = rows.iter().enumerate().map(key).collect();
         keyed.sort_unstable_by_key(|entry| entry.0);
-        keyed.into_iter().map(move |(key, item)| (item, key as u32 ^ flip))
+        keyed.into_iter().map(move |(key, item)| (item, Rank::single(key as u32 ^ flip)))
     }
 
     pub fn clash(&self, a: u32, b: u32) -> bool {

@@ -2,6 +2,7 @@
 
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
 use crate::eval::{Context, Evaluator, Frame};
+use crate::logic::Circuit;
 use crate::program::RelationId;
 use crate::store::{Number, Table, ValueId};
 
@@ -47,7 +48,10 @@ pub(super) fn each_mark(
         cx.program.markings.iter().filter(|m| m.relation == id && (weights || m.weight.is_none())).collect();
     markings.sort_by_key(|marking| marking.weight.is_some());
     let mut fixed = hashbrown::HashSet::new();
-    for marking in markings.into_iter().filter(|_| !cx.program.is_fixed(id)) {
+    if cx.program.is_fixed(id) {
+        return Ok(());
+    }
+    for marking in markings {
         let seed = rows.map_or_else(Frame::unit, |rows| {
             Frame::of(marking.row, rows.iter().map(|&row| ValueId::from_row(row)).collect())
         });
@@ -87,7 +91,7 @@ pub(super) fn insertions(cx: Context, id: RelationId) -> Result<(Table, Vec<Numb
     let (mut facts, mut costs) = (Table::empty(stored.arity()), Vec::<Number>::new());
     for insertable in cx.program.insertables.iter().filter(|insertable| insertable.head.relation == id) {
         let outputs: Vec<_> = insertable.head.vars().chain(insertable.cost.var()).collect();
-        let matches = Evaluator::plain(cx).matches(&insertable.body, &outputs)?;
+        let matches = Evaluator::plain(cx).matches(&insertable.body, &outputs)?.distinct(&mut Circuit::default());
         for at in 0..matches.len {
             cx.budget.check()?;
             let (fact, cost) = (matches.tuple(&insertable.head.terms, at), matches.value(insertable.cost, at));

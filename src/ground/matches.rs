@@ -1,18 +1,18 @@
 //! Turns the matches of one hard constraint into nogoods, blocks or chains.
 
 use super::groups::{Dependency, Order, classes};
+use super::pairs::{Pairs, Placed};
 use crate::collections::bulk::pick;
 use crate::diagnostic::Result;
 use crate::eval::{Context, Doubt, Evaluator, Frame, View};
 use crate::logic::Lit;
-use crate::program::{Atom, Body, Constraint, Literal, RelationId, Shape, Tense, Term, Var};
+use crate::program::{Atom, Body, Constraint, Literal, Shape, Tense, Term, Use, Var};
 use crate::solve::{Constraints, chain};
 use crate::store::ValueId;
-use hashbrown::HashMap;
 
 /// The matches of a constraint's body, ready to be turned into ground constraints on any thread.
-pub(super) struct Matches<'a> {
-    pub constraint: &'a Constraint,
+pub(super) struct Matches {
+    pub shape: Shape,
     pub rows: Rows,
     /// For a dependency, the columns on the right that these matches are about.
     pub right: Vec<Var>,
@@ -24,6 +24,12 @@ pub(super) enum Rows {
     Found(Frame),
     /// All rows of a table, read in place. The variables are its columns.
     Stored(View),
+}
+
+/// One share of the ground form of a constraint.
+pub(super) enum Share {
+    Matches(Matches),
+    Placed(Box<Placed>),
 }
 
 impl Rows {
@@ -44,20 +50,57 @@ impl Rows {
     }
 }
 
-pub(super) fn matches<'a>(
-    evaluator: &mut Evaluator,
-    constraint: &'a Constraint,
-    doubts: &HashMap<RelationId, Doubt>,
-) -> Result<Vec<Matches<'a>>> {
+/// With `normalises`, a denial about two facts gets the form that fits it. The facts in doubt must then be whole rows.
+pub(super) fn shares(evaluator: &mut Evaluator, constraint: &Constraint, normalises: bool) -> Result<Vec<Share>> {
+    if normalises
+        && matches!(constraint.shape, Shape::Denial)
+        && let Some(shares) = as_pairs(evaluator, &constraint.body)?
+    {
+        return Ok(shares);
+    }
+    Ok(matches(evaluator, constraint)?.into_iter().map(Share::Matches).collect())
+}
+
+/// None unless each way to break the denial is about two base facts in doubt.
+fn as_pairs(evaluator: &mut Evaluator, body: &Body) -> Result<Option<Vec<Share>>> {
+    let program = evaluator.cx.program;
+    let doubtful: Vec<bool> = program.ids().map(|id| evaluator.is_doubtful(id)).collect();
+    let is_open = |atom: &Atom| doubtful[atom.relation.index()] && atom.tense != Tense::Original;
+    let is_about_two = |body: &Body| {
+        let open: Vec<_> = body.atoms().into_iter().filter(|(atom, _)| is_open(atom)).collect();
+        open.len() == 2
+            && open.iter().all(|(atom, usage)| *usage == Use::Positive && !program.relation(atom.relation).derived)
+    };
+    let (bodies, mut shares) = (program.unfold(body, &doubtful), Vec::new());
+    if bodies.is_empty() || !bodies.iter().all(is_about_two) {
+        return Ok(None);
+    }
+    for body in &bodies {
+        shares.push(match Pairs::new(evaluator, body, is_open)? {
+            Some(Pairs::Shaped { shape, frame, .. }) => {
+                let right = match &shape {
+                    Shape::Dependency { right, key: false, .. } => right.clone(),
+                    Shape::Dependency { .. } | Shape::Order { .. } | Shape::Denial => Vec::new(),
+                };
+                Share::Matches(Matches { shape, rows: Rows::Found(frame), right, plain: true })
+            }
+            Some(Pairs::Placed(placed)) => Share::Placed(placed),
+            None => return Ok(None),
+        });
+    }
+    Ok(Some(shares))
+}
+
+fn matches(evaluator: &mut Evaluator, constraint: &Constraint) -> Result<Vec<Matches>> {
     let Some(atom) = constraint.atom() else {
         return Ok(vec![Matches {
-            constraint,
+            shape: constraint.shape.clone(),
             rows: Rows::Found(evaluator.matches(&constraint.body, &[])?),
             right: Vec::new(),
             plain: false,
         }]);
     };
-    let cells = if let Some(Doubt::Cells(cells)) = doubts.get(&atom.relation) { &cells[..] } else { &[] };
+    let cells = if let Some(Doubt::Cells(cells)) = evaluator.doubt(atom.relation) { cells } else { Vec::new() };
     let plain = cells.is_empty() && !evaluator.cx.program.relation(atom.relation).derived;
     let (shared, parts): (Vec<Var>, Vec<Vec<Var>>) = match &constraint.shape {
         Shape::Dependency { right, .. } if right.is_empty() => return Ok(Vec::new()),
@@ -71,7 +114,7 @@ pub(super) fn matches<'a>(
                 changing.into_iter().map(|column| vec![column]).chain((!still.is_empty()).then_some(still)).collect(),
             )
         }
-        _ => (atom.vars().collect(), vec![Vec::new()]),
+        Shape::Order { .. } | Shape::Denial => (atom.vars().collect(), vec![Vec::new()]),
     };
     let part = |right: Vec<Var>| {
         let vars = [&shared[..], &right].concat();
@@ -81,12 +124,12 @@ pub(super) fn matches<'a>(
             for &var in vars.iter() {
                 view.table.column(var);
             }
-            return Ok(Matches { constraint, rows: Rows::Stored(view), right, plain });
+            return Ok(Matches { shape: constraint.shape.clone(), rows: Rows::Stored(view), right, plain });
         }
         let mut frame = each_fact(evaluator, &constraint.body, atom, &vars)?;
         let lits = frame.take_lits(&mut evaluator.circuit);
         frame.conditions.push(lits);
-        Ok(Matches { constraint, rows: Rows::Found(frame), right, plain })
+        Ok(Matches { shape: constraint.shape.clone(), rows: Rows::Found(frame), right, plain })
     };
     parts.into_iter().map(part).collect()
 }
@@ -101,16 +144,26 @@ fn each_fact(evaluator: &mut Evaluator, body: &Body, atom: &Atom, vars: &[Var]) 
     evaluator.matches(&body, &[vars, row.as_slice()].concat())
 }
 
-impl Matches<'_> {
+impl Share {
+    pub fn ground(&self, cx: Context) -> Result<Constraints> {
+        match self {
+            Self::Matches(matches) => matches.ground(cx),
+            Self::Placed(placed) => placed.ground(cx),
+        }
+    }
+}
+
+impl Matches {
     pub fn ground(&self, cx: Context) -> Result<Constraints> {
         let mut constraints = Constraints::default();
         let columns = |vars: &[Var]| vars.iter().map(|&var| self.rows.column(var)).collect::<Vec<_>>();
         let lit = |row: u32| self.rows.lit(row);
         cx.budget.check()?;
-        match &self.constraint.shape {
+        match &self.shape {
             Shape::Denial => {
                 if let Rows::Found(frame) = &self.rows {
                     for row in 0..frame.len {
+                        cx.budget.check_at(row)?;
                         constraints.forbid(frame.lits(row));
                     }
                 }
@@ -152,7 +205,7 @@ impl Matches<'_> {
                     }));
                 }
                 for rows in order.groups.iter() {
-                    let (lits, ranks): (Vec<Lit>, Vec<u32>) = order.sorted(rows, lit).unzip();
+                    let (lits, ranks): (Vec<Lit>, Vec<_>) = order.sorted(rows, lit).unzip();
                     chain::each_conflict(&ranks, cx.budget, |a, b| constraints.forbid([lits[a], lits[b]]))?;
                     cx.allow(constraints.len())?;
                 }

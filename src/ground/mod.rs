@@ -1,25 +1,28 @@
 //! Turns a program and its facts into a problem over numbered variables. Knows nothing of how it is solved.
 
 mod actions;
-mod cells;
+pub(crate) mod cells;
 mod costs;
 mod groups;
 mod majorities;
 mod marks;
 mod matches;
+mod pairs;
 mod region;
 mod rules;
 mod tuples;
 
 pub(crate) use actions::{Action, Actions};
-pub(crate) use cells::{Cells, Reading, Slicer, greedy_repair};
+pub(crate) use cells::{Cells, Reading, Slicer};
 pub(crate) use costs::Scale;
 pub(crate) use groups::{Dependency, Order};
 pub(crate) use majorities::Majorities;
+pub(crate) use pairs::{Member, Pairs, Placed};
 pub(crate) use region::{Region, for_regions, is_always_feasible};
 pub(crate) use tuples::{ground_all_facts, ground_tuples};
 
-use crate::eval::{Doubt, View};
+use crate::collections::bits::Bits;
+use crate::eval::{Context, Doubt, View};
 use crate::logic::Truth;
 use crate::program::{Program, RelationId};
 use crate::solve::Kind;
@@ -35,8 +38,18 @@ pub(crate) struct Ground {
     pub guessed: Vec<(RelationId, View)>,
     pub actions: Actions,
     pub scale: Scale,
-    /// After each hard constraint of the program: the number of nogoods, blocks and chains so far.
-    ends: Vec<[usize; 3]>,
+    /// For each hard constraint of the program.
+    sources: Vec<Source>,
+}
+
+/// What a hard constraint of the program has become.
+struct Source {
+    /// The number of nogoods, blocks, chains and orthant constraints up to its last.
+    ends: [usize; 4],
+    /// The number of literals in its own.
+    size: usize,
+    /// One input from each of its own.
+    witnesses: Vec<u32>,
 }
 
 impl Ground {
@@ -56,9 +69,34 @@ impl Ground {
             Kind::Nogood(index) => (0, index),
             Kind::Block(index) => (1, index),
             Kind::Chain(index) => (2, index),
+            Kind::Orthant(index) => (3, index),
             Kind::Soft(_) => return None,
         };
-        self.ends.iter().position(|ends| index < ends[list])
+        self.sources.iter().position(|source| index < source.ends[list])
+    }
+
+    /// Tells the ledger which constraint the solver's time goes to: the one with most ground constraints in a
+    /// component, or with none given the largest.
+    pub fn charge_search(&self, cx: Context, component: Option<&[u32]>) {
+        let inputs = component.unwrap_or_default();
+        let within = Bits::from_items(
+            inputs.last().map_or(0, |&last| last as usize + 1),
+            inputs.iter().map(|&var| var as usize),
+        );
+        let weight = |source: &Source| match component {
+            Some([]) => 0,
+            Some(_) => source.witnesses.iter().filter(|&&var| within.has(var as usize)).count(),
+            None => source.size,
+        };
+        let weighed = self
+            .sources
+            .iter()
+            .zip(&cx.program.constraints)
+            .map(|(source, constraint)| (weight(source), source.size, &constraint.body.span));
+        match weighed.max_by_key(|entry| entry.0) {
+            Some((1.., size, span)) => cx.budget.ledger().searching(Some(span), size, inputs.len()),
+            Some((0, ..)) | None => cx.budget.ledger().searching(None, 0, 0),
+        }
     }
 }
 

@@ -97,10 +97,8 @@ impl<'a> Region<'a> {
     }
 
     pub fn doubt(&self, id: RelationId) -> Option<Doubt> {
-        Some(Doubt::Rows(View {
-            table: self.cx.database.table(id).clone(),
-            lits: Lits::Counted(Lit::new(self.var(id, 0)?, true), None),
-        }))
+        let lits = Lits::Counted(Lit::new(self.var(id, 0)?, true), None);
+        Some(Doubt::Rows(View { table: self.cx.database.table(id).clone(), lits }))
     }
 
     /// Splits ascending variables into the rows of each relation.
@@ -142,8 +140,7 @@ impl<'a> Region<'a> {
         let (mut reached, mut vars) = (HashSet::new(), Vec::new());
         let mut found: Vec<Lit> = roots.iter().copied().chain(seeds.iter().map(|&var| Lit::new(var, true))).collect();
         for wave in 0.. {
-            let mut new =
-                evaluator.circuit.cone_within(found, usize::MAX, |gate| !reached.contains(&gate)).unwrap_or_default();
+            let mut new = evaluator.circuit.cone_through(found, |gate| !reached.contains(&gate));
             new.retain(|&var| reached.insert(var) && var < self.inputs);
             growth.cost(&new)?;
             new.retain(|var| growth.mark(*var) != Mark::Fixed || seeds.contains(var));
@@ -247,7 +244,13 @@ impl Growth<'_, '_> {
                         &atom.vars().collect::<Vec<_>>(),
                     )?;
                     new.append(
-                        &Matches { constraint, rows: Rows::Found(frame), right: Vec::new(), plain: true }.ground(cx)?,
+                        &Matches {
+                            shape: constraint.shape.clone(),
+                            rows: Rows::Found(frame),
+                            right: Vec::new(),
+                            plain: true,
+                        }
+                        .ground(cx)?,
                     );
                     continue;
                 }

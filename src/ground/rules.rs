@@ -1,45 +1,72 @@
 //! Grounds the constraints and guesses of a program, whatever the actions are.
 
 use super::costs::{ActionCosts, Penalty, penalties, with_costs};
-use super::matches::matches;
-use super::{Actions, Ground};
+use super::matches::{Share, shares};
+use super::{Actions, Ground, Source};
 use crate::diagnostic::Result;
 use crate::eval::{Context, Doubt, Evaluator, Frame};
 use crate::logic::Circuit;
-use crate::program::{Program, RelationId, Tense, Term, Var, Weak};
+use crate::program::{Constraint, Program, RelationId, Tense, Term, Var, Weak};
 use crate::solve::{Constraints, Problem};
 use hashbrown::HashMap;
 use rayon::prelude::*;
 
-/// `extra` has constraints that belong to the actions themselves.
+/// Grounds denials as they are written. `extra` has constraints that belong to the actions themselves.
 pub(super) fn ground(
+    cx: Context,
+    doubtful: Vec<bool>,
+    doubts: HashMap<RelationId, Doubt>,
+    actions: Actions,
+    action_costs: &ActionCosts,
+    extra: &Constraints,
+) -> Result<(Ground, Problem)> {
+    ground_with(cx, doubtful, doubts, actions, action_costs, extra, false)
+}
+
+/// With `normalises`, a denial about two facts gets the form that fits it.
+pub(super) fn ground_with(
     cx: Context,
     doubtful: Vec<bool>,
     mut doubts: HashMap<RelationId, Doubt>,
     actions: Actions,
     action_costs: &ActionCosts,
     extra: &Constraints,
+    normalises: bool,
 ) -> Result<(Ground, Problem)> {
     let doubt = |id| doubts.get(&id).cloned();
     let mut evaluator = Evaluator::new(cx, Circuit::new(action_costs.len()), &doubtful, &doubt);
     for stratum in cx.program.strata.iter().filter(|stratum| stratum.guesses) {
         evaluator.view(stratum.relations[0], Tense::Current)?;
     }
-    let (mut constraints, mut ends) = (Constraints::default(), Vec::new());
+    let (mut constraints, mut sources) = (Constraints::default(), Vec::new());
     for batch in cx.program.constraints.chunks(4 * rayon::current_num_threads()) {
-        let all =
-            batch.iter().map(|constraint| matches(&mut evaluator, constraint, &doubts)).collect::<Result<Vec<_>>>()?;
-        let parts = all
-            .into_par_iter()
-            .map(|all| all.into_iter().map(|matches| matches.ground(cx)).collect::<Result<Vec<_>>>());
-        let parts = parts.collect::<Result<Vec<_>>>()?;
-        constraints.reserve(parts.iter().flatten());
-        for parts in parts {
-            for part in parts.iter() {
-                constraints.append(part);
+        let all = batch
+            .iter()
+            .map(|constraint| shares(&mut evaluator, constraint, normalises))
+            .collect::<Result<Vec<_>>>()?;
+        let ground = |(shares, constraint): (Vec<Share>, &Constraint)| {
+            let span = &constraint.body.span;
+            let work = || shares.into_iter().map(|share| share.ground(cx)).collect::<Result<Vec<_>>>();
+            let parts = cx.budget.ledger().charge(span, work, |parts| parts.iter().map(Constraints::size).sum());
+            parts.map_err(|error| error.or_at(span, "while grounding this"))
+        };
+        let all: Vec<Vec<Constraints>> = all.into_par_iter().zip(batch).map(ground).collect::<Result<_>>()?;
+        constraints.reserve(all.iter().flatten());
+        for (parts, constraint) in all.into_iter().zip(batch) {
+            let (mut size, mut witnesses) = (0, Vec::new());
+            for part in parts {
+                size += part.size();
+                witnesses.extend(
+                    (0..part.len())
+                        .filter_map(|id| part.scope(id).first())
+                        .map(|&lit| evaluator.circuit.some_input(lit)),
+                );
+                constraints.append(&part);
             }
-            ends.push([constraints.nogoods.len(), constraints.blocks(), constraints.chains.len()]);
-            cx.allow(constraints.len())?;
+            let ends =
+                [constraints.nogoods.len(), constraints.blocks(), constraints.chains.len(), constraints.orthants.len()];
+            sources.push(Source { ends, size, witnesses });
+            cx.allow(constraints.len()).map_err(|error| error.or_at(&constraint.body.span, "while grounding this"))?;
         }
     }
     let mut all: Vec<Penalty> = Vec::new();
@@ -57,7 +84,7 @@ pub(super) fn ground(
     let Evaluator { circuit, guessed, .. } = evaluator;
     let (scale, problem) = with_costs(circuit, constraints, action_costs, &all)?;
     doubts.extend(guessed.iter().map(|(id, view)| (*id, Doubt::Rows(view.clone()))));
-    Ok((Ground { doubtful, doubts, guessed, actions, scale, ends }, problem))
+    Ok((Ground { doubtful, doubts, guessed, actions, scale, sources }, problem))
 }
 
 /// The weak constraints, in groups whose tuples may coincide.

@@ -79,6 +79,10 @@ impl Circuit {
         self.inputs..self.len() as u32
     }
 
+    pub fn has_sums(&self) -> bool {
+        !self.bounds.is_empty()
+    }
+
     /// The work of evaluating it once.
     pub fn size(&self) -> usize {
         let sums: usize = self.bounds.iter().map(|&(sum, _)| self.sums[sum as usize].len()).sum();
@@ -126,6 +130,20 @@ impl Circuit {
         }
     }
 
+    /// An input that a literal depends on, if one lies a few gates below it.
+    #[inline]
+    pub fn some_input(&self, mut lit: Lit) -> u32 {
+        for _ in 0..8 {
+            lit = match self.gate(lit.var()) {
+                Gate::Input => break,
+                Gate::And(lits) => lits[0],
+                Gate::AtLeast { terms, .. } => terms[0].0,
+                Gate::Member(cycle) => cycle.rules.conditions.iter().copied().take(64).fold(Lit::TRUE, Lit::max),
+            };
+        }
+        lit.var()
+    }
+
     /// Gates with the same family have the same operands, which a traversal need visit only once.
     #[inline]
     pub fn family(&self, var: u32) -> Option<(bool, u32)> {
@@ -136,7 +154,7 @@ impl Circuit {
         }
     }
 
-    /// Marks all `open` variables that the marked ones depend on. `link` is told pairs that connect them.
+    /// Marks all open variables that the marked ones depend on. `link` is told pairs that connect them.
     pub fn mark(&self, marks: &mut [bool], open: impl Fn(u32) -> bool, mut link: impl FnMut(u32, u32)) {
         let mut families = HashMap::new();
         for var in self.gates().rev() {
@@ -163,6 +181,21 @@ impl Circuit {
         }
         self.mark(&mut used, |_| true, |_, _| ());
         used
+    }
+
+    /// The literals of inputs whose being true can help to make one of `lits` true. They may repeat.
+    pub fn monotone_inputs(&self, mut lits: Vec<Lit>) -> Vec<Lit> {
+        let (mut inputs, mut seen, mut families) = (Vec::new(), vec![false; 2 * self.gates.len()], HashSet::new());
+        while let Some(lit) = lits.pop() {
+            if self.is_input(lit.var()) {
+                inputs.push(lit);
+            } else if !std::mem::replace(&mut seen[(lit.0 - 2 * self.inputs) as usize], true)
+                && self.family(lit.var()).is_none_or(|family| families.insert((family, lit.is_positive())))
+            {
+                self.each_operand(lit.var(), |operand| lits.push(operand.is(lit.is_positive())));
+            }
+        }
+        inputs
     }
 
     fn push(&mut self, node: Node) -> Lit {
@@ -243,15 +276,20 @@ impl Circuit {
 
     /// The variables that `roots` depend on, in ascending order, without the constant. A loop comes whole.
     pub fn cone(&self, roots: impl IntoIterator<Item = Lit>) -> Vec<u32> {
-        self.cone_within(roots, usize::MAX, |_| true).unwrap_or_default()
+        self.cone_through(roots, |_| true)
     }
 
-    /// Like [`Circuit::cone`], but looks only into the gates to `open`, and gives up at more than `limit` variables.
+    /// Like [`Circuit::cone`], but looks only into the gates to `enter`.
+    pub fn cone_through(&self, roots: impl IntoIterator<Item = Lit>, enter: impl Fn(u32) -> bool) -> Vec<u32> {
+        self.cone_within(roots, usize::MAX, enter).expect("there is no limit")
+    }
+
+    /// Like [`Circuit::cone_through`], but gives up at more than `limit` variables.
     pub fn cone_within(
         &self,
         roots: impl IntoIterator<Item = Lit>,
         limit: usize,
-        open: impl Fn(u32) -> bool,
+        enter: impl Fn(u32) -> bool,
     ) -> Option<Vec<u32>> {
         const SHORT: usize = 24;
         let (mut cone, mut seen, mut families) = (Vec::new(), HashSet::new(), HashSet::new());
@@ -272,7 +310,7 @@ impl Circuit {
             match self.gate(var) {
                 _ if cone.len() > limit => return None,
                 Gate::Input => continue,
-                _ if !open(var) => continue,
+                _ if !enter(var) => continue,
                 Gate::AtLeast { terms, .. } if terms.len() > limit => return None,
                 _ if self.family(var).is_some_and(|family| !families.insert(family)) => continue,
                 Gate::Member(cycle) => {

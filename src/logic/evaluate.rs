@@ -1,6 +1,7 @@
 //! The values of a circuit's gates: under a partial assignment, or under 64 whole ones at once.
 
 use super::{Circuit, Gate, Lit};
+use hashbrown::HashMap;
 
 /// The value of a variable under a partial assignment.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -94,7 +95,9 @@ impl Circuit {
         slot: impl Fn(u32) -> usize,
         input: impl Fn(u32) -> u64,
     ) {
-        let mut totals = (u32::MAX, Vec::new());
+        // The totals of the last sum, and of every long one.
+        let mut totals: HashMap<u32, [i128; 64]> = HashMap::new();
+        let mut short_sum = None;
         for var in vars {
             let value = |lit: Lit| {
                 lit.word(match lit.var() {
@@ -107,16 +110,23 @@ impl Circuit {
                 Gate::Input => input(var),
                 Gate::And(lits) => lits.iter().fold(!0, |all, &lit| all & value(lit)),
                 Gate::AtLeast { sum, terms, bound } => {
-                    if totals.0 != sum {
-                        totals = (sum, vec![0; 64]);
+                    if terms.len() < 64
+                        && let Some(last) = short_sum.replace(sum)
+                        && last != sum
+                    {
+                        totals.remove(&last);
+                    }
+                    let totals = totals.entry(sum).or_insert_with(|| {
+                        let mut totals = [0; 64];
                         for &(lit, weight) in terms {
                             let word = value(lit);
-                            for (bit, total) in totals.1.iter_mut().enumerate() {
+                            for (bit, total) in totals.iter_mut().enumerate() {
                                 *total += i128::from(word >> bit & 1) * weight;
                             }
                         }
-                    }
-                    totals.1.iter().enumerate().fold(0, |word, (bit, &total)| word | u64::from(total >= bound) << bit)
+                        totals
+                    });
+                    totals.iter().enumerate().fold(0, |word, (bit, &total)| word | u64::from(total >= bound) << bit)
                 }
                 Gate::Member(cycle) if cycle.first == var => {
                     let model = cycle.rules.least_model(cycle.atoms, value, |_| ());

@@ -7,13 +7,13 @@ mod reduce;
 mod sat;
 mod solution;
 
-pub(crate) use component::chain;
 pub(crate) use problem::constraints::{Constraints, Kind, Soft};
 pub(crate) use problem::split::extract;
 pub(crate) use problem::{Amounts, Costs, Minimality, Problem};
+pub(crate) use problem::{chain, orthant};
 pub(crate) use sat::core::pinned_core;
 pub(crate) use solution::Solution;
-pub(crate) use solution::ask::Outcomes;
+pub(crate) use solution::ask;
 pub(crate) use solution::extremes::Fold;
 
 use crate::budget::Budget;
@@ -21,6 +21,9 @@ use component::Component;
 use hashbrown::{DefaultHashBuilder, HashTable};
 use std::hash::BuildHasher;
 use std::sync::{Arc, Mutex, PoisonError};
+
+/// Whether a condition can fail, and whether it can hold.
+pub(crate) type Outcomes = [Option<bool>; 2];
 
 /// Past this many literals, the remembered components that nothing uses are forgotten.
 const REMEMBERED: usize = 20_000_000;

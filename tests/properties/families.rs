@@ -43,6 +43,13 @@ properties! { agrees_with_reference:
     guesses, 60, Family::new(TUPLES, &[Guesses], &[Dependencies, Denials, Negation, Weak, Aggregates]);
     tuple_mix, 50, Family::new(TUPLES, &[], EVERYTHING);
 
+    pairs, 250, Family::new(TUPLES, &[Pairs], &[Weights, Fixed]);
+    pairs_among_other_constraints, 120, Family::new(TUPLES, &[Pairs], &[Dependencies, Orders, Foreign, Weights, Weak]);
+    sums, 150, Family::new(TUPLES, &[Sums], &[Weights, Fixed, Ranges]);
+    references, 150, Family::new(TUPLES, &[References], &[Weights, Fixed, Weak, Ranges]);
+    closures, 120, Family::new(TUPLES, &[Closures], &[Dependencies]);
+    updates_of_closures, 20, updated(Family::new(TUPLES, &[Closures], &[Dependencies]));
+
     cells_by_default, 30, Family::new(CELLS, &[], &[Dependencies, Orders, Denials, Fixed]);
     cells_as_declared, 30, Family::new(CELLS, &[Changeable], &[Dependencies, Orders, Denials, Fixed, Foreign]);
     cells_with_weak_constraints, 20, Family::new(CELLS, &[Changeable, Weak], &[Dependencies, Denials, Tenses]);
@@ -59,6 +66,8 @@ properties! { agrees_with_fresh_engine:
     medium_dependencies, 12, sized(30, 200, Family::new(TUPLES, &[Dependencies], &[Weights, Fixed]));
     medium_orders, 10, sized(30, 60, Family::new(TUPLES, &[Orders], &[Dependencies, Weights]));
     medium_hyperedges, 10, sized(30, 120, Family::new(TUPLES, &[Denials], &[Dependencies, Weights, Derived]));
+    medium_pairs, 30, sized(15, 30, Family::new(TUPLES, &[Pairs], &[Dependencies, Weights, Fixed]));
+    medium_references, 20, sized(30, 60, Family::new(TUPLES, &[References], &[Weights, Fixed]));
     medium_mix, 10, sized(30, 60, Family::new(TUPLES, &[Dependencies], EVERYTHING));
 
     updates_of_large_tables, 2, updated(sized(200, 400, Family::new(TUPLES, &[Dependencies], MONOTONE)));

@@ -52,10 +52,13 @@ pub fn guarded<T>(work: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failur
     })
 }
 
-/// Also fails if fewer than `percent` of the cases are a real test.
-pub fn for_all(family: Family, count: u64, percent: usize, property: impl Fn(&Case) -> Verdict) {
+/// The seeds take turns on one thread and on three. Also fails if fewer than `percent` of the cases are a real test.
+pub fn for_all(family: Family, count: u64, percent: usize, property: impl Fn(&Case) -> Verdict + Sync) {
+    let pools =
+        [1, 3].map(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20).build().unwrap());
     let mut real = 0;
     for seed in seeds(count) {
+        let property = |case: &Case| pools[seed as usize % 2].install(|| property(case));
         let case = family.case(seed);
         match guarded(|| property(&case)) {
             Ok(counts) => real += usize::from(counts),

@@ -5,6 +5,7 @@
 //! They are compiled into the library's own tests, where chunks and thresholds are so small that a dozen facts reach
 //! the methods for large tables.
 
+mod cells;
 mod diagnosis;
 mod families;
 mod formats;
@@ -14,6 +15,7 @@ mod harness;
 mod print;
 mod reference;
 mod replay;
+mod stops;
 mod subject;
 mod tree;
 mod why;

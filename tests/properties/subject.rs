@@ -3,7 +3,7 @@
 use crate::properties::harness::{Failure, ensure, same};
 use crate::properties::reference::{self, Action, Database, Reference, Rows};
 use crate::properties::tree::*;
-use cqalog::{Engine, Options, Outcome, Solver, Status, Verdict};
+use cqalog::{Control, Engine, Options, Outcome, Solver, Status, Verdict};
 use std::collections::BTreeSet;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::Duration;
@@ -14,6 +14,7 @@ const PATIENCE: Duration = Duration::from_secs(120);
 
 pub struct Subject {
     pub engine: Engine,
+    pub control: Control,
     /// Dropping this calls off the stop.
     _watchdog: Sender<()>,
 }
@@ -38,7 +39,7 @@ impl Subject {
                 control.stop();
             }
         });
-        let mut subject = Self { engine: Engine::new(options), _watchdog: sender };
+        let mut subject = Self { control: options.control.clone(), engine: Engine::new(options), _watchdog: sender };
         subject.run(&program.to_string())?;
         Ok(subject)
     }
@@ -121,7 +122,7 @@ pub fn parse_fact(text: &str) -> Fact {
     (char::from(text.as_bytes()[0]), cells.map(parse_value).collect())
 }
 
-fn value(value: &cqalog::Value) -> Value {
+pub fn value(value: &cqalog::Value) -> Value {
     parse_value(&value.to_string())
 }
 

@@ -1,21 +1,26 @@
-//! Components that are conflict hypergraphs: the way to the graph search, and maximal sets for subset semantics.
+//! Components that are conflict hypergraphs, on their way to the graph search.
 
 use crate::collections::lists::Lists;
 use crate::diagnostic::Result;
 use crate::logic::{Lit, Truth};
 use crate::solve::graph::Hypergraph;
-use crate::solve::problem::constraints::Kind;
 use crate::solve::{Problem, Workspace};
 use hashbrown::HashMap;
 
 /// Blocks are spelled out as edges only up to this many; larger ones stay blocks, in the general solver.
 const MAX_BLOCK_EDGES: usize = 2_000_000;
 
-/// One optimum, and what each input is in all of them.
-pub(in crate::solve) type Exact = (Vec<bool>, Vec<Truth>);
+/// What a closed form gives.
+#[derive(Clone, Debug)]
+pub(super) struct Exact {
+    /// One optimum.
+    pub model: Vec<bool>,
+    /// What each input is in all optima.
+    pub values: Vec<Truth>,
+}
 
 /// A component with its twins merged: facts in the same classes, and no other conflict, stay or go together.
-pub(in crate::solve) struct Twins {
+pub(super) struct Twins {
     pub graph: Hypergraph,
     /// The vertex of each input, after the constant.
     vertices: Vec<u32>,
@@ -32,7 +37,11 @@ impl Twins {
             return Ok(None);
         }
         let vertex = |lit: &Lit| vertices[lit.index() - 1];
-        let mut edges: Lists<u32> = constraints.nogoods.iter().map(|nogood| nogood.iter().map(vertex)).collect();
+        let mut edges = Lists::default();
+        for (number, nogood) in constraints.nogoods.iter().enumerate() {
+            workspace.budget.check_at(number)?;
+            edges.push(nogood.iter().map(vertex));
+        }
         for block in 0..constraints.blocks() {
             let mut earlier = Vec::new();
             for class in constraints.block(block) {
@@ -76,7 +85,7 @@ impl Twins {
 }
 
 /// The vertex of each input after the constant, and the cost of each vertex.
-pub(in crate::solve) fn merge_twins(problem: &Problem) -> (Vec<u32>, Vec<i128>) {
+pub(super) fn merge_twins(problem: &Problem) -> (Vec<u32>, Vec<i128>) {
     let constraints = &problem.constraints;
     let classes = constraints.classes_of(problem.vars());
     let mut alone = vec![false; problem.vars()];
@@ -94,82 +103,9 @@ pub(in crate::solve) fn merge_twins(problem: &Problem) -> (Vec<u32>, Vec<i128>) 
     ((1..problem.vars()).map(vertex).collect(), costs)
 }
 
-fn greatest_common_divisor(mut a: i128, mut b: i128) -> i128 {
+pub(super) fn greatest_common_divisor(mut a: i128, mut b: i128) -> i128 {
     while b != 0 {
         (a, b) = (b, a % b);
     }
     a
-}
-
-/// Whether every fact is in a conflict of two. Then each is in some maximal set and missing from another.
-pub(in crate::solve) fn all_in_pairs(problem: &Problem) -> bool {
-    let (constraints, mut paired) = (&problem.constraints, vec![false; problem.vars()]);
-    for id in (0..constraints.hard())
-        .filter(|&id| !matches!(constraints.kind(id), Kind::Nogood(_)) || constraints.scope(id).len() == 2)
-    {
-        for lit in constraints.scope(id).iter() {
-            paired[lit.index()] = true;
-        }
-    }
-    paired[1..].iter().all(|&paired| paired)
-}
-
-/// 64 maximal sets of facts without a conflict: for each input, the sets that have it.
-///
-/// The first set takes the facts greedily in their order. If `varied`, and there is no chain, the others first take
-/// some at random.
-pub(in crate::solve) fn maximal_sets(problem: &Problem, varied: bool) -> Vec<u64> {
-    let constraints = &problem.constraints;
-    let (occurrences, mut random) = (constraints.occurrences(problem.vars()), fastrand::Rng::with_seed(1));
-    let classes = constraints.classes_of(problem.vars());
-    let (mut kept, mut in_class, mut in_block) =
-        (vec![0u64; problem.vars()], vec![0u64; constraints.classes.len()], vec![0u64; constraints.blocks()]);
-    let mut order: Vec<usize> = (1..problem.vars()).collect();
-    let mut chosen: Vec<std::collections::BTreeMap<usize, u32>> = vec![Default::default(); constraints.chains.len()];
-    let places = (0..constraints.chains.len())
-        .flat_map(|c| constraints.chains[c].iter().zip(0..).map(move |(lit, at)| (lit.var(), (c, at))));
-    let places: Lists<(usize, usize)> = Lists::grouped(problem.vars(), places);
-    let passes = if varied && chosen.is_empty() { &[6, 4, 2, 1, 0][..] } else { &[0] };
-    for &thinning in passes {
-        if thinning > 0 {
-            random.shuffle(&mut order)
-        } else {
-            order.sort_unstable()
-        }
-        for &var in &order {
-            let mut free = (0..thinning).fold(if thinning > 0 { !1 } else { !0 }, |lanes, _| lanes & random.u64(..));
-            let blocks = || {
-                occurrences[var]
-                    .iter()
-                    .filter_map(|&id| if let Kind::Block(b) = constraints.kind(id as usize) { Some(b) } else { None })
-            };
-            for nogood in occurrences[var].iter().take_while(|&&id| (id as usize) < constraints.nogoods.len()) {
-                let others = constraints.nogoods[*nogood as usize].iter().filter(|lit| lit.index() != var);
-                free &= !others.fold(!0, |all, lit| all & kept[lit.index()]);
-            }
-            for (block, &class) in blocks().zip(&classes[var]) {
-                free &= !in_block[block] | in_class[class as usize];
-            }
-            for &(chain, at) in &places[var] {
-                let (rank, chosen) = (constraints.ranks(chain)[at], &chosen[chain]);
-                let barred = chosen.range(..at).next_back().is_some_and(|m| *m.1 > rank)
-                    || chosen.range(at..).next().is_some_and(|m| *m.1 < rank);
-                free = if barred { 0 } else { free };
-            }
-            if free != 0 {
-                kept[var] |= free;
-                for block in blocks() {
-                    in_block[block] |= free;
-                }
-                for &class in classes[var].iter() {
-                    in_class[class as usize] |= free;
-                }
-                for &(chain, at) in places[var].iter() {
-                    chosen[chain].insert(at, constraints.ranks(chain)[at]);
-                }
-            }
-        }
-    }
-    kept[0] = !0;
-    kept
 }

@@ -21,17 +21,17 @@ struct Graph {
 }
 
 /// An optimum and the fate of each input, if the problem is a matching. It must be a conflict hypergraph.
-pub(in crate::solve) fn solve(problem: &Problem, budget: &Budget) -> Result<Option<Exact>, Stopped> {
+pub(super) fn solve(problem: &Problem, budget: &Budget) -> Result<Option<Exact>, Stopped> {
     let Some((graph, edge_of)) = bipartite(problem) else { return Ok(None) };
     let (mates, potentials) = graph.heaviest(budget)?;
     let varies = graph.varying(&mates, &potentials);
     let matched = |edge: usize| mates[graph.edges[edge].0] == edge;
     let fate = |edge: usize| if varies[edge] { Truth::Open } else { matched(edge).into() };
     let edges = || edge_of.iter().map(|&edge| edge as usize);
-    Ok(Some((
-        [true].into_iter().chain(edges().map(matched)).collect(),
-        [Truth::True].into_iter().chain(edges().map(fate)).collect(),
-    )))
+    Ok(Some(Exact {
+        model: [true].into_iter().chain(edges().map(matched)).collect(),
+        values: [Truth::True].into_iter().chain(edges().map(fate)).collect(),
+    }))
 }
 
 /// The graph, and the edge of each input after the constant.
@@ -45,7 +45,9 @@ fn bipartite(problem: &Problem) -> Option<(Graph, Vec<u32>)> {
     for block in 0..constraints.blocks() {
         for class in constraints.block(block) {
             let edge = edge_of[class[0].index() - 1];
-            class.iter().all(|lit| edge_of[lit.index() - 1] == edge).then_some(())?;
+            if class.iter().any(|lit| edge_of[lit.index() - 1] != edge) {
+                return None;
+            }
             *ends[edge as usize].iter_mut().find(|end| **end == NONE)? = block;
         }
     }
@@ -61,7 +63,8 @@ fn bipartite(problem: &Problem) -> Option<(Graph, Vec<u32>)> {
         while let Some((node, side)) = stack.pop() {
             match sides[node].replace(side) {
                 None => stack.extend(neighbours[node].iter().map(|&other| (other, !side))),
-                Some(old) => (old == side).then_some(())?,
+                Some(old) if old == side => {}
+                Some(_) => return None,
             }
         }
     }

@@ -1,23 +1,33 @@
 //! Solves one component by the first method that fits, and only as far as is asked: a model, an optimum, or the
 //! fate of every input.
 
-pub(crate) mod chain;
-pub(super) mod conflicts;
-pub(super) mod matching;
-pub(super) mod nested;
+mod conflicts;
+mod knapsack;
+mod matching;
+mod maximal;
+mod nested;
+pub(super) mod parts;
 pub(super) mod small;
+mod twins;
 
-use self::conflicts::{Exact, Twins, all_in_pairs, maximal_sets};
-use crate::collections::lists::Lists;
+use self::conflicts::{Exact, Twins};
+use self::maximal::{all_in_pairs, maximal_sets};
+use self::parts::{Decided, Models, SAMPLED, lanes};
+use super::graph::{self, Membership};
+use super::problem::chain::{self, Rank};
+use super::problem::split::is_tied;
+use super::sat::search::Search;
+use super::{Amounts, Minimality, Problem, Workspace};
+use crate::budget::{Budget, Stopped};
+use crate::collections::bulk::threshold;
 use crate::diagnostic::Result;
 use crate::logic::{Lit, Truth};
-use crate::solve::Minimality;
-use crate::solve::Workspace;
-use crate::solve::graph::{self, Membership};
-use crate::solve::problem::split::{is_tied, split};
-use crate::solve::problem::{Amounts, Problem};
-use crate::solve::sat::search::Search;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
+
+/// The most inputs of a part of a knapsack problem whose optima are listed. A sum makes the listing slow.
+const LISTABLE_KNAPSACK: usize = 8;
+/// Up to so many facts, conflicts given by inequalities are spelled out to get varied samples.
+const SPELLABLE: usize = threshold(500, 5);
 
 #[derive(Debug)]
 pub(super) struct Component {
@@ -38,79 +48,39 @@ pub(super) struct Optimum {
     pub lower_bound: Option<Amounts>,
 }
 
-/// The fate of each input, with the open ones in independent parts.
-#[derive(Debug)]
-pub(super) struct Decided {
-    pub values: Vec<Truth>,
-    pub parts: Vec<(Vec<u32>, Models)>,
-    pub method: &'static str,
-}
-
-/// The optimal models of a part.
-#[derive(Clone, Debug)]
-pub(super) enum Models {
-    /// Their number, up to 64, and for each variable the models in which it is true.
-    Listed(u32, Vec<u64>),
-    Implicit(Arc<Implicit>),
-}
-
-/// Too many models to list: those of a problem.
-#[derive(Debug)]
-pub(super) struct Implicit {
-    pub problem: Problem,
-    /// For each of its inputs after the constant, its value in 64 optimal models.
-    pub samples: Vec<u64>,
-    /// Whether it is a conflict hypergraph under subset semantics.
-    pub maximal_sets: bool,
-    pub occurrences: OnceLock<Lists<u32>>,
-}
-
-fn implicit(problem: Problem, samples: Vec<u64>) -> Models {
-    let maximal_sets = problem.is_by_inclusion() && problem.is_graph();
-    Models::Implicit(Arc::new(Implicit { problem, samples, maximal_sets, occurrences: OnceLock::new() }))
-}
-
-/// For the constant and each input, its value in 64 models, taken from these in turn.
-fn lanes(vars: usize, count: usize, value: impl Fn(usize, usize) -> bool) -> Vec<u64> {
-    (0..vars).map(|var| (0..64).fold(0, |word, lane| word | u64::from(value(lane % count, var)) << lane)).collect()
-}
-
-fn is_true(taken: u64, var: usize) -> bool {
-    var == 0 || taken >> (var - 1) & 1 == 0
-}
-
-fn listing(vars: impl Iterator<Item = usize>, models: &[u64]) -> Models {
-    let mask = |var| models.iter().zip(0..).fold(0, |mask, (&taken, at)| mask | u64::from(is_true(taken, var)) << at);
-    Models::Listed(models.len() as u32, vars.map(mask).collect())
+impl Optimum {
+    fn proven(model: Vec<bool>) -> Self {
+        Self { model: Some(model), lower_bound: None }
+    }
 }
 
 impl Component {
     pub fn new(mut problem: Problem, fast: bool) -> Self {
-        let graph = fast && problem.is_graph();
+        let is_graph = fast && problem.is_graph();
         // Where all classes of a lone block tie, the cheapest repairs are the minimal ones, which need no search.
-        if graph && problem.constraints.len() == 1 && problem.constraints.blocks() == 1 && is_tied(&problem, 0) {
+        if is_graph && problem.constraints.len() == 1 && problem.constraints.blocks() == 1 && is_tied(&problem, 0) {
             problem.minimality = Minimality::Subset;
         }
-        let all_open = graph
-            && match lone_chain(&problem) {
-                _ if problem.is_by_inclusion() => all_in_pairs(&problem),
-                Some((ranks, weights)) => {
-                    chain::heaviest_through(ranks, &weights).windows(2).all(|pair| pair[0] == pair[1])
-                }
-                None => false,
+        let all_open = is_graph
+            && match problem.minimality {
+                Minimality::Subset => all_in_pairs(&problem),
+                Minimality::Cost => lone_chain(&problem).is_some_and(|(ranks, costs)| {
+                    chain::heaviest_through(ranks, &costs).windows(2).all(|pair| pair[0] == pair[1])
+                }),
             };
         Self { problem, all_open, fast, listed: OnceLock::new(), optimum: OnceLock::new(), decided: OnceLock::new() }
     }
 
+    /// All optima, if a small search finds them.
     fn listed(&self) -> Option<&[u64]> {
-        self.listed.get_or_init(|| self.fast.then(|| small::optimal_models(&self.problem)).flatten()).as_deref()
+        self.listed.get_or_init(|| if self.fast { small::optimal_models(&self.problem) } else { None }).as_deref()
     }
 
     pub fn is_feasible(&self, workspace: &Workspace) -> Result<bool> {
         let problem = &self.problem;
-        let works = |value| {
-            !problem
-                .is_violated(&problem.complete(&(0..problem.vars()).map(|var| var == 0 || value).collect::<Vec<_>>()))
+        let works = |value: bool| {
+            let model: Vec<bool> = (0..problem.vars()).map(|var| var == 0 || value).collect();
+            !problem.is_violated(&problem.complete(&model))
         };
         if works(false) || works(true) || self.decided.get().is_some() {
             return Ok(true);
@@ -123,20 +93,23 @@ impl Component {
         Ok(search.holds(&[])?)
     }
 
-    /// When stopped, it still gives the best that it has.
-    pub fn optimum(&self, workspace: &Workspace) -> Result<Optimum> {
+    /// When stopped, it still gives the best that it has, and may spend `grace` on that.
+    pub fn optimum(&self, workspace: &Workspace, grace: &OnceLock<Budget>) -> Result<Optimum> {
         if let Some(optimum) = self.optimum.get() {
             return Ok(optimum.clone());
         }
         let mut found = Optimum { model: None, lower_bound: Some(Amounts::from_elem(0, self.problem.levels)) };
-        match self.find_optimum(&mut found, workspace) {
-            Err(error) if !error.is_stopped() => return Err(error),
-            _ if found.lower_bound.is_none() => _ = self.optimum.set(found.clone()),
-            _ if self.problem.is_monotone() => {
-                let cost = |model: &Vec<bool>| self.problem.total_cost(&self.problem.complete(model));
-                found.model = found.model.take().into_iter().chain([self.greedy()]).min_by_key(cost);
-            }
-            _ => {}
+        if let Err(error) = self.find_optimum(&mut found, workspace)
+            && !error.is_stopped()
+        {
+            return Err(error);
+        }
+        if found.lower_bound.is_none() {
+            self.optimum.get_or_init(|| found.clone());
+        } else if self.problem.is_monotone() {
+            let greedy = self.greedy(grace.get_or_init(|| workspace.budget.grace())).ok();
+            let cost = |model: &Vec<bool>| self.problem.total_cost(&self.problem.complete(model));
+            found.model = found.model.into_iter().chain(greedy).min_by_key(cost);
         }
         Ok(found)
     }
@@ -146,44 +119,61 @@ impl Component {
         self.optimum.get()?.model.as_deref()
     }
 
-    fn greedy(&self) -> Vec<bool> {
-        maximal_sets(&self.problem, false).into_iter().map(|sets| sets & 1 == 1).collect()
+    fn greedy(&self, budget: &Budget) -> Result<Vec<bool>, Stopped> {
+        Ok(maximal_sets(&self.problem, false, budget)?.into_iter().map(|sets| sets & 1 == 1).collect())
     }
 
+    /// Keeps `found` up to date, so that a stop leaves something to show.
     fn find_optimum(&self, found: &mut Optimum, workspace: &Workspace) -> Result<()> {
-        let (problem, graph) = (&self.problem, self.fast && self.problem.is_graph());
-        let proven = |model| Optimum { model: Some(model), lower_bound: None };
-        if graph && problem.is_by_inclusion() {
-            *found = proven(self.greedy());
-        } else if let Some((ranks, weights)) = lone_chain(problem).filter(|_| graph) {
+        workspace.budget.check()?;
+        let (problem, is_graph) = (&self.problem, self.fast && self.problem.is_graph());
+        if is_graph && problem.is_by_inclusion() {
+            *found = Optimum::proven(self.greedy(&workspace.budget)?);
+        } else if is_graph && let Some((ranks, costs)) = lone_chain(problem) {
             let mut model = vec![true; problem.vars()];
-            for (lit, kept) in problem.constraints.chains[0].iter().zip(chain::heaviest(ranks, &weights)) {
+            for (lit, kept) in problem.constraints.chains[0].iter().zip(chain::heaviest(ranks, &costs)) {
                 model[lit.index()] = kept;
             }
-            *found = proven(model);
+            *found = Optimum::proven(model);
+        } else if let Some(exact) = self.knapsack(workspace)? {
+            *found = Optimum::proven(exact.model);
+        } else if let Some(exact) = self.merged_twins(false, workspace)? {
+            *found = Optimum::proven(exact.model);
         } else if let Some(&taken) = self.listed().and_then(<[u64]>::first) {
-            *found = proven((0..problem.vars()).map(|var| is_true(taken, var)).collect());
-        } else if let Some((model, _)) = self.closed_form(false, workspace)? {
-            *found = proven(model);
-        } else if let Some(twins) = self.twins(workspace)? {
+            *found = Optimum::proven((0..problem.vars()).map(|var| small::is_true(taken, var)).collect());
+        } else if let Some(exact) = self.closed_form(false, workspace)? {
+            *found = Optimum::proven(exact.model);
+        } else if let Some(twins) = self.graph(workspace)? {
             let best = graph::optimum(&twins.graph, &workspace.budget);
-            found.model = Some(twins.spread(true, &best.kept));
-            for bound in found.lower_bound.iter_mut() {
-                bound[problem.action_level] = i128::from(best.lower_bound) * twins.unit(problem);
-            }
-            found.lower_bound.take_if(|_| best.proven);
+            let mut bound = Amounts::from_elem(0, problem.levels);
+            bound[problem.action_level] = i128::from(best.lower_bound) * twins.unit(problem);
+            *found =
+                Optimum { model: Some(twins.spread(true, &best.kept)), lower_bound: (!best.proven).then_some(bound) };
         } else {
             let mut search = Search::new(&workspace.budget);
             let added = search.add(problem, workspace)?;
             let outcome = search.optimise(&added, found.lower_bound.get_or_insert_default());
             found.model = search.best.take();
-            found.lower_bound.take_if(|_| outcome.is_ok());
+            outcome?;
+            found.lower_bound = None;
         }
         Ok(())
     }
 
     fn is_weighted_graph(&self) -> bool {
         self.fast && self.problem.pays_for_actions() && self.problem.is_graph()
+    }
+
+    fn knapsack(&self, workspace: &Workspace) -> Result<Option<Exact>, Stopped> {
+        // A pair is listed at once.
+        let applies = self.fast && self.problem.vars() > 3;
+        if applies { knapsack::solve(&self.problem, &workspace.budget) } else { Ok(None) }
+    }
+
+    /// The graph search has its own rule for twins.
+    fn merged_twins(&self, fates: bool, workspace: &Workspace) -> Result<Option<Exact>> {
+        let applies = self.fast && self.problem.vars() > threshold(24, 2) && !self.problem.is_graph();
+        if applies { twins::solve(&self.problem, fates, workspace) } else { Ok(None) }
     }
 
     /// An optimum and, if asked for `fates`, the fate of each input.
@@ -197,7 +187,7 @@ impl Component {
         }
     }
 
-    fn twins(&self, workspace: &Workspace) -> Result<Option<Twins>> {
+    fn graph(&self, workspace: &Workspace) -> Result<Option<Twins>> {
         workspace.budget.check()?;
         if self.is_weighted_graph() { Twins::new(&self.problem, workspace) } else { Ok(None) }
     }
@@ -209,53 +199,77 @@ impl Component {
         }
         workspace.budget.check()?;
         let (problem, vars) = (&self.problem, self.problem.vars());
-        let agreed = |count: usize, value: &dyn Fn(usize, usize) -> bool| -> Vec<Truth> {
-            (0..vars)
-                .map(|var| {
-                    if (1..count).all(|m| value(m, var) == value(0, var)) { value(0, var).into() } else { Truth::Open }
-                })
-                .collect()
+        let divided = |Exact { model, values }, listable, method| {
+            Decided::divided(problem, values, &lanes(vars, 1, |_, var| model[var]), listable, method)
         };
-        let decided = if let Some(models) = self.listed().filter(|models| !models.is_empty()) {
-            let value = |model: usize, var| is_true(models[model], var);
-            let (values, method) = (agreed(models.len(), &value), "small search");
-            if models.len() <= 64 {
-                let open: Vec<u32> = (1..vars as u32).filter(|&var| values[var as usize] == Truth::Open).collect();
-                let part = (models.len() > 1).then(|| listing(open.iter().map(|&var| var as usize), models));
-                Decided { values, parts: part.map(|part| (open, part)).into_iter().collect(), method }
-            } else {
-                self.divide(values, &lanes(vars, 64, |lane, var| value(lane * models.len() / 64, var)), method)
-            }
+        let decided = if let Some(exact) = self.knapsack(workspace)? {
+            divided(exact, LISTABLE_KNAPSACK, "knapsack")
+        } else if let Some(exact) = self.merged_twins(true, workspace)? {
+            divided(exact, small::MAX_INPUTS, "merged twins")
+        } else if let Some(models) = self.listed() {
+            self.decide_listed(models)
         } else if self.all_open && problem.is_by_inclusion() {
-            let samples = maximal_sets(&*problem.spelled_out(workspace)?, true);
-            Decided { values: Truth::unknown(vars), parts: vec![self.whole(&samples)], method: "maximal sets" }
-        } else if let Some((model, values)) = self.closed_form(true, workspace)? {
-            self.divide(
-                values,
-                &model.iter().map(|&kept| if kept { !0 } else { 0 }).collect::<Vec<_>>(),
-                "closed forms",
-            )
-        } else if let Some(twins) = self.twins(workspace)? {
-            let best = self.optimum(workspace)?;
-            workspace.budget.check()?;
-            let best = twins.gather(&best.model.unwrap_or_default());
-            let (fates, mut models) = graph::backbone(&twins.graph, &best, &workspace.budget);
-            workspace.budget.check()?;
-            models.push(best);
-            let truth = |fate: &Membership| {
-                if matches!(fate, Membership::Some) { Truth::Open } else { matches!(fate, Membership::All).into() }
+            let samples = if vars <= SPELLABLE {
+                maximal_sets(&*problem.spelled_out(workspace)?, true, &workspace.budget)?
+            } else {
+                maximal_sets(problem, true, &workspace.budget)?
             };
-            let samples = lanes(fates.len(), models.len(), |model, vertex| models[model][vertex]);
-            self.divide(
-                twins.spread(Truth::True, &fates.iter().map(truth).collect::<Vec<_>>()),
-                &twins.spread(!0, &samples),
-                "graph search",
-            )
+            Decided::undivided(problem, Truth::unknown(vars), &samples, "maximal sets")
+        } else if let Some(exact) = self.closed_form(true, workspace)? {
+            divided(exact, small::MAX_INPUTS, "closed forms")
+        } else if let Some(twins) = self.graph(workspace)? {
+            self.decide_graph(&twins, workspace)?
         } else {
             let (values, models) = self.backbone(workspace)?;
-            self.divide(values, &lanes(vars, models.len(), |model, var| models[model][var]), "MaxSAT")
+            let samples = lanes(vars, models.len(), |model, var| models[model][var]);
+            Decided::divided(problem, values, &samples, if self.fast { small::MAX_INPUTS } else { 0 }, "MaxSAT")
         };
         Ok(self.decided.get_or_init(|| decided))
+    }
+
+    fn decide_listed(&self, models: &[u64]) -> Decided {
+        let (vars, method) = (self.problem.vars(), "small search");
+        let fate = |var| {
+            let first = small::is_true(models[0], var);
+            if models.iter().all(|&model| small::is_true(model, var) == first) { first.into() } else { Truth::Open }
+        };
+        let values: Vec<Truth> = (0..vars).map(fate).collect();
+        if models.len() > SAMPLED {
+            let samples = lanes(vars, 64, |lane, var| small::is_true(models[lane * models.len() / 64], var));
+            return Decided::divided(&self.problem, values, &samples, small::MAX_INPUTS, method);
+        }
+        let open: Vec<u32> = (1..vars as u32).filter(|&var| values[var as usize] == Truth::Open).collect();
+        let mut parts = Vec::new();
+        if !open.is_empty() {
+            let models = Models::listing(open.iter().map(|&var| var as usize), models);
+            parts.push((open, models));
+        }
+        Decided { values, parts, method }
+    }
+
+    fn decide_graph(&self, twins: &Twins, workspace: &Workspace) -> Result<Decided> {
+        let best = match self.known_optimum() {
+            Some(model) => twins.gather(model),
+            None => {
+                let best = graph::optimum(&twins.graph, &workspace.budget);
+                if !best.proven {
+                    return Err(Stopped.into());
+                }
+                self.optimum.get_or_init(|| Optimum::proven(twins.spread(true, &best.kept)));
+                best.kept
+            }
+        };
+        let (fates, mut models) = graph::backbone(&twins.graph, &best, &workspace.budget);
+        models.push(best);
+        let truth = |fate: &Membership| match fate {
+            Membership::All => Ok(Truth::True),
+            Membership::Some => Ok(Truth::Open),
+            Membership::None => Ok(Truth::False),
+            Membership::Unknown => Err(Stopped),
+        };
+        let values = twins.spread(Truth::True, &fates.iter().map(truth).collect::<Result<Vec<_>, _>>()?);
+        let samples = twins.spread(!0, &lanes(fates.len(), models.len(), |model, vertex| models[model][vertex]));
+        Ok(Decided::divided(&self.problem, values, &samples, small::MAX_INPUTS, "graph search"))
     }
 
     /// What all optima agree on, and up to 64 of them, by asking again and again for one that differs somewhere new.
@@ -263,15 +277,15 @@ impl Component {
         let (problem, mut search) = (&self.problem, Search::new(&workspace.budget));
         let added = search.add(problem, workspace)?;
         search.optimise(&added, &mut Amounts::from_elem(0, problem.levels))?;
-        let mut models = vec![search.best.take().unwrap_or_else(|| vec![true; problem.vars()])];
-        _ = self.optimum.set(Optimum { model: Some(models[0].clone()), lower_bound: None });
+        let mut models = vec![search.best.take().expect("the component has a model")];
+        self.optimum.get_or_init(|| Optimum::proven(models[0].clone()));
         let mut agreed: Vec<(usize, Lit)> =
             (1..problem.vars()).map(|var| (var, added.inputs[var].is(models[0][var]))).collect();
-        loop {
-            for &(_, lit) in agreed.iter() {
+        while !agreed.is_empty() {
+            for &(_, lit) in &agreed {
                 search.prefer(!lit);
             }
-            if agreed.is_empty() || !search.holds_with_some(&[], agreed.iter().map(|&(_, lit)| !lit))? {
+            if !search.holds_with_some(&[], agreed.iter().map(|&(_, lit)| !lit))? {
                 break;
             }
             agreed.retain(|&(_, lit)| search.value(lit));
@@ -285,38 +299,10 @@ impl Component {
         }
         Ok((values, models))
     }
-
-    fn whole(&self, samples: &[u64]) -> (Vec<u32>, Models) {
-        ((1..self.problem.circuit.inputs()).collect(), implicit(self.problem.clone(), samples[1..].to_vec()))
-    }
-
-    /// Splits what the optima do not agree on.
-    fn divide(&self, mut values: Vec<Truth>, samples: &[u64], method: &'static str) -> Decided {
-        let problem = &self.problem;
-        if !values.contains(&Truth::Open) {
-            return Decided { values, parts: Vec::new(), method };
-        }
-        // The cheapest minimal models can agree on what other minimal models do not, and those still count.
-        if problem.is_by_inclusion() && !problem.constraints.softs.is_empty() {
-            return Decided { values, parts: vec![self.whole(samples)], method };
-        }
-        values.resize(problem.circuit.len(), Truth::Open);
-        let pieces = split(&problem.assign(&mut values), &mut values, None);
-        values.truncate(problem.vars());
-        let free = pieces.free.into_iter().map(|var| (vec![var], Models::Listed(2, vec![1])));
-        let parts = pieces.components.into_iter().map(|(vars, problem)| {
-            let models = match self.fast.then(|| small::optimal_models(&problem)).flatten() {
-                Some(models) if models.len() <= 64 => listing(1..problem.vars(), &models),
-                _ => implicit(problem, vars.iter().map(|&var| samples[var as usize]).collect()),
-            };
-            (vars, models)
-        });
-        Decided { values, parts: free.chain(parts).collect(), method }
-    }
 }
 
-/// The ranks and weights of a problem that is one chain.
-fn lone_chain(problem: &Problem) -> Option<(&[u32], Vec<i128>)> {
+/// The ranks and costs of a problem that is one chain.
+fn lone_chain(problem: &Problem) -> Option<(&[Rank], Vec<i128>)> {
     let constraints = &problem.constraints;
     (constraints.len() == 1 && constraints.chains.len() == 1)
         .then(|| (constraints.ranks(0), constraints.chains[0].iter().map(|lit| problem.cost(lit.var())).collect()))

@@ -9,7 +9,7 @@ use crate::solve::problem::split::extract;
 use crate::solve::{Problem, Solution, Workspace};
 
 /// An optimum and, if asked for `fates`, the fate of each input. The problem must be a conflict hypergraph.
-pub(in crate::solve) fn solve(problem: &Problem, fates: bool, workspace: &Workspace) -> Result<Option<Exact>> {
+pub(super) fn solve(problem: &Problem, fates: bool, workspace: &Workspace) -> Result<Option<Exact>> {
     let (constraints, vars) = (&problem.constraints, problem.vars());
     let Some(block) = (0..constraints.blocks()).find(|&block| constraints.members(block).len() + 1 == vars) else {
         return Ok(None);
@@ -32,8 +32,7 @@ pub(in crate::solve) fn solve(problem: &Problem, fates: bool, workspace: &Worksp
         ids.dedup();
         let given = |var| Some(class.binary_search(&var).map_or(Lit::FALSE, |at| Lit::new(at as u32 + 1, true)));
         let Some(solution) = Solution::new(extract(problem, &class, &ids, given), workspace)? else { continue };
-        let Some((model, cost)) = solution.best(workspace)?.found else { continue };
-        workspace.budget.check()?;
+        let (model, cost) = solution.best(workspace)?.proven()?;
         let kept = weight - cost[problem.action_level];
         if kept > best {
             (best, winners) = (kept, Vec::new());
@@ -52,5 +51,5 @@ pub(in crate::solve) fn solve(problem: &Problem, fates: bool, workspace: &Worksp
                 if tied && solution.values[at] == Truth::True { Truth::Open } else { solution.values[at] };
         }
     }
-    Ok(Some((model, values)))
+    Ok(Some(Exact { model, values }))
 }

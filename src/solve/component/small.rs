@@ -9,6 +9,7 @@ use crate::solve::problem::{Amounts, Problem};
 /// About how many literals the search may visit before it gives up.
 const EFFORT: usize = 60_000;
 const MAX_MODELS: usize = 1024;
+pub(super) const MAX_INPUTS: usize = 64;
 
 /// A set of literals: the inputs that are false, and those that are true. Input 1 is bit 0.
 type Lits = [u64; 2];
@@ -48,10 +49,15 @@ fn bits(word: u64) -> impl Iterator<Item = u32> {
         .map(u64::trailing_zeros)
 }
 
+/// The value of a variable in one of the [`optimal_models`].
+pub(super) fn is_true(model: u64, var: usize) -> bool {
+    var == 0 || model >> (var - 1) & 1 == 0
+}
+
 /// Each optimal model as the set of its false inputs, with input 1 in bit 0. None if that is too much work.
 pub(in crate::solve) fn optimal_models(problem: &Problem) -> Option<Vec<u64>> {
     let (constraints, vars) = (&problem.constraints, problem.vars());
-    if vars > 65 {
+    if vars > MAX_INPUTS + 1 {
         return None;
     }
     let (mut clashes, mut nogoods, mut rest) = (vec![[0; 2]; 2 * vars], Vec::new(), Constraints::default());
@@ -63,7 +69,7 @@ pub(in crate::solve) fn optimal_models(problem: &Problem) -> Option<Vec<u64>> {
     for id in 0..constraints.len() {
         let scope = constraints.scope(id);
         match constraints.kind(id) {
-            kind if matches!(kind, Kind::Soft(_)) || scope.iter().any(|lit| lit.index() >= vars) => {
+            Kind::Nogood(_) | Kind::Block(_) if scope.iter().any(|lit| lit.index() >= vars) => {
                 rest.copy(constraints, id, false, |lit| lit)
             }
             Kind::Block(block) => {
@@ -77,16 +83,24 @@ pub(in crate::solve) fn optimal_models(problem: &Problem) -> Option<Vec<u64>> {
             Kind::Chain(chain) => {
                 let ranks = constraints.ranks(chain);
                 let pairs = (0..scope.len()).flat_map(|a| (0..scope.len()).map(move |b| (a, b)));
-                for (a, b) in pairs.filter(|&(a, b)| ranks[a.min(b)] > ranks[a.max(b)]) {
+                for (a, b) in pairs.filter(|&(a, b)| a != b && !ranks[a.min(b)].fits_before(ranks[a.max(b)])) {
                     clash(scope[a], set_of(&[scope[b]]));
                 }
             }
-            _ if scope.len() == 2 => {
+            Kind::Orthant(orthant) => {
+                let corners = constraints.corners(orthant);
+                let pairs = (0..scope.len()).flat_map(|a| (0..scope.len()).map(move |b| (a, b)));
+                for (a, b) in pairs.filter(|&(a, b)| a != b && corners[a].clashes(&corners[b])) {
+                    clash(scope[a], set_of(&[scope[b]]));
+                }
+            }
+            Kind::Soft(_) => rest.copy(constraints, id, false, |lit| lit),
+            Kind::Nogood(_) if scope.len() == 2 => {
                 for at in 0..2 {
                     clash(scope[at], set_of(&[scope[1 - at]]));
                 }
             }
-            _ => nogoods.push(set_of(scope)),
+            Kind::Nogood(_) => nogoods.push(set_of(scope)),
         }
     }
     let word =
@@ -154,7 +168,10 @@ impl Listing<'_> {
 
     /// None when it gives up.
     fn visit(&mut self, known: Lits, new: Lits) -> Option<()> {
-        self.nodes = self.nodes.checked_sub(1 + self.minimal.len() / 32).filter(|_| self.models.len() <= MAX_MODELS)?;
+        self.nodes = self.nodes.checked_sub(1 + self.minimal.len() / 32)?;
+        if self.models.len() > MAX_MODELS {
+            return None;
+        }
         let Some((known, cost)) = self.propagate(known, new).and_then(|known| Some((known, self.cost(known)?))) else {
             return Some(());
         };

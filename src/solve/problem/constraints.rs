@@ -1,10 +1,12 @@
 //! The constraints of a problem. Constants never stay in them: they fold away as a constraint is added.
 
+use super::chain::Rank;
+use super::orthant::{self, Corners, Rivals};
 use crate::collections::bulk;
 use crate::collections::lists::Lists;
 use crate::logic::Lit;
 use smallvec::SmallVec;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Constraints {
@@ -15,7 +17,10 @@ pub(crate) struct Constraints {
     block_ends: Vec<u32>,
     /// In a chain, the ranks of the true members never fall. Its members are different inputs.
     pub chains: Lists<Lit>,
-    ranks: Vec<u32>,
+    ranks: Vec<Rank>,
+    /// In an orthant constraint, the corners of no two true members clash. Its members are different inputs.
+    pub orthants: Lists<Lit>,
+    corners: Vec<Corners>,
     pub softs: Vec<Soft>,
 }
 
@@ -33,6 +38,7 @@ pub(crate) enum Kind {
     Nogood(usize),
     Block(usize),
     Chain(usize),
+    Orthant(usize),
     Soft(usize),
 }
 
@@ -61,7 +67,7 @@ impl Constraints {
 
     /// The number of constraints that are not soft.
     pub fn hard(&self) -> usize {
-        self.nogoods.len() + self.blocks() + self.chains.len()
+        self.nogoods.len() + self.blocks() + self.chains.len() + self.orthants.len()
     }
 
     pub fn blocks(&self) -> usize {
@@ -70,17 +76,27 @@ impl Constraints {
 
     /// The number of literals in all constraints.
     pub fn size(&self) -> usize {
-        self.nogoods.items().len() + self.classes.items().len() + self.ranks.len() + self.softs.len()
+        self.nogoods.items().len()
+            + self.classes.items().len()
+            + self.ranks.len()
+            + self.corners.len()
+            + self.softs.len()
     }
 
     #[inline]
     pub fn kind(&self, id: usize) -> Kind {
         let (blocks, chains) = (self.nogoods.len(), self.nogoods.len() + self.blocks());
-        match id {
-            _ if id < blocks => Kind::Nogood(id),
-            _ if id < chains => Kind::Block(id - blocks),
-            _ if id < self.hard() => Kind::Chain(id - chains),
-            _ => Kind::Soft(id - self.hard()),
+        let orthants = chains + self.chains.len();
+        if id < blocks {
+            Kind::Nogood(id)
+        } else if id < chains {
+            Kind::Block(id - blocks)
+        } else if id < orthants {
+            Kind::Chain(id - chains)
+        } else if id < self.hard() {
+            Kind::Orthant(id - orthants)
+        } else {
+            Kind::Soft(id - self.hard())
         }
     }
 
@@ -99,8 +115,12 @@ impl Constraints {
         self.classes.items_of(self.class_range(block))
     }
 
-    pub fn ranks(&self, chain: usize) -> &[u32] {
+    pub fn ranks(&self, chain: usize) -> &[Rank] {
         &self.ranks[self.chains.range(chain)]
+    }
+
+    pub fn corners(&self, orthant: usize) -> &[Corners] {
+        &self.corners[self.orthants.range(orthant)]
     }
 
     /// The literals of a constraint.
@@ -110,13 +130,14 @@ impl Constraints {
             Kind::Nogood(nogood) => &self.nogoods[nogood],
             Kind::Block(block) => self.members(block),
             Kind::Chain(chain) => &self.chains[chain],
+            Kind::Orthant(orthant) => &self.orthants[orthant],
             Kind::Soft(soft) => std::slice::from_ref(&self.softs[soft].lit),
         }
     }
 
-    /// The literals of all nogoods, blocks and chains.
-    pub fn hard_lists(&self) -> [&[Lit]; 3] {
-        [self.nogoods.items(), self.classes.items(), self.chains.items()]
+    /// The literals of all hard constraints.
+    pub fn hard_lists(&self) -> [&[Lit]; 4] {
+        [self.nogoods.items(), self.classes.items(), self.chains.items(), self.orthants.items()]
     }
 
     pub fn hard_lits(&self) -> impl Iterator<Item = Lit> + Clone {
@@ -201,33 +222,77 @@ impl Constraints {
     }
 
     /// Adds a chain of different inputs and constants, cut into the pieces that conflicts connect.
-    pub fn order(&mut self, members: impl Iterator<Item = (Lit, u32)>) {
-        let mut members: Vec<(Lit, u32)> = members.filter(|member| member.0 != Lit::FALSE).collect();
+    pub fn order(&mut self, members: impl Iterator<Item = (Lit, Rank)>) {
+        let mut members: Vec<(Lit, Rank)> = members.filter(|member| member.0 != Lit::FALSE).collect();
+        // What conflicts with a member that is sure to stay must go.
         if members.iter().any(|member| member.0 == Lit::TRUE) {
-            let mut ceilings =
-                lowest_after(members.iter().map(|&(lit, rank)| if lit == Lit::TRUE { rank } else { u32::MAX }))
-                    .into_iter();
+            let ceilings =
+                lowest_after(members.iter().map(|&(lit, rank)| if lit == Lit::TRUE { rank.low } else { u32::MAX }));
             let mut floor = 0;
-            members.retain(|&(lit, rank)| {
-                let fits = (floor..=ceilings.next().unwrap_or(u32::MAX)).contains(&rank);
-                floor = if lit == Lit::TRUE { floor.max(rank) } else { floor };
-                if !fits {
+            for ((lit, rank), ceiling) in std::mem::take(&mut members).into_iter().zip(ceilings) {
+                if rank.low < floor || rank.high > ceiling {
                     self.forbid([lit]);
+                } else if lit != Lit::TRUE {
+                    members.push((lit, rank));
                 }
-                fits && lit != Lit::TRUE
-            });
+                if lit == Lit::TRUE {
+                    floor = floor.max(rank.high);
+                }
+            }
         }
+        // A piece ends where all members so far fit before all later ones.
         let (mut start, mut highest) = (0, 0);
-        for (at, lowest) in lowest_after(members.iter().map(|member| member.1)).into_iter().enumerate() {
-            highest = highest.max(members[at].1);
+        for (at, lowest) in lowest_after(members.iter().map(|member| member.1.low)).into_iter().enumerate() {
+            highest = highest.max(members[at].1.high);
             if highest <= lowest {
-                let piece = &members[std::mem::replace(&mut start, at + 1)..=at];
+                let piece = &members[start..=at];
                 if piece.len() > 1 {
                     self.chains.push(piece.iter().map(|member| member.0));
                     self.ranks.extend(piece.iter().map(|member| member.1));
                 }
+                start = at + 1;
             }
         }
+    }
+
+    /// Adds an orthant constraint on different inputs and constants.
+    pub fn separate(&mut self, members: impl Iterator<Item = (Lit, Corners)>) {
+        let (mut lits, mut corners): (Vec<Lit>, Vec<Corners>) = members.filter(|member| member.0 != Lit::FALSE).unzip();
+        // What conflicts with a member that is sure to stay must go.
+        if lits.contains(&Lit::TRUE) {
+            let mut sure = Rivals::new(corners.clone());
+            sure.weigh(|member| (lits[member] == Lit::TRUE).into());
+            let mut open = Vec::new();
+            for (member, &lit) in lits.iter().enumerate() {
+                if sure.has_any(member) {
+                    self.forbid([lit]);
+                } else if lit != Lit::TRUE {
+                    open.push((lit, corners[member]));
+                }
+            }
+            (lits, corners) = open.into_iter().unzip();
+        }
+        if lits.len() > 1 {
+            self.orthants.push(lits);
+            self.corners.extend(corners);
+        }
+    }
+
+    /// Adds the conflicts of an orthant constraint as nogoods, if they are few. False if not.
+    pub fn forbid_if_few(&mut self, lits: &[Lit], corners: &[Corners]) -> bool {
+        let (start, mut left) = (self.nogoods.len(), bulk::threshold(2, 0) * lits.len() + bulk::threshold(256, 2));
+        let ended = orthant::each_conflict(corners, |a, b| {
+            if left == 0 {
+                return ControlFlow::Break(());
+            }
+            left -= 1;
+            self.forbid([lits[a], lits[b]]);
+            ControlFlow::Continue(())
+        });
+        if ended.is_break() {
+            self.nogoods.truncate(start);
+        }
+        ended.is_continue()
     }
 
     pub fn charge(&mut self, soft: Soft) {
@@ -245,6 +310,7 @@ impl Constraints {
             Kind::Block(block) if merges => self.exclude_repeating(from.block(block).map(mapped)),
             Kind::Block(block) => self.exclude(from.block(block).map(mapped)),
             Kind::Chain(chain) => self.order(mapped(&from.chains[chain]).zip(from.ranks(chain).iter().copied())),
+            Kind::Orthant(at) => self.separate(mapped(&from.orthants[at]).zip(from.corners(at).iter().copied())),
             Kind::Soft(soft) => self.charge(Soft { lit: map(from.softs[soft].lit), ..from.softs[soft] }),
         }
     }
@@ -258,18 +324,42 @@ impl Constraints {
     }
 
     pub fn append(&mut self, other: &Self) {
-        let classes = self.classes.len() as u32;
         self.nogoods.append(&other.nogoods);
+        self.append_beyond_nogoods(other);
+    }
+
+    fn append_beyond_nogoods(&mut self, other: &Self) {
+        let classes = self.classes.len() as u32;
         self.classes.append(&other.classes);
         self.block_ends.extend(other.block_ends.iter().map(|end| end + classes));
         self.chains.append(&other.chains);
         self.ranks.extend(&other.ranks);
+        self.orthants.append(&other.orthants);
+        self.corners.extend(&other.corners);
         self.softs.extend(&other.softs);
     }
 
-    /// Takes out the chains, each with its ranks.
-    pub fn take_chains(&mut self) -> (Lists<Lit>, Vec<u32>) {
-        (std::mem::take(&mut self.chains), std::mem::take(&mut self.ranks))
+    /// Whether any conflicts are given by ranks or corners.
+    pub fn has_inequalities(&self) -> bool {
+        !self.chains.is_empty() || !self.orthants.is_empty()
+    }
+
+    /// The same constraints with other nogoods.
+    pub fn with_nogoods(&self, nogoods: Lists<Lit>) -> Self {
+        let mut all = Self { nogoods, ..Self::default() };
+        all.append_beyond_nogoods(self);
+        all
+    }
+
+    /// The nogoods, blocks and soft constraints.
+    pub fn without_inequalities(&self) -> Self {
+        Self {
+            nogoods: self.nogoods.clone(),
+            classes: self.classes.clone(),
+            block_ends: self.block_ends.clone(),
+            softs: self.softs.clone(),
+            ..Self::default()
+        }
     }
 }
 

@@ -3,16 +3,21 @@
 //! An input with a cost is an action: true leaves things as they are, and false takes the action and pays. An input
 //! without one is a guess.
 
+pub(crate) mod chain;
 pub(super) mod constraints;
 pub(super) mod degrees;
+pub(crate) mod orthant;
 pub(super) mod split;
 
 use self::constraints::{Constraints, Kind};
+use crate::budget::Budget;
 use crate::collections::bits::Bits;
-use crate::diagnostic::Result;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::logic::{Circuit, Lit, Truth};
 use crate::solve::Workspace;
-use crate::solve::component::chain;
+use std::borrow::Cow;
+use std::ops::ControlFlow;
+
 use std::sync::Arc;
 
 /// An amount for each level, the one that matters most first.
@@ -149,13 +154,17 @@ impl Problem {
         let (constraints, holds) = (&self.constraints, |lit: &Lit| lit.truth(values) == Truth::True);
         (0..constraints.hard()).any(|id| match constraints.kind(id) {
             Kind::Block(block) => constraints.block(block).filter(|class| class.iter().any(holds)).nth(1).is_some(),
-            Kind::Chain(chain) => !constraints.chains[chain]
-                .iter()
-                .zip(constraints.ranks(chain))
-                .filter(|m| holds(m.0))
-                .map(|m| m.1)
-                .is_sorted(),
-            _ => constraints.scope(id).iter().all(holds),
+            Kind::Chain(chain) => {
+                let members = constraints.chains[chain].iter().zip(constraints.ranks(chain));
+                !members.filter(|member| holds(member.0)).is_sorted_by(|a, b| a.1.fits_before(*b.1))
+            }
+            Kind::Orthant(at) => {
+                let members = constraints.orthants[at].iter().zip(constraints.corners(at));
+                let corners: Vec<_> = members.filter(|member| holds(member.0)).map(|member| *member.1).collect();
+                orthant::each_conflict(&corners, |_, _| ControlFlow::Break(())).is_break()
+            }
+            Kind::Nogood(nogood) => constraints.nogoods[nogood].iter().all(holds),
+            Kind::Soft(_) => false,
         })
     }
 
@@ -172,17 +181,36 @@ impl Problem {
         cost
     }
 
-    /// The same problem with each chain spelled out as pairs.
-    pub fn spelled_out(&self, workspace: &Workspace) -> Result<std::borrow::Cow<'_, Self>> {
-        if self.constraints.chains.is_empty() {
-            return Ok(std::borrow::Cow::Borrowed(self));
+    /// The same problem with each chain and orthant constraint spelled out as pairs.
+    pub fn spelled_out(&self, workspace: &Workspace) -> Result<Cow<'_, Self>> {
+        if !self.constraints.has_inequalities() {
+            return Ok(Cow::Borrowed(self));
         }
-        let mut plain = self.clone();
-        let (chains, ranks) = plain.constraints.take_chains();
-        for number in 0..chains.len() {
-            let (members, ranks) = (&chains[number], &ranks[chains.range(number)]);
-            chain::each_conflict(ranks, &workspace.budget, |a, b| plain.constraints.forbid([members[a], members[b]]))?;
+        let pairs = self.pairs(&workspace.budget).map_err(|error| match workspace.budget.ledger().current() {
+            Some(span) => error.or_at(&span, "while listing the conflicts that this needs"),
+            None => error,
+        });
+        Ok(Cow::Owned(self.with(pairs?)))
+    }
+
+    fn pairs(&self, budget: &Budget) -> Result<Constraints> {
+        let old = &self.constraints;
+        let mut plain = old.without_inequalities();
+        let allow = |plain: &Constraints| -> Result<()> {
+            if plain.len() > budget.max_facts {
+                Err(Diagnostic::too_many_facts(budget.max_facts).into())
+            } else {
+                Ok(())
+            }
+        };
+        for (number, members) in old.chains.iter().enumerate() {
+            chain::each_conflict(old.ranks(number), budget, |a, b| plain.forbid([members[a], members[b]]))?;
+            allow(&plain)?;
         }
-        Ok(std::borrow::Cow::Owned(plain))
+        for (number, members) in old.orthants.iter().enumerate() {
+            orthant::all_conflicts(old.corners(number), budget, |a, b| plain.forbid([members[a], members[b]]))?;
+            allow(&plain)?;
+        }
+        Ok(plain)
     }
 }

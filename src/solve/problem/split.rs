@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 #[derive(Default)]
 pub(in crate::solve) struct Split {
-    /// Blocks of at most 64 classes that stand alone, and of which any one class is a repair.
+    /// Blocks that stand alone, and of which any one class is a repair.
     pub ties: Vec<u32>,
     /// Guesses that nothing constrains.
     pub free: Vec<u32>,
@@ -34,7 +34,6 @@ pub(in crate::solve) fn split(problem: &Problem, values: &mut [Truth], degrees: 
     let (constraints, circuit) = (&problem.constraints, &*problem.circuit);
     let ties = Bits::of(constraints.blocks(), |block| {
         degrees.is_some_and(|degrees| constraints.members(block).iter().all(|&lit| degrees.is_private(lit)))
-            && constraints.block(block).len() <= 64
             && is_tied(problem, block)
     });
     let ids =
@@ -130,7 +129,7 @@ pub(crate) fn extract(
     let (old, mut circuit, mut constraints) =
         (&problem.constraints, Circuit::new(vars.len() as u32 + 1), Constraints::default());
     let gates = ids.iter().flat_map(|&id| old.scope(id as usize)).copied().filter(|lit| given(lit.var()).is_none());
-    let cone = problem.circuit.cone_within(gates, usize::MAX, |var| given(var).is_none()).unwrap_or_default();
+    let cone = problem.circuit.cone_through(gates, |var| given(var).is_none());
     let imported = circuit.import(&problem.circuit, &cone, |_, var| given(var));
     let map = |lit: Lit| given(lit.var()).map_or_else(|| imported.get(lit), |new| new.is(lit.is_positive()));
     for &id in ids.iter() {

@@ -2,22 +2,27 @@
 
 use crate::collections::bulk;
 use crate::logic::Lit;
-use crate::solve::component::chain;
-use crate::solve::problem::degrees::Counted;
+use crate::solve::problem::chain;
+use crate::solve::problem::degrees::{Counted, Degrees};
 use rayon::prelude::*;
+
+/// The degrees, if there are blocks of facts whose costs count.
+fn weighable(counted: &Counted) -> Option<&Degrees> {
+    if counted.problem.pays_for_actions() { counted.block_degrees() } else { None }
+}
 
 /// A class is dropped if the private members of another class of its block outweigh it.
 ///
 /// A repair that keeps some of it keeps nothing else of the block, and gains by swapping in those private members.
 /// With a tie it would not, and an optimum would be lost.
-pub(in crate::solve) fn outweighed(counted: &Counted) -> Vec<Lit> {
+pub(super) fn outweighed(counted: &Counted) -> Vec<Lit> {
     let (problem, constraints) = (&counted.problem, &counted.problem.constraints);
-    let Some(degrees) = (problem.pays_for_actions()).then(|| counted.block_degrees()).flatten() else {
+    let Some(degrees) = weighable(counted) else {
         return Vec::new();
     };
     let losers = |block: usize| {
         let private = |class: &[Lit]| problem.cost_where(class, |lit| degrees.is_private(lit));
-        let best = constraints.block(block).map(private).max().unwrap_or(0);
+        let best = constraints.block(block).map(private).fold(0, i128::max);
         constraints
             .block(block)
             .filter(move |class| problem.cost_of(class) < best && !degrees.any_tangled(class))
@@ -33,12 +38,12 @@ pub(in crate::solve) fn outweighed(counted: &Counted) -> Vec<Lit> {
 /// A fact has a vote if it is in the heaviest class of each of its conflicts, and all those are blocks of the set. It
 /// splits its weight evenly among them. If in each block the votes exceed every other class, then swapping all voters
 /// in for all minorities improves any repair that keeps one. Blocks that fail leave the set, until none does.
-pub(in crate::solve) fn outvoted(counted: &Counted) -> Vec<Lit> {
+pub(super) fn outvoted(counted: &Counted) -> Vec<Lit> {
     /// Votes are counted in these parts of a cost, rounded down.
     const PARTS: i128 = 120;
     const PASSES: usize = 32;
     let (problem, constraints) = (&counted.problem, &counted.problem.constraints);
-    let degrees = (problem.pays_for_actions()).then(|| counted.block_degrees()).flatten();
+    let degrees = weighable(counted);
     let Some(degrees) = degrees.filter(|degrees| !degrees.all_private()) else { return Vec::new() };
     // For each fact, its conflicts and how many of them it wins. A block is left out if a member has too many to count.
     let (mut conflicts, mut wins) = (vec![0u8; problem.circuit.len()], vec![0u8; problem.circuit.len()]);
@@ -67,8 +72,10 @@ pub(in crate::solve) fn outvoted(counted: &Counted) -> Vec<Lit> {
                 Some(*votes)
             });
             let holds = votes.any(|votes| votes > rival);
-            for lit in winners.iter().filter(|_| !holds) {
-                wins[lit.index()] -= 1;
+            if !holds {
+                for lit in winners {
+                    wins[lit.index()] -= 1;
+                }
             }
             holds
         });
@@ -86,9 +93,9 @@ pub(in crate::solve) fn outvoted(counted: &Counted) -> Vec<Lit> {
 ///
 /// A repair that keeps it gains by swapping its part of the chain for that one. If all members are private, this
 /// leaves exactly those that are in some repair.
-pub(in crate::solve) fn off_chain(counted: &Counted) -> Vec<Lit> {
+pub(super) fn off_chain(counted: &Counted) -> Vec<Lit> {
     let (problem, constraints) = (&counted.problem, &counted.problem.constraints);
-    if problem.is_by_inclusion() || constraints.chains.is_empty() {
+    if !problem.pays_for_actions() || constraints.chains.is_empty() {
         return Vec::new();
     }
     let degrees = counted.degrees();
@@ -105,8 +112,9 @@ pub(in crate::solve) fn off_chain(counted: &Counted) -> Vec<Lit> {
         };
         members.iter().zip(through).filter(move |(_, through)| Some(*through) < best).map(|(&lit, _)| !lit)
     };
-    let plain = (0..constraints.chains.len())
-        .into_par_iter()
-        .filter(|&number| !degrees.any_tangled(&constraints.chains[number]));
+    let plain = (0..constraints.chains.len()).into_par_iter().filter(|&number| {
+        let members = &constraints.chains[number];
+        !degrees.any_tangled(members) && members.iter().any(|&lit| degrees.is_private(lit))
+    });
     plain.flat_map_iter(losers).collect()
 }

@@ -1,9 +1,8 @@
 //! Rewrites a problem into the forms that the fast paths recognise. Its optimal models stay the same.
 
+use crate::budget::{Budget, Stopped};
 use crate::logic::{Gate, Lit};
-use crate::solve::problem::constraints::{Constraints, Soft};
-use crate::solve::problem::{Amounts, Costs, Problem};
-use std::sync::Arc;
+use crate::solve::{Constraints, Problem};
 
 /// A nogood with negation becomes at most this many, and none becomes longer.
 const FEW: u32 = 16;
@@ -35,12 +34,11 @@ impl Extent {
 }
 
 /// Replaces the gates in nogoods by the inputs behind them, as long as that makes the problem little larger.
-pub(in crate::solve) fn expand_gates(problem: &mut Problem) {
-    let circuit = problem.circuit.clone();
-    if problem.constraints.nogoods.items().iter().all(|lit| circuit.is_input(lit.var())) {
-        return;
+pub(super) fn expand_gates(problem: &Problem, budget: &Budget) -> Result<Option<Constraints>, Stopped> {
+    let (circuit, nogoods) = (&problem.circuit, &problem.constraints.nogoods);
+    if nogoods.items().iter().all(|lit| circuit.is_input(lit.var())) {
+        return Ok(None);
     }
-    let nogoods = std::mem::take(&mut problem.constraints.nogoods);
     let mut extents: Vec<[Extent; 2]> = Vec::with_capacity(circuit.gates().len());
     let leaf = |lit| Extent { terms: 1, width: 1, monotone: problem.is_keeping(lit) };
     let extent = |extents: &[[Extent; 2]], lit: Lit| {
@@ -62,8 +60,9 @@ pub(in crate::solve) fn expand_gates(problem: &mut Problem) {
     };
     let (mut flat, mut fuel) = (Constraints::default(), 8 * (nogoods.len() + circuit.gates().len()) + 100_000);
     let mut pending: Vec<(Vec<Lit>, usize)> = Vec::new();
-    flat.nogoods.reserve(std::iter::once(&nogoods));
-    for nogood in nogoods.iter() {
+    flat.nogoods.reserve(std::iter::once(nogoods));
+    for (number, nogood) in nogoods.iter().enumerate() {
+        budget.check_at(number)?;
         if nogood.iter().all(|lit| circuit.is_input(lit.var())) {
             flat.nogoods.push(nogood.iter().copied());
             continue;
@@ -88,68 +87,41 @@ pub(in crate::solve) fn expand_gates(problem: &mut Problem) {
                     lits.splice(at..=at, operands.iter().copied());
                     pending.push((lits, at));
                 }
-                Some((_, Gate::And(operands))) => pending.extend(operands.iter().map(|&operand| {
-                    lits[at] = !operand;
-                    (lits.clone(), at)
-                })),
+                Some((_, Gate::And(operands))) => {
+                    for &operand in operands {
+                        lits[at] = !operand;
+                        pending.push((lits.clone(), at));
+                    }
+                }
                 Some(_) => pending.push((lits, at + 1)),
             }
         }
     }
-    problem.constraints.nogoods = std::mem::take(&mut flat.nogoods);
-    problem.constraints.append(&flat);
+    let mut all = problem.constraints.with_nogoods(std::mem::take(&mut flat.nogoods));
+    all.append(&flat);
+    Ok(Some(all))
 }
 
-/// How the levels of a problem were merged into one.
-#[derive(Clone, Debug)]
-pub(in crate::solve) struct Merged {
-    /// What one unit of each level is worth. It outweighs all that the lower levels can cost.
-    worth: Amounts,
-    /// What every model pays beyond its cost in the merged problem.
-    offset: i128,
-}
-
-impl Merged {
-    pub fn separate(&self, cost: i128) -> Amounts {
-        let mut left = cost + self.offset;
-        self.worth.iter().map(|worth| (left / worth, left %= worth).0).collect()
-    }
-}
-
-/// Makes weak constraints on single facts part of their costs, so that they leave a conflict graph a graph.
-pub(in crate::solve) fn merge_softs(problem: &mut Problem) -> Option<Merged> {
-    let softs = &problem.constraints.softs;
-    let on_action = |soft: &Soft| problem.cost(soft.lit.var()) > 0;
-    if problem.is_by_inclusion() || !softs.iter().any(on_action) {
+/// Drops from each nogood a disjunction that a sum beside it implies, as when a rule finds its groups in the table
+/// that it sums over.
+pub(super) fn without_implied(problem: &Problem) -> Option<Constraints> {
+    let (circuit, old) = (&problem.circuit, &problem.constraints.nogoods);
+    // A sum that reaches a bound has a true term, and a conjunction a true operand.
+    let implies = |lit: Lit, disjuncts: &[Lit]| {
+        let is_disjunct = |lit: Lit| disjuncts.binary_search(&!lit).is_ok();
+        match circuit.gate(lit.var()) {
+            Gate::AtLeast { terms, .. } => lit.is_positive() && terms.iter().all(|term| is_disjunct(term.0)),
+            Gate::And(operands) => lit.is_positive() && operands.iter().any(|&operand| is_disjunct(operand)),
+            Gate::Input | Gate::Member(_) => false,
+        }
+    };
+    let is_implied = |lit: Lit, nogood: &[Lit]| match circuit.gate(lit.var()) {
+        Gate::And(operands) => !lit.is_positive() && nogood.iter().any(|&other| implies(other, operands)),
+        Gate::Input | Gate::AtLeast { .. } | Gate::Member(_) => false,
+    };
+    if circuit.gates().is_empty() || !old.iter().any(|nogood| nogood.iter().any(|&lit| is_implied(lit, nogood))) {
         return None;
     }
-    let mut totals = Amounts::from_elem(1, problem.levels);
-    totals[problem.action_level] += (1..problem.circuit.inputs()).map(|var| problem.cost(var)).sum::<i128>();
-    for soft in softs.iter() {
-        totals[soft.level as usize] += soft.cost;
-    }
-    let (mut worth, mut range) = (totals.clone(), 1i128);
-    for level in (0..problem.levels).rev() {
-        (worth[level], range) = (range, range.checked_mul(totals[level]).filter(|&range| range < 1 << 120)?);
-    }
-    let mut costs: Vec<i128> =
-        (0..problem.circuit.inputs()).map(|var| problem.cost(var) * worth[problem.action_level]).collect();
-    let merged = |soft: &Soft| Soft { level: 0, cost: soft.cost * worth[soft.level as usize], ..*soft };
-    let (taking, others): (Vec<Soft>, Vec<Soft>) =
-        softs.iter().map(merged).partition(|soft| on_action(soft) && !soft.lit.is_positive());
-    for soft in taking.iter() {
-        costs[soft.lit.index()] += soft.cost;
-    }
-    let (mut left, mut offset) = (Vec::new(), 0);
-    for soft in others {
-        if on_action(&soft) && costs[soft.lit.index()] > soft.cost {
-            costs[soft.lit.index()] -= soft.cost;
-            offset += soft.cost;
-        } else {
-            left.push(soft);
-        }
-    }
-    problem.constraints.softs = left;
-    (problem.costs, problem.levels, problem.action_level) = (Costs { listed: Arc::new(costs), rest: 0 }, 1, 0);
-    Some(Merged { worth, offset })
+    let nogoods = old.iter().map(|nogood| nogood.iter().copied().filter(move |&lit| !is_implied(lit, nogood)));
+    Some(problem.constraints.with_nogoods(nogoods.collect()))
 }

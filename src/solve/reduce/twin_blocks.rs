@@ -8,9 +8,14 @@ use crate::collections::bulk;
 use crate::collections::lists::Lists;
 use crate::logic::Lit;
 use crate::solve::problem::constraints::{Constraints, Kind};
+use crate::solve::problem::degrees::Counted;
 
 /// None if no two blocks look like twins.
-pub(in crate::solve) fn merged(constraints: &Constraints) -> Option<Constraints> {
+pub(super) fn merged(counted: &Counted) -> Option<Constraints> {
+    if counted.block_degrees()?.all_private() {
+        return None;
+    }
+    let constraints = &counted.problem.constraints;
     let alike = alike(constraints);
     if alike.is_empty() {
         return None;

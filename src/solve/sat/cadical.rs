@@ -28,6 +28,9 @@ pub(crate) struct Sat {
     vars: u32,
     /// The clauses as they were added, less constants, for those who look for structure in them.
     clauses: Lists<Lit>,
+    /// Whether a stop came while clauses were being added. The rest are then dropped, and every search is stopped, so
+    /// that no encoder has to poll.
+    is_abandoned: bool,
 }
 
 impl Sat {
@@ -38,7 +41,15 @@ impl Sat {
         solver.set("profile", 0);
         solver.connect_terminator(budget.clone());
         solver.clause1(dimacs(Lit::TRUE));
-        Self { solver, budget: budget.clone(), model: vec![true], core: Vec::new(), vars: 1, clauses: Lists::default() }
+        Self {
+            solver,
+            budget: budget.clone(),
+            model: vec![true],
+            core: Vec::new(),
+            vars: 1,
+            clauses: Lists::default(),
+            is_abandoned: false,
+        }
     }
 
     /// Requires that at most one of the listed literals holds; one that is listed twice counts twice.
@@ -63,7 +74,9 @@ impl Sat {
     /// Makes the search try this value first whenever it decides the variable.
     pub fn prefer(&mut self, lit: Lit) {
         self.declare(lit);
-        self.solver.phase(dimacs(lit));
+        if !self.is_abandoned {
+            self.solver.phase(dimacs(lit));
+        }
     }
 
     /// Looks for a model in which the assumptions hold, giving up after so many conflicts.
@@ -128,6 +141,9 @@ impl Sat {
     }
 
     fn search(&mut self, assumptions: &[Lit], measure: &str, limit: Option<u32>) -> Result<Outcome, Stopped> {
+        if self.is_abandoned {
+            return Err(Stopped);
+        }
         self.budget.check()?;
         for &lit in assumptions {
             self.declare(lit);
@@ -158,7 +174,8 @@ impl Clauses for Sat {
     }
 
     fn add(&mut self, clause: &[Lit]) {
-        if clause.contains(&Lit::TRUE) {
+        self.is_abandoned = self.is_abandoned || self.budget.check_at(self.clauses.len() + 1).is_err();
+        if self.is_abandoned || clause.contains(&Lit::TRUE) {
             return;
         }
         let open = clause.iter().copied().filter(|&lit| lit != Lit::FALSE);

@@ -54,6 +54,7 @@ impl Search {
             |lit: Lit| inputs.get(lit.index()).map_or_else(|| imported.get(lit), |input| input.is(lit.is_positive()));
         let mut constraints = Constraints::default();
         for id in 0..problem.constraints.len() {
+            workspace.budget.check_at(id)?;
             constraints.copy(&problem.constraints, id, !cone.is_empty(), map);
         }
         for nogood in constraints.nogoods.iter() {
@@ -205,7 +206,7 @@ impl Search {
                         .entry(sum)
                         .or_insert_with(|| sums::at_least(sat, &terms(), &bounds[&sum]))
                         .pop()
-                        .unwrap_or(Lit::FALSE)
+                        .expect("each bound has a literal")
                 }
                 Gate::Member(cycle) if cycle.first == var => {
                     lits.extend(cycle.vars().map(|_| sat.fresh()));

@@ -48,7 +48,10 @@ fn totalize(mut sat: Option<&mut Sat>, terms: &[(Lit, i128)], cap: i128, allowan
     let mut totals: Vec<i128> = left.iter().flat_map(|a| right.iter().map(move |b| (a.0 + b.0).min(cap))).collect();
     totals.sort_unstable();
     totals.dedup();
-    let mut fresh = |total| sat.as_deref_mut().filter(|_| total > 0).map_or(Lit::TRUE, Sat::fresh);
+    let mut fresh = |total| match &mut sat {
+        Some(sat) if total > 0 => sat.fresh(),
+        _ => Lit::TRUE,
+    };
     let unary: Unary = totals.into_iter().map(|total| (total, fresh(total))).collect();
     if let Some(sat) = sat {
         for pair in unary.windows(2) {

@@ -1,38 +1,26 @@
-//! Lists and counts the optimal models. Both multiply over the parts.
+//! Lists the optimal models, as every combination of those of the parts.
 
 use super::{Part, Solution};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::logic::{Lit, Truth};
-use crate::solve::Minimality;
-use crate::solve::Workspace;
-use crate::solve::component::Implicit;
-use crate::solve::component::small;
-use crate::solve::problem::constraints::Constraints;
-use crate::solve::problem::{Amounts, Costs, Problem};
-use crate::solve::sat::minimal::justify_actions;
+use crate::diagnostic::Result;
+use crate::solve::component::parts::Implicit;
 use crate::solve::sat::search::{Added, Search};
-use hashbrown::HashMap;
-use num_bigint::BigUint;
-use std::sync::Arc;
-
-/// Counting recurses as deep as a part has variables.
-const COUNTING_STACK: usize = 512 << 20;
+use crate::solve::{Amounts, Problem, Workspace};
 
 /// The optimal models of a problem, one after another.
-struct Enumerator {
+pub(super) struct Enumerator {
     search: Search,
     added: Added,
 }
 
 impl Enumerator {
-    fn new(problem: &Problem, workspace: &Workspace) -> Result<Self> {
+    pub fn new(problem: &Problem, workspace: &Workspace) -> Result<Self> {
         let mut search = Search::new(&workspace.budget);
         let added = search.add(problem, workspace)?;
         search.optimise(&added, &mut Amounts::from_elem(0, problem.levels))?;
         Ok(Self { search, added })
     }
 
-    fn next(&mut self) -> Result<Option<Vec<bool>>> {
+    pub fn next(&mut self) -> Result<Option<Vec<bool>>> {
         let model = self.search.holds(&[])?.then(|| self.search.values(&self.added.inputs[1..]));
         self.search.exclude_last(&self.added.inputs);
         Ok(model)
@@ -52,7 +40,7 @@ impl Solution {
     /// Hands `visit` one optimum after another, each once, until it returns false.
     pub fn each_model(&mut self, workspace: &Workspace, mut visit: impl FnMut(&[bool]) -> Result<bool>) -> Result<()> {
         self.settle(|_| true, workspace)?;
-        let Some((mut model, _)) = self.best(workspace)?.found else { return Ok(()) };
+        let (mut model, _) = self.best(workspace)?.proven()?;
         let mut wheels: Vec<Wheel> = Vec::new();
         'models: while visit(&model)? {
             workspace.budget.check()?;
@@ -61,15 +49,16 @@ impl Solution {
                 let wheel = &mut wheels[number];
                 let count = match part {
                     Part::Listed(count) => *count as usize,
+                    Part::Wide(wide) => wide.count as usize,
                     Part::Implicit(part) => wheel.extend(part, workspace)?,
-                    _ => continue,
+                    Part::Pending(_) | Part::Replaced => continue,
                 };
                 wheel.position = (wheel.position + 1) % count;
-                for (at, open) in vars.iter().enumerate().filter_map(|(at, &var)| Some((at, self.member(var)?))) {
+                for (at, member) in vars.iter().enumerate().filter_map(|(at, &var)| Some((at, self.member(var)?))) {
                     model[vars[at] as usize] = wheel
                         .models
                         .get(wheel.position)
-                        .map_or_else(|| open.holds_in(wheel.position as u32), |m| m[at]);
+                        .map_or_else(|| self.holds_in(member, wheel.position as u32), |m| m[at]);
                 }
                 if wheel.position > 0 {
                     continue 'models;
@@ -78,18 +67,6 @@ impl Solution {
             break;
         }
         Ok(())
-    }
-
-    /// The number of optima. A false input counts as many times as `ways` says.
-    pub fn count(&mut self, ways: &(dyn Fn(u32) -> u128 + Sync), workspace: &Workspace) -> Result<BigUint> {
-        self.settle(|_| true, workspace)?;
-        std::thread::scope(|scope| {
-            let counting = std::thread::Builder::new().stack_size(COUNTING_STACK);
-            let counting =
-                counting.spawn_scoped(scope, || Counter { workspace, known: HashMap::new() }.solution(self, ways));
-            let counting = counting.map_err(|error| Diagnostic::error(format!("cannot start counting: {error}")))?;
-            counting.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })
     }
 }
 
@@ -112,146 +89,4 @@ impl Wheel {
         }
         Ok(self.models.len())
     }
-}
-
-/// Counts by branching on a variable, solving both sides, and multiplying over what they fall apart into.
-struct Counter<'a> {
-    workspace: &'a Workspace,
-    known: HashMap<(Problem, Vec<u128>), BigUint>,
-}
-
-impl Counter<'_> {
-    fn solution(&mut self, solution: &Solution, ways: &dyn Fn(u32) -> u128) -> Result<BigUint> {
-        let mut implicit = vec![false; solution.len()];
-        let mut factors = Vec::new();
-        for (part, vars) in solution.parts.iter().zip(solution.vars.iter()) {
-            match part {
-                Part::Listed(count) => {
-                    let taken = |model: u32| {
-                        vars.iter().filter(move |&&var| solution.member(var).is_some_and(|o| !o.holds_in(model)))
-                    };
-                    factors.push((0..*count).map(|model| product(taken(model).map(|&var| ways(var)))).sum());
-                }
-                Part::Implicit(part) => {
-                    for &var in vars.iter() {
-                        implicit[var as usize] = true;
-                    }
-                    let ways = std::iter::once(1).chain(vars.iter().map(|&var| ways(var))).collect();
-                    factors.push(self.problem(&part.problem, ways)?);
-                }
-                _ => {}
-            }
-        }
-        let taken = (1..solution.len()).filter(|&var| solution.values[var] == Truth::False && !implicit[var]);
-        factors.extend(taken.map(|var| ways(var as u32)).filter(|&ways| ways > 1).map(BigUint::from));
-        // Multiplying in pairs keeps the factors of like size, which is far faster for thousands of digits.
-        while factors.len() > 1 {
-            self.workspace.budget.check()?;
-            factors = factors.chunks(2).map(|pair| pair.iter().product()).collect();
-        }
-        Ok(factors.pop().unwrap_or_else(|| 1u8.into()))
-    }
-
-    /// Each input of the problem must be true in some optimum and false in another, unless it is a subset problem.
-    fn problem(&mut self, problem: &Problem, ways: Vec<u128>) -> Result<BigUint> {
-        let (workspace, key) = (self.workspace, (problem.clone(), ways));
-        if let Some(count) = self.known.get(&key) {
-            return Ok(count.clone());
-        }
-        let (ways, constraints) = (|var: u32| key.1.get(var as usize).copied().unwrap_or(1), &problem.constraints);
-        let mut count = BigUint::ZERO;
-        if let Some(models) = workspace.fast.then(|| small::optimal_models(problem)).flatten() {
-            let weigh = |taken: &u64| {
-                product((1..problem.circuit.inputs()).filter(|var| taken >> (var - 1) & 1 == 1).map(ways))
-            };
-            count = models.iter().map(weigh).sum();
-        } else if problem.is_by_inclusion()
-            && problem.is_graph()
-            && constraints.len() == 1
-            && constraints.blocks() == 1
-            && key.1.iter().all(|&w| w == 1)
-        {
-            count = constraints.classes.len().into();
-        } else if problem.is_by_inclusion() && !problem.is_monotone() {
-            let mut optima = Enumerator::new(problem, workspace)?;
-            while optima.next()?.is_some() {
-                count += 1u8;
-            }
-        } else {
-            let branches = if problem.is_by_inclusion() {
-                vec![explicitly_minimal(&*problem.spelled_out(workspace)?)]
-            } else {
-                let var = divider(problem);
-                let branch = |value| {
-                    let mut branch = problem.clone();
-                    branch.constraints.forbid([Lit::new(var, value)]);
-                    branch
-                };
-                vec![branch(true), branch(false)]
-            };
-            for branch in branches {
-                if let Some(mut solution) = Solution::new(branch, workspace)? {
-                    solution.settle(|_| true, workspace)?;
-                    count += self.solution(&solution, &ways)?;
-                }
-            }
-        }
-        self.known.insert(key, count.clone());
-        Ok(count)
-    }
-}
-
-fn product(factors: impl Iterator<Item = u128>) -> BigUint {
-    factors.filter(|&factor| factor > 1).map(BigUint::from).product()
-}
-
-/// A problem of guesses whose models are the minimal ones of a monotone problem.
-fn explicitly_minimal(problem: &Problem) -> Problem {
-    let (mut circuit, mut constraints): (_, Constraints) = ((*problem.circuit).clone(), problem.constraints.clone());
-    let keeping: Vec<Lit> =
-        (1..circuit.inputs()).map(|var| Lit::new(var, true)).filter(|&lit| problem.is_keeping(lit)).collect();
-    for nogood in justify_actions(&mut circuit, &problem.constraints, &keeping) {
-        constraints.forbid(nogood);
-    }
-    let costs = Costs { listed: Arc::default(), rest: 0 };
-    Problem { circuit: Arc::new(circuit), constraints, costs, minimality: Minimality::Cost, ..*problem }
-}
-
-/// An input that is likely to cut a problem in two: the busiest in the thinnest middle layer of a breadth-first walk.
-fn divider(problem: &Problem) -> u32 {
-    let (circuit, constraints) = (&*problem.circuit, &problem.constraints);
-    let mut links = Vec::new();
-    circuit.mark(&mut vec![true; circuit.len()], |_| true, |a, b| links.push((a, b)));
-    for id in 0..constraints.len() {
-        links.extend(constraints.scope(id).iter().map(|lit| ((circuit.len() + id) as u32, lit.var())));
-    }
-    let graph = crate::collections::lists::Lists::grouped(
-        circuit.len() + constraints.len(),
-        links.iter().flat_map(|&(a, b)| [(a, b), (b, a)]),
-    );
-    let walk = |start: u32| {
-        let (mut depths, mut order) = (vec![usize::MAX; graph.len()], vec![start]);
-        depths[start as usize] = 0;
-        let mut at = 0;
-        while let Some(&node) = order.get(at) {
-            for &next in &graph[node as usize] {
-                if depths[next as usize] == usize::MAX {
-                    depths[next as usize] = depths[node as usize] + 1;
-                    order.push(next);
-                }
-            }
-            at += 1;
-        }
-        order
-            .into_iter()
-            .filter(|&node| node < circuit.inputs())
-            .map(|node| (depths[node as usize], node))
-            .collect::<Vec<_>>()
-    };
-    let order = walk(walk(1).last().map_or(1, |far| far.1));
-    let layers: Vec<&[(usize, u32)]> = order.chunk_by(|a, b| a.0 == b.0).collect();
-    let middle = (layers.len() / 3..layers.len() - layers.len() / 3)
-        .min_by_key(|&at| (layers[at].len(), at.abs_diff(layers.len() / 2)));
-    let candidates = middle.filter(|_| layers.len() > 4).map_or(&order[..], |at| layers[at]);
-    candidates.iter().map(|entry| entry.1).max_by_key(|&var| graph[var as usize].len()).unwrap_or(1)
 }

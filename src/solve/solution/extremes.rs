@@ -2,11 +2,16 @@
 //!
 //! Terms that share no part vary independently, so each cluster of terms is solved alone and the results combined.
 
-use super::ask::{Inquiry, SMALL_CONE};
+use super::Part;
+use super::Solution;
+use super::ask::SMALL_CONE;
+use super::inquiry::Inquiry;
+use super::summary::{Summaries, Summary};
+use crate::collections::bulk::threshold;
 use crate::collections::sets::Sets;
 use crate::diagnostic::Result;
 use crate::logic::{Circuit, Lit};
-use crate::solve::{Solution, Workspace};
+use crate::solve::Workspace;
 use smallvec::SmallVec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,12 +28,25 @@ pub(crate) struct Extremes {
     pub range: Option<(i128, i128)>,
 }
 
-/// The literals and the values of some terms.
-pub(super) type Cluster = (SmallVec<[Lit; 4]>, SmallVec<[i128; 4]>);
+/// Terms that share parts with each other, and with no others.
+pub(super) struct Cluster {
+    pub lits: SmallVec<[Lit; 4]>,
+    pub values: SmallVec<[i128; 4]>,
+}
+
+impl FromIterator<(Lit, i128)> for Cluster {
+    fn from_iter<I: IntoIterator<Item = (Lit, i128)>>(terms: I) -> Self {
+        let (lits, values) = terms.into_iter().unzip();
+        Self { lits, values }
+    }
+}
 
 impl Fold {
     fn apply(self, a: i128, b: i128) -> i128 {
-        if self == Self::Sum { a + b } else { a.min(b) }
+        match self {
+            Self::Sum => a + b,
+            Self::Min => a.min(b),
+        }
     }
 }
 
@@ -43,10 +61,12 @@ impl Extremes {
     fn and(self, other: Self, fold: Fold) -> Self {
         let range = self.range.zip(other.range).map(|(a, b)| (fold.apply(a.0, b.0), fold.apply(a.1, b.1)));
         let mut both = Self { may_be_empty: self.may_be_empty && other.may_be_empty, range };
-        for r in
-            [self.range.filter(|_| other.may_be_empty), other.range.filter(|_| self.may_be_empty)].into_iter().flatten()
-        {
-            both.widen(r);
+        for (range, rest) in [(self.range, other), (other.range, self)] {
+            if let Some(range) = range
+                && rest.may_be_empty
+            {
+                both.widen(range);
+            }
         }
         both
     }
@@ -62,28 +82,85 @@ impl Solution {
         workspace: &Workspace,
     ) -> Result<Extremes> {
         let mut all = Extremes::NOTHING;
-        for (roots, values) in self.clusters(circuit, terms) {
-            if let [Lit::TRUE] = roots[..] {
-                all = all.and(Extremes { may_be_empty: false, range: Some((values[0], values[0])) }, fold);
-                continue;
+        for cluster in self.clusters(circuit, terms) {
+            if cluster.lits[0] != Lit::TRUE {
+                workspace.budget.check()?;
             }
             let mut found = Extremes { may_be_empty: false, range: None };
-            let tried = self.combine(circuit, &roots, |words, valid| {
-                for lane in 0..valid.count_ones() {
-                    let holding =
-                        words.iter().zip(&values).filter(|(word, _)| *word >> lane & 1 == 1).map(|(_, &value)| value);
-                    match holding.reduce(|a, b| fold.apply(a, b)) {
-                        Some(value) => found.widen((value, value)),
-                        None => found.may_be_empty = true,
-                    }
-                }
-            });
-            all = all.and(
-                if tried { found } else { search(self.inquire(circuit, &roots, true, workspace)?, &values, fold)? },
-                fold,
-            );
+            let note = |value| match value {
+                Some(value) => found.widen((value, value)),
+                None => found.may_be_empty = true,
+            };
+            if !self.each_value(circuit, &cluster, fold, note) {
+                found = search(self.inquire(circuit, &cluster.lits, true, workspace)?, &cluster.values, fold)?;
+            }
+            all = all.and(found, fold);
         }
         Ok(all)
+    }
+
+    /// Shows `visit` each value that the terms of a cluster fold to, and none if it can be that no term holds. False if
+    /// there are too many combinations.
+    pub(super) fn each_value(
+        &self,
+        circuit: &Circuit,
+        cluster: &Cluster,
+        fold: Fold,
+        mut visit: impl FnMut(Option<i128>),
+    ) -> bool {
+        if let [Lit::TRUE] = cluster.lits[..] {
+            visit(Some(cluster.values[0]));
+            return true;
+        }
+        let is_wide = |lit: &Lit| {
+            let member = if lit.var() < circuit.inputs() { self.member(lit.var()) } else { None };
+            member.is_some_and(|member| matches!(self.parts[member.part as usize], Part::Wide(_)))
+        };
+        let mut each_lane = |words: &[u64], valid: u64| {
+            for lane in 0..valid.count_ones() {
+                let holding = words.iter().zip(&cluster.values).filter(|(word, _)| *word >> lane & 1 == 1);
+                visit(holding.map(|(_, &value)| value).reduce(|a, b| fold.apply(a, b)));
+            }
+        };
+        // Trying each model of a large block on each of its terms would take quadratic time.
+        let is_large = cluster.lits.len() > threshold(64, 2) && cluster.lits.iter().any(is_wide);
+        if !is_large && self.combine(circuit, &cluster.lits, &mut each_lane) {
+            return true;
+        }
+        let Some(values) = self.values_by_model(circuit, cluster, fold) else {
+            return is_large && self.combine(circuit, &cluster.lits, each_lane);
+        };
+        for value in values {
+            visit(value);
+        }
+        true
+    }
+
+    /// What the terms fold to in each model, if they depend on just one listed part.
+    fn values_by_model(&self, circuit: &Circuit, cluster: &Cluster, fold: Fold) -> Option<Vec<Option<i128>>> {
+        let gates = cluster.lits.iter().copied().filter(|lit| lit.var() >= circuit.inputs());
+        let summaries = Summaries::new(self, circuit, circuit.cone(gates).into_iter());
+        let with = |folded: Option<i128>, value: i128| Some(folded.map_or(value, |folded| fold.apply(folded, value)));
+        let (mut part, mut always, mut values) = (None, None, vec![None]);
+        for (&lit, &value) in cluster.lits.iter().zip(&cluster.values) {
+            match summaries.of(lit) {
+                Summary::Constant(false) => {}
+                Summary::Constant(true) => always = with(always, value),
+                Summary::Within(set) if part.is_none_or(|part| part == set.part) => {
+                    part = Some(set.part);
+                    values.resize(self.models(set.part)? as usize, None);
+                    let mut models = set.listed.clone();
+                    if set.is_complement {
+                        models = (0..values.len() as u32).filter(|&model| set.has(model)).collect();
+                    }
+                    for model in models {
+                        values[model as usize] = with(values[model as usize], value);
+                    }
+                }
+                Summary::Within(_) | Summary::Mixed => return None,
+            }
+        }
+        Some(values.into_iter().map(|folded| always.map_or(folded, |always| with(folded, always))).collect())
     }
 
     /// The terms that can hold, in sets that share no part. A term that always holds is a set of its own.
@@ -96,15 +173,15 @@ impl Solution {
         let clusters = std::iter::from_fn(move || {
             let cluster = numbered[next..].chunk_by(|a, b| a.0 == b.0).next()?;
             next += cluster.len();
-            Some(cluster.iter().map(|&(_, at)| open[at as usize]).unzip())
+            Some(cluster.iter().map(|&(_, at)| open[at as usize]).collect())
         });
-        resolved.filter(|term| term.0 == Lit::TRUE).map(|term| std::iter::once(term).unzip()).chain(clusters)
+        resolved.filter(|term| term.0 == Lit::TRUE).map(|term| std::iter::once(term).collect()).chain(clusters)
     }
 
     /// Pairs of a cluster and a term's position, by cluster.
     fn numbered(&self, circuit: &Circuit, terms: &[(Lit, i128)]) -> SmallVec<[(u32, u32); 8]> {
         let mut read = SmallVec::<[(u32, u32); 8]>::new();
-        let part = |var: u32| self.member(var).map(|open| open.part);
+        let part = |var: u32| self.member(var).map(|member| member.part);
         let plain = terms.iter().all(|term| term.0.var() < circuit.inputs());
         for (&(lit, _), at) in terms.iter().zip(0..) {
             if plain {
@@ -147,7 +224,7 @@ fn search(Inquiry { mut search, roots, .. }: Inquiry, values: &[i128], fold: Fol
                 .map(|(lit, value)| (lit.is(sign * value > 0), value.abs()))
                 .collect();
             let base: i128 = values.iter().map(|value| (sign * value).min(0)).sum();
-            *end = sign * (base + search.least(&softs, guard, &mut 0)?.unwrap_or(0));
+            *end = sign * (base + search.least(&softs, guard, &mut 0)?.expect("some term can hold"));
             continue;
         }
         // Bisect for the lowest value that some term can have, or the highest that the least term can.

@@ -10,7 +10,7 @@ pub(super) struct Member {
     /// Its value in 64 optimal models of the whole problem, unless the part is pending.
     pub sample: u64,
     pub part: u32,
-    /// Twice its position among the variables of the part, plus one if the part is listed.
+    /// Twice its position among the variables of the part, plus one if the samples show all models of the part.
     place: u32,
 }
 
@@ -58,6 +58,10 @@ impl Dealer {
         Self { random: fastrand::Rng::with_seed(seed), lanes: [0; 64] }
     }
 
+    pub fn pick(&mut self, count: u32) -> u32 {
+        self.random.u32(..count)
+    }
+
     /// Gives each of 1 to 64 models its own sample, and the others at random.
     #[inline]
     pub fn deal(&mut self, part: u32, count: u32) -> &[u64] {
@@ -84,14 +88,14 @@ impl Members {
     /// None if the input is decided.
     #[inline]
     pub fn get(&self, var: u32) -> Option<Member> {
-        self.vars.number(var as usize).map(|at| self.entries[at]).filter(|open| open.part != Member::DECIDED.part)
+        self.vars.number(var as usize).map(|at| self.entries[at]).filter(|member| member.part != Member::DECIDED.part)
     }
 
     pub fn set(&mut self, entries: &[(u32, Member)]) {
         for group in entries.chunks(bulk::GROUP) {
             self.prefetch(group.iter().map(|entry| entry.0));
-            for &(var, open) in group.iter() {
-                self.entries[self.vars.below(var as usize)] = open;
+            for &(var, member) in group.iter() {
+                self.entries[self.vars.below(var as usize)] = member;
             }
         }
     }

@@ -2,27 +2,32 @@
 //!
 //! A part that needs search stays pending until a question depends on it.
 
-pub(super) mod ask;
-pub(super) mod enumerate;
+pub(crate) mod ask;
+mod conditions;
+mod count;
+mod enumerate;
 pub(super) mod extremes;
-pub(super) mod members;
-pub(super) mod sample;
-pub(super) mod totals;
+mod inquiry;
+mod members;
+mod sample;
+mod summary;
+mod totals;
 
 use self::members::{Dealer, Member, Members};
+use super::component::Component;
+use super::component::parts::{Implicit, Models, SAMPLED, Wide};
+use super::problem::split::split;
+use super::reduce::levels::{Merged, merge_softs};
+use super::reduce::reduce;
+use super::{Amounts, Constraints, Problem, Workspace};
+use crate::budget::Stopped;
 use crate::collections::bulk;
 use crate::collections::lists::Lists;
 use crate::diagnostic::Result;
 use crate::logic::{Lit, Truth};
-use crate::solve::component::{Component, Implicit, Models};
-use crate::solve::problem::split::split;
-use crate::solve::problem::{Amounts, Problem};
-use crate::solve::reduce::flatten::{Merged, expand_gates, merge_softs};
-use crate::solve::reduce::reduce;
-use crate::solve::{Constraints, Workspace};
 use rayon::prelude::*;
 use smallvec::SmallVec;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) struct Solution {
     /// With its levels merged, and no constraints but the soft ones.
@@ -35,12 +40,15 @@ pub(crate) struct Solution {
     /// The variables of each part.
     vars: Lists<u32>,
     dealer: Dealer,
+    /// The inputs of the largest component that the reductions left.
+    pub largest_component: Vec<u32>,
 }
 
 #[derive(Clone, Debug)]
 enum Part {
     /// With the number of its models.
     Listed(u32),
+    Wide(Arc<Wide>),
     Implicit(Arc<Implicit>),
     Pending(Arc<Component>),
     /// It was pending, and other parts have taken its place.
@@ -55,33 +63,51 @@ pub(crate) struct Best {
     pub lower_bound: Option<Amounts>,
 }
 
+impl Best {
+    /// The model and its cost, if it is an optimum.
+    pub fn proven(self) -> Result<(Vec<bool>, Amounts), Stopped> {
+        if self.lower_bound.is_some() { Err(Stopped) } else { self.found.ok_or(Stopped) }
+    }
+}
+
 impl Solution {
     /// None if the problem has no model.
     pub fn new(mut problem: Problem, workspace: &Workspace) -> Result<Option<Self>> {
-        let merged = workspace.fast.then(|| merge_softs(&mut problem)).flatten();
+        let merged = if workspace.fast { merge_softs(&mut problem) } else { None };
         let mut objective = problem.with(Default::default());
         objective.constraints.softs = problem.constraints.softs.clone();
         let mut values = Truth::unknown(problem.circuit.len());
-        let left = if workspace.fast {
-            expand_gates(&mut problem);
-            reduce(problem, &mut values, workspace)?
-        } else {
-            problem.into()
-        };
+        let left = if workspace.fast { reduce(problem, &mut values, workspace)? } else { problem.into() };
         if left.problem.constraints.is_contradictory() {
             return Ok(None);
         }
-        let pieces = split(&left.problem, &mut values, workspace.fast.then(|| left.block_degrees()).flatten());
+        let degrees = if workspace.fast { left.block_degrees() } else { None };
+        let pieces = split(&left.problem, &mut values, degrees);
         let problem = left.into_problem();
         workspace.budget.check()?;
-        let (members, parts, vars, dealer) = (Members::new(&values), Vec::new(), Lists::default(), Dealer::new(0));
-        let mut solution = Self { objective, merged, values: Arc::new(values), members, parts, vars, dealer };
-        solution.add_ties(&problem.constraints, &pieces.ties);
-        for &var in pieces.free.iter() {
+        let largest = pieces.components.iter().map(|component| &component.0).max_by_key(|vars| vars.len());
+        let mut solution = Self {
+            objective,
+            merged,
+            members: Members::new(&values),
+            values: Arc::new(values),
+            parts: Vec::new(),
+            vars: Lists::default(),
+            dealer: Dealer::new(0),
+            largest_component: largest.cloned().unwrap_or_default(),
+        };
+        let (sampled, wide): (Vec<u32>, Vec<u32>) =
+            pieces.ties.iter().partition(|&&block| problem.constraints.block(block as usize).len() <= SAMPLED);
+        solution.add_ties(&problem.constraints, &sampled);
+        for block in wide {
+            solution.add_wide_tie(&problem.constraints, block as usize);
+        }
+        for &var in &pieces.free {
             solution.add_listed(2, [(var, 1)]);
         }
         workspace.credit("closed forms", solution.vars.items().len());
         let components = pieces.components.into_par_iter().with_min_len(16).map(|(vars, problem)| {
+            workspace.budget.check()?;
             let component = workspace.component(problem);
             Ok(component.is_feasible(workspace)?.then_some((vars, component)))
         });
@@ -109,6 +135,35 @@ impl Solution {
         self.members.get(var)
     }
 
+    /// The number of models of a part, if they are listed.
+    #[inline]
+    fn models(&self, part: u32) -> Option<u32> {
+        match &self.parts[part as usize] {
+            Part::Listed(count) => Some(*count),
+            Part::Wide(wide) => Some(wide.count),
+            Part::Implicit(_) | Part::Pending(_) | Part::Replaced => None,
+        }
+    }
+
+    /// The value of an input in one of the listed models of its part.
+    #[inline]
+    fn holds_in(&self, member: Member, model: u32) -> bool {
+        if let Part::Wide(wide) = &self.parts[member.part as usize] {
+            wide.true_in[member.position() as usize].binary_search(&model).is_ok()
+        } else {
+            member.holds_in(model)
+        }
+    }
+
+    /// Those of the listed models of its part in which an input is true, in ascending order.
+    fn true_in(&self, member: Member) -> SmallVec<[u32; 4]> {
+        match &self.parts[member.part as usize] {
+            Part::Listed(count) => (0..*count).filter(|&model| member.holds_in(model)).collect(),
+            Part::Wide(wide) => SmallVec::from_slice(&wide.true_in[member.position() as usize]),
+            Part::Implicit(_) | Part::Pending(_) | Part::Replaced => unreachable!("its models are not listed"),
+        }
+    }
+
     /// Adds a part, given each of its variables with its sample.
     fn add(&mut self, part: Part, members: impl IntoIterator<Item = (u32, u64)>) {
         let (number, is_listed) = (self.parts.len() as u32, matches!(part, Part::Listed(_)));
@@ -124,6 +179,24 @@ impl Solution {
         let lanes = SmallVec::<[u64; 8]>::from_slice(self.dealer.deal(self.parts.len() as u32, count));
         let sample = |mask: u64| lanes.iter().zip(0..).map(|(lanes, model)| lanes * (mask >> model & 1)).sum();
         self.add(Part::Listed(count), members.into_iter().map(|(var, mask)| (var, sample(mask))));
+    }
+
+    /// Adds a part with more models than samples. The first sample shows model 0, and the others any.
+    fn add_wide(&mut self, wide: Arc<Wide>, vars: impl IntoIterator<Item = u32>) {
+        let mut lanes = vec![0u64; wide.count as usize];
+        lanes[0] = 1;
+        for lane in 1..64 {
+            lanes[self.dealer.pick(wide.count) as usize] |= 1 << lane;
+        }
+        let samples = wide.true_in.iter().map(|models| models.iter().map(|&model| lanes[model as usize]).sum());
+        self.add(Part::Wide(wide.clone()), vars.into_iter().zip(samples));
+    }
+
+    fn add_wide_tie(&mut self, constraints: &Constraints, block: usize) {
+        let classes = constraints.block(block);
+        let count = classes.len() as u32;
+        let true_in = classes.zip(0..).flat_map(|(class, model)| class.iter().map(move |_| [model])).collect();
+        self.add_wide(Arc::new(Wide { count, true_in }), constraints.members(block).iter().map(|lit| lit.var()));
     }
 
     /// Adds a listed part for each of these blocks, whose models are its classes.
@@ -176,7 +249,13 @@ impl Solution {
         for batch in [small, large] {
             let decided: Vec<_> = batch.par_iter().map(|(_, component)| component.decide(workspace)).collect();
             for (&(number, _), decided) in batch.iter().zip(decided) {
-                let Ok(decided) = decided.map_err(|error| outcome = Err(error)) else { continue };
+                let decided = match decided {
+                    Ok(decided) => decided,
+                    Err(error) => {
+                        outcome = Err(error);
+                        continue;
+                    }
+                };
                 let vars = self.vars[number].to_vec();
                 let outer = |&var: &u32| vars[var as usize - 1];
                 workspace.credit(decided.method, vars.len());
@@ -189,6 +268,7 @@ impl Solution {
                     let members = members.iter().map(outer);
                     match models {
                         Models::Listed(count, masks) => self.add_listed(*count, members.zip(masks.iter().copied())),
+                        Models::Wide(wide) => self.add_wide(wide.clone(), members),
                         Models::Implicit(part) => {
                             self.add(Part::Implicit(part.clone()), members.zip(part.samples.iter().copied()));
                         }
@@ -205,7 +285,7 @@ impl Solution {
     /// Whether an input is known to be true in some optimum and false in another.
     pub fn varies(&self, var: u32) -> bool {
         let is_unsolved = |part: &Part| matches!(part, Part::Pending(component) if !component.all_open);
-        self.member(var).is_some_and(|open| open.is_listed() || !is_unsolved(&self.parts[open.part as usize]))
+        self.member(var).is_some_and(|member| member.is_listed() || !is_unsolved(&self.parts[member.part as usize]))
     }
 
     /// One optimum; when stopped, the best model found. It leaves pending parts pending.
@@ -216,15 +296,19 @@ impl Solution {
             match part {
                 Part::Pending(component) => pending.push((component, vars)),
                 Part::Replaced => {}
-                _ => {
-                    for (var, open) in vars.iter().filter_map(|&var| Some((var, self.member(var)?))) {
-                        model[var as usize] = if open.is_listed() { open.holds_in(0) } else { open.sample & 1 == 1 };
+                Part::Listed(_) | Part::Wide(_) | Part::Implicit(_) => {
+                    for (var, member) in vars.iter().filter_map(|&var| Some((var, self.member(var)?))) {
+                        model[var as usize] =
+                            if member.is_listed() { member.holds_in(0) } else { member.sample & 1 == 1 };
                     }
                 }
             }
         }
-        let optima =
-            pending.par_iter().map(|(component, _)| component.optimum(workspace)).collect::<Result<Vec<_>>>()?;
+        let grace = OnceLock::new();
+        let optima = pending
+            .par_iter()
+            .map(|(component, _)| component.optimum(workspace, &grace))
+            .collect::<Result<Vec<_>>>()?;
         // What the unproven parts cost in the model beyond their bounds.
         let (mut gap, mut proven, mut whole) = (Amounts::from_elem(0, self.objective.levels), true, true);
         for ((component, vars), optimum) in pending.into_iter().zip(optima) {

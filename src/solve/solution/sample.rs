@@ -3,10 +3,11 @@
 //! The samples hold every model of each listed part. So for a condition that reads only one such part, they show all
 //! values that it takes; and if that is one value, the condition is a constant to those above it.
 
+use super::ask::Outcomes;
 use super::{Part, Solution};
 use crate::collections::bulk;
 use crate::logic::{Circuit, Gate, Lit, Truth};
-use crate::solve::{Outcomes, Workspace};
+use crate::solve::Workspace;
 use hashbrown::HashMap;
 use std::hint::select_unpredictable;
 
@@ -71,18 +72,19 @@ impl Solution {
     pub(super) fn sampled(&self, circuit: &Circuit, roots: &[Lit], workspace: &Workspace) -> Vec<Outcomes> {
         let (samples, unsolved) = (self.samples(circuit), self.unsolved(circuit, workspace));
         let outcome = |root: Lit| match root.var().checked_sub(circuit.inputs()) {
-            _ if root == Lit::TRUE => [Some(false), Some(true)],
-            Some(gate) if unsolved.get(gate as usize) == Some(&true) => [None; 2],
+            _ if root == Lit::TRUE => Outcomes::constant(true),
+            Some(gate) if unsolved.get(gate as usize) == Some(&true) => Outcomes::UNKNOWN,
             Some(gate) => shown(samples.get(gate).of(root)),
-            None if self.varies(root.var()) => [Some(true); 2],
-            None => self.sample(root.var()).map_or([None; 2], |sample| shown(sample.of(root))),
+            None if self.varies(root.var()) => Outcomes::BOTH,
+            None => self.sample(root.var()).map_or(Outcomes::UNKNOWN, |sample| shown(sample.of(root))),
         };
-        let mut outcomes = vec![[None; 2]; roots.len()];
+        let mut outcomes = vec![Outcomes::UNKNOWN; roots.len()];
         bulk::fill(&mut outcomes, bulk::CHUNK, &|start, outcomes| {
             for (outcomes, roots) in outcomes.chunks_mut(bulk::GROUP).zip(roots[start..].chunks(bulk::GROUP)) {
                 let (mut open, mut count) = ([Lit::TRUE; bulk::GROUP], 0);
                 for &root in roots.iter() {
-                    (open[count], count) = (root, count + usize::from(root != Lit::TRUE));
+                    open[count] = root;
+                    count += usize::from(root != Lit::TRUE);
                 }
                 self.prefetch(circuit, &samples, &open[..count]);
                 for (known, &root) in outcomes.iter_mut().zip(roots) {
@@ -129,15 +131,17 @@ impl Solution {
     /// None if the part of the input is pending and has no optimum yet.
     #[inline(always)]
     pub(super) fn sample(&self, var: u32) -> Option<Sample> {
-        let Some(open) = self.member(var) else {
+        let Some(member) = self.member(var) else {
             return Some(Sample::constant(self.values[var as usize] == Truth::True));
         };
-        if open.is_listed() {
-            return Some(Sample { word: open.sample, part: open.part });
+        if member.is_listed() {
+            return Some(Sample { word: member.sample, part: member.part });
         }
-        let word = match &self.parts[open.part as usize] {
-            Part::Pending(component) => Sample::constant(component.known_optimum()?[open.position() as usize + 1]).word,
-            _ => open.sample,
+        let word = match &self.parts[member.part as usize] {
+            Part::Pending(component) => {
+                Sample::constant(component.known_optimum()?[member.position() as usize + 1]).word
+            }
+            Part::Listed(_) | Part::Wide(_) | Part::Implicit(_) | Part::Replaced => member.sample,
         };
         Some(Sample { word, part: MORE })
     }
@@ -179,11 +183,8 @@ impl Solution {
     }
 }
 
-pub(super) fn seen(word: u64, valid: u64) -> Outcomes {
-    [(!word & valid != 0).then_some(true), (word & valid != 0).then_some(true)]
-}
-
 #[inline]
 fn shown(sample: Sample) -> Outcomes {
-    seen(sample.word, !0).map(|seen| seen.or(sample.is_whole().then_some(false)))
+    let known = |is_seen: bool| (is_seen || sample.is_whole()).then_some(is_seen);
+    Outcomes { can_fail: known(sample.word != !0), can_hold: known(sample.word != 0) }
 }

@@ -1,6 +1,7 @@
 //! Makes up cases from a seed. A family says which features a case may use.
 
 mod bodies;
+mod shapes;
 mod statements;
 mod steps;
 
@@ -28,6 +29,14 @@ pub enum Feature {
     Tenses,
     Guesses,
     Ranges,
+    /// Denials and queries that compare two facts.
+    Pairs,
+    /// Bounds on sums, and comparisons with them.
+    Sums,
+    /// Keys with foreign keys to them, and joins along those.
+    References,
+    /// Recursion, asked with constants.
+    Closures,
 }
 use Feature::*;
 
@@ -171,7 +180,18 @@ impl<'a> Generator<'a> {
         if !self.is_small() {
             self.windows = 1 + size as i64 / self.rng.i64(6..14);
         }
-        let facts: Vec<_> = (0..size).map(|_| Statement::Fact(self.fact())).collect();
+        if let Some(tables) = self.shaped_tables() {
+            self.relations = tables.clone();
+            self.tables = tables;
+            self.width += i64::from(self.uses(Pairs) || self.uses(Closures)) * self.rng.i64(0..=2);
+        }
+        let mut facts: Vec<Fact> = (0..size).map(|_| self.fact()).collect();
+        if (self.uses(Pairs) || self.uses(Sums)) && self.chance(60) {
+            for (fact, id) in facts.iter_mut().filter(|fact| fact.0 == 'p').zip(1..) {
+                fact.1[0] = Value::whole(id);
+            }
+        }
+        let facts: Vec<_> = facts.into_iter().map(Statement::Fact).collect();
         let mut program = Program { semantics: self.semantics, statements: [self.definitions(), facts].concat() };
         while self.is_small() && program.facts().count() > 2 && self.is_too_large(&program) {
             program.statements.pop();

@@ -43,14 +43,15 @@ impl<'a> Generator<'a> {
             (Foreign, Self::foreign),
         ];
         let mut makers: Vec<_> = kinds.iter().filter(|kind| self.uses(kind.0)).map(|kind| kind.1).collect();
-        if makers.is_empty() && !self.uses(Guesses) {
+        let shaped = self.shaped_definitions();
+        if makers.is_empty() && shaped.is_empty() && !self.uses(Guesses) {
             makers.push(Self::dependency);
         }
         for _ in 0..if makers.len() == 1 { self.pick(&[0, 1, 1, 2]) } else { 0 } {
             makers.push(makers[0]);
         }
         makers.extend(vec![Self::weak as Maker<'a>; if self.uses(Weak) { self.rng.usize(1..=3) } else { 0 }]);
-        all.extend(makers.into_iter().map(|make| make(self)));
+        all.extend(makers.into_iter().map(|make| make(self)).chain(shaped));
         all
     }
 

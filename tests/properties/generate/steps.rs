@@ -12,6 +12,7 @@ impl Generator<'_> {
             self.relations.clone().into_iter().map(|relation| self.listing(relation)).collect();
         queries.extend([0, 30, 60, 100].map(|hidden| self.query(hidden)));
         queries.extend((0..if self.uses(Ranges) { 3 } else { 0 }).map(|_| self.range()));
+        queries.extend(self.shaped_queries());
         if self.family.updates == 0 {
             queries.extend([0, 0, 50].map(|open| self.lookup(&facts, open)));
             steps.extend(queries.into_iter().map(Step::Ask).chain([Step::Repairs]));
@@ -80,7 +81,7 @@ impl Generator<'_> {
         step
     }
 
-    fn rows(&mut self, body: Body, bound: &[Var]) -> Query {
+    pub fn rows(&mut self, body: Body, bound: &[Var]) -> Query {
         let text = body.to_string();
         let mut columns: Vec<Var> = bound.iter().copied().filter(char::is_ascii_uppercase).collect();
         columns.sort_by_key(|&var| text.find(var));

@@ -2,6 +2,10 @@
 //!
 //! Every loop that can run long polls a [`Budget`], so that a stop takes effect in any phase.
 
+#[allow(dead_code, reason = "the statistics do not read the entries yet")]
+mod ledger;
+
+use self::ledger::Ledger;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -14,6 +18,10 @@ pub struct Control(Arc<Shared>);
 struct Shared {
     stopped: AtomicBool,
     phase: Mutex<&'static str>,
+    ledger: Ledger,
+    /// If set, the work is stopped when so many more polls have been made.
+    #[cfg(test)]
+    polls_left: Mutex<Option<u64>>,
 }
 
 impl Control {
@@ -35,6 +43,26 @@ impl Control {
     /// What the engine is doing, in a few words for a person.
     pub fn phase(&self) -> &'static str {
         *self.0.phase.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Stops the work at a poll of the budget, counted from 0 and from now.
+    #[cfg(test)]
+    pub(crate) fn stop_at_poll(&self, poll: Option<u64>) {
+        *self.0.polls_left.lock().unwrap() = poll;
+    }
+
+    fn poll(&self) -> bool {
+        #[cfg(test)]
+        match &mut *self.0.polls_left.lock().unwrap() {
+            Some(0) => self.stop(),
+            Some(left) => *left -= 1,
+            None => {}
+        }
+        self.is_stopped()
+    }
+
+    pub(crate) fn ledger(&self) -> &Ledger {
+        &self.0.ledger
     }
 
     pub(crate) fn enter(&self, phase: &'static str) {
@@ -74,17 +102,27 @@ impl Budget {
     /// A short extra allowance, to put together what a stopped search has found.
     pub fn grace(&self) -> Self {
         Self {
-            deadline: Some(Instant::now() + Duration::from_secs(2)),
+            deadline: Some(Instant::now() + Duration::from_millis(500)),
             ..Self::new(Control::default(), self.max_facts)
         }
     }
 
+    pub fn ledger(&self) -> &Ledger {
+        self.controls[0].ledger()
+    }
+
     pub fn is_stopped(&self) -> bool {
-        self.controls.iter().any(Control::is_stopped) || self.deadline.is_some_and(|end| Instant::now() > end)
+        self.controls.iter().any(Control::poll) || self.deadline.is_some_and(|end| Instant::now() > end)
     }
 
     pub fn check(&self) -> Result<(), Stopped> {
         if self.is_stopped() { Err(Stopped) } else { Ok(()) }
+    }
+
+    /// [`Budget::check`] for a loop whose steps are too short to poll at each.
+    #[inline]
+    pub fn check_at(&self, step: usize) -> Result<(), Stopped> {
+        if step.is_multiple_of(crate::collections::bulk::CHUNK) { self.check() } else { Ok(()) }
     }
 }
 
