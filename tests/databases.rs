@@ -177,3 +177,41 @@ fn sslmode_decides_how_far_the_server_is_trusted() {
     folder.refuses(&program("sslmode=verify-ca"), &["certificate", "sslrootcert"]);
     folder.refuses(&program(&format!("sslmode=verify-full&{root}")), &["certificate", "127.0.0.1"]);
 }
+
+#[test]
+#[ignore = "needs the PostgreSQL server of .ci/postgres"]
+fn postgres_types_that_are_not_compared_as_text_are_named() {
+    create_database(
+        "orders",
+        "CREATE EXTENSION citext; CREATE TYPE level AS ENUM ('low', 'high');
+        CREATE TABLE t AS SELECT interval '9 days' AS span, 'low'::level AS level, 'Ann'::citext AS name,
+            1234.5::money AS price, (1 / 3.0) * (100 / 7.0) AS long",
+    );
+    let (folder, load) = (Folder::new(), "#load t from \"postgres:///orders\".");
+    folder.refuses(&format!("{load} ?- t(span: S), S > \"30 days\"."), &["the type `interval`"]);
+    folder.refuses(&format!("{load} ?- t(level: L), L < high."), &["the enum `level`"]);
+    let answers = folder.answers(&format!("{load} ?- t(level: low, price: P, long: _L), _L > 4.76."));
+    assert_eq!(answers["certain"], json!([[1234.5]]));
+    let (_, warnings) = folder.run(&["run", "p.cqa"], 0);
+    assert!(warnings.contains("the type `citext`") && warnings.contains("is rounded to"), "{warnings}");
+}
+
+#[test]
+#[ignore = "needs the PostgreSQL server of .ci/postgres"]
+fn only_the_listed_columns_need_to_be_granted() {
+    create_database(
+        "grants",
+        "CREATE TABLE t (id int PRIMARY KEY, a int, secret text); INSERT INTO t VALUES (1, 5, 'x'), (2, 6, 'y');
+        DROP ROLE IF EXISTS reader; CREATE ROLE reader; GRANT SELECT (a), DELETE ON t TO reader",
+    );
+    let folder = Folder::new();
+    let load = "#load t(a) from \"dbname=grants options='-c role=reader' keepalives=1 target_session_attrs=primary\".";
+    assert_eq!(folder.answers(&format!("{load} :- t(5). #show t."))["certain"], json!([[6]]));
+    folder.run(&["repairs", "p.cqa", "--write", "out"], 0);
+    folder.run(&["check", "p.cqa", "--candidate", "out"], 0);
+    // Earlier releases wrote all columns.
+    folder.save("out/t.csv", "id,a,secret\n2,6,y\n");
+    folder.run(&["check", "p.cqa", "--candidate", "out"], 0);
+    psql(&["-d", "grants", "-c", "SET ROLE reader", "-f", folder.path("out/grants.sql").to_str().unwrap()]);
+    assert_eq!(folder.answers("#load t from \"postgres:///grants\". #show t.")["certain"], json!([[2, 6, "y"]]));
+}

@@ -10,7 +10,7 @@ use super::infer::{self, Typed};
 use super::origin::Origin;
 use super::request::{Options, Request};
 use crate::budget::Budget;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::store::{self, ColumnType, Dictionary, ValueId};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -57,7 +57,7 @@ pub(crate) fn load(requests: &[Request], dictionary: &Arc<Dictionary>, budget: &
     let mut groups: Vec<Vec<Source>> = Vec::new();
     let mut tables = Vec::new();
     for (position, request) in requests.iter().enumerate() {
-        match Source::new(position, request) {
+        match Source::new(position, request, budget) {
             Err(error) => tables.push((position, Err(error))),
             Ok(source) => match groups.iter_mut().find(|group| group[0].location.is_same_database(&source.location)) {
                 Some(group) => group.push(source),
@@ -69,7 +69,13 @@ pub(crate) fn load(requests: &[Request], dictionary: &Arc<Dictionary>, budget: &
     tables.par_extend(others.into_par_iter().flat_map_iter(|group| read(group, budget)));
     let mut loaded = Vec::new();
     for (position, table) in tables.into_iter().chain(large.into_iter().flat_map(|group| read(group, budget))) {
-        let table = table.and_then(|table| table.intern(dictionary, budget));
+        // A reader that was stopped may take its file for damaged.
+        let mut table =
+            budget.check().map_err(Error::from).and(table).and_then(|table| table.intern(dictionary, budget));
+        if let Ok(table) = &mut table {
+            let relation = &requests[position].relation;
+            table.origin.is_shared = requests.iter().filter(|other| other.relation == *relation).count() > 1;
+        }
         loaded.push((position, pointing_at(&requests[position], table)));
     }
     loaded.sort_by_key(|&(position, _)| position);
@@ -93,12 +99,17 @@ fn pointing_at(request: &Request, table: Result<Loaded>) -> Result<Loaded> {
 }
 
 impl<'a> Source<'a> {
-    fn new(position: usize, request: &'a Request) -> Result<Self> {
-        Ok(Self { position, request, options: Options::new(&request.settings)?, location: Location::new(request)? })
+    fn new(position: usize, request: &'a Request, budget: &Budget) -> Result<Self> {
+        Ok(Self {
+            position,
+            request,
+            options: Options::new(&request.settings)?,
+            location: Location::new(request, budget)?,
+        })
     }
 
     fn job(&'a self, budget: &'a Budget) -> Job<'a> {
-        Job { request: Some(self.request), options: &self.options, budget }
+        Job::new(Some(self.request), &self.options, budget)
     }
 
     fn infer(&self, mut found: Found, budget: &Budget) -> Result<TypedTable> {
@@ -111,7 +122,7 @@ impl<'a> Source<'a> {
             text.drop_padding(&mut picks, &records.columns);
         }
         records.notes.extend(format.unused(&self.request.settings));
-        let columns = infer::infer(records, picks, &self.options)?;
+        let columns = infer::infer(records, picks, &self.options, budget)?;
         if let Some(first) = columns.first()
             && format.is_sheet()
         {
@@ -136,7 +147,8 @@ impl<'a> Source<'a> {
 impl TypedTable {
     pub fn new(found: Found, location: Location, options: Options, columns: Vec<Typed>) -> Self {
         let Found { name, records: Records { headings, rows, lines, notes, .. }, content } = found;
-        let origin = Origin { name, location, lines, options, headings, columns: Vec::new(), content };
+        let origin =
+            Origin { name, location, lines, options, headings, columns: Vec::new(), content, is_shared: false };
         Self { origin, rows, columns, notes }
     }
 

@@ -28,4 +28,5 @@ pub(crate) use formats::read_program;
 pub(crate) use load::{Column, Loaded, load};
 pub(crate) use origin::Origin;
 pub(crate) use request::{Request, Setting, Wanted};
-pub(crate) use write::{Edit, Repaired, read_candidate, write};
+#[allow(unused_imports)]
+pub(crate) use write::{Attachment, Edit, Repaired, csv_line, read_candidate, save, write};

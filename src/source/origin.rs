@@ -18,6 +18,8 @@ pub(crate) struct Origin {
     /// The relation's columns, without a `row_id`.
     pub(super) columns: Vec<(Pick, Reading)>,
     pub(super) content: Content,
+    /// Whether another `#load` adds rows to the same relation.
+    pub(super) is_shared: bool,
 }
 
 impl Origin {
@@ -31,12 +33,14 @@ impl Origin {
         self.options.row_id.is_some()
     }
 
-    /// The file that was read, unless the source is a server.
+    /// The first of the files that were read, unless the source is a server.
     pub fn path(&self) -> Option<&Path> {
-        match &self.location {
-            Location::File(file, _) => Some(&file.path),
-            Location::Server(_) => None,
-        }
+        self.paths().next()
+    }
+
+    /// The files that were read.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.location.files().iter().map(|file| file.path.as_path())
     }
 
     /// Where a column of the relation comes from, unless it is the `row_id`.

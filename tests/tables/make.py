@@ -1,16 +1,18 @@
 #!/usr/bin/env python3
 """Writes the Parquet and xlsx files in this folder, with other libraries than those that cqalog reads them with.
 
-Needs pyarrow and openpyxl. `staff.*` hold the table of `tests/sources.rs`.
+Needs pyarrow, duckdb, openpyxl and xlsxwriter. `staff.*` hold the table of `tests/sources.rs`.
 """
 import uuid
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
 
+import duckdb
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
+import xlsxwriter
 
 HERE = Path(__file__).parent
 STAFF = [
@@ -65,3 +67,25 @@ workbook("types.xlsx", Notes=[["text"], ["first"]], Data=[
     [],
     [None, " 7 ", datetime(2024, 3, 1, 10, 30), None, None, False, 4],
 ])
+
+duckdb.sql("""select 'infinity'::date as until, '-infinity'::timestamp as since, time '24:00' as clock,
+    interval '1 month 3 days 1.5 seconds' as span, 0.1::double + 0.2::double - 0.3::double as tiny, 1e300 as huge,
+    date '20000-01-01' as far, null as nothing""").write_parquet(str(HERE / "duckdb.parquet"))
+
+with xlsxwriter.Workbook(HERE / "shown.xlsx") as book:
+    old, staff = book.add_worksheet("Old"), book.add_worksheet("Staff")
+    staff.activate()
+    old.hide()
+    old.write("A1", "took")
+    old.write("A2", 100 / 24, book.add_format({"num_format": "[h]:mm"}))
+    staff.write_row(0, 0, ["zip", "code", "born", "lap", "total", "given"])
+    for column, (pattern, cells) in enumerate([
+        ("00000", [1907, 89140]),
+        (r"000\-00", [1234, 123456]),
+        ("yyyy-mm-dd", [-227, 59]),
+        ("mm:ss.00", [61.25 / 86400, 61.4 / 86400]),
+        ("General", ["=A2*2", "=A3*2"]),
+    ]):
+        staff.write_column(1, column, cells, book.add_format({"num_format": pattern}))
+    staff.write_formula("F2", "=3*4", value=12)
+    staff.write("F3", 7)

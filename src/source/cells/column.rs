@@ -3,6 +3,7 @@
 //! A cell is 32 bits: null, a small whole number in its plain spelling, or the index of a spelling in the cell's
 //! segment. So nothing is lost, nothing is allocated per cell, and a column of small numbers is finished as it is.
 
+use crate::budget::Budget;
 use crate::store::{ColumnType, ValueId};
 use rayon::prelude::*;
 use std::borrow::Cow;
@@ -15,7 +16,7 @@ const RECENT: usize = 1024;
 const TRIAL: usize = 192;
 
 /// What the source says that a spelling is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Tag {
     /// Nothing: it is as a person typed it.
     Typed,
@@ -52,6 +53,29 @@ pub(crate) struct RawColumn {
     pub segments: Vec<Segment>,
     /// The type that the source's schema gives.
     pub kind: Option<ColumnType>,
+    pub caveat: Option<Caveat>,
+}
+
+/// Says that a column of text is not compared as text where it comes from.
+#[derive(Clone, Debug)]
+pub(crate) struct Caveat {
+    /// Such as "the type `interval`".
+    pub cause: String,
+    pub has_own_order: bool,
+    /// Whether the source takes different texts for equal.
+    pub has_own_equality: bool,
+}
+
+impl Caveat {
+    #[cfg(any(feature = "parquet", feature = "postgres", feature = "xlsx"))]
+    pub fn order(cause: impl Into<String>) -> Self {
+        Self { cause: cause.into(), has_own_order: true, has_own_equality: false }
+    }
+
+    #[cfg(any(feature = "postgres", feature = "sqlite"))]
+    pub fn equality(cause: impl Into<String>) -> Self {
+        Self { cause: cause.into(), has_own_order: false, has_own_equality: true }
+    }
 }
 
 impl RawColumn {
@@ -66,12 +90,37 @@ impl RawColumn {
         self.segments.push(segment);
     }
 
+    /// Adds the same cell for so many rows.
+    pub fn repeat(&mut self, cell: Cell, rows: usize) {
+        if rows > 0 {
+            let mut builder = Builder::default();
+            builder.push(cell);
+            builder.ids.resize(rows, builder.ids[0]);
+            self.append(builder);
+        }
+    }
+
+    /// Adds the rows of another column.
+    pub fn extend(&mut self, other: Self) {
+        let start = self.ids.len();
+        self.ids.extend(other.ids);
+        for mut segment in other.segments {
+            segment.rows = start + segment.rows.start..start + segment.rows.end;
+            self.segments.push(segment);
+        }
+    }
+
     pub fn cell(&self, row: usize) -> Cell<'_> {
         self.segments[self.segments.partition_point(|segment| segment.rows.end <= row)].cell(self.ids[row])
     }
 
     pub fn cells(&self) -> impl Iterator<Item = Cell<'_>> {
         self.segments.iter().flat_map(|segment| self.ids[segment.rows.clone()].iter().map(|&id| segment.cell(id)))
+    }
+
+    /// The cells with their rows, as far as they come before a stop.
+    pub fn until_stopped(&self, budget: &Budget) -> impl Iterator<Item = (usize, Cell<'_>)> {
+        self.cells().enumerate().take_while(|(row, _)| row % 4096 != 0 || !budget.is_stopped())
     }
 
     /// The first cell that is a small number and none of `except`.

@@ -40,6 +40,9 @@ pub(crate) struct Style {
 impl Style {
     /// The ISO text of a date, with its time if it has one. A time with a zone is given in UTC.
     pub fn read<'a>(&self, text: &'a str) -> Option<Cow<'a, str>> {
+        if self.format.is_none() && is_iso_day(text) {
+            return Some(text.into());
+        }
         let text = text.trim();
         if let Some(moment) = self.format.as_ref().and_then(|format| by_format(text, format)) {
             return Some(moment.into());
@@ -59,8 +62,7 @@ impl Style {
             let (time, offset) = clock(rest.strip_prefix(['T', ' ', ','])?.trim_start())?;
             return iso(date.to_datetime(time), offset).map(Cow::Owned);
         }
-        let is_iso = text.len() == 10 && starts_as_iso(text) && is_year(first);
-        Some(if is_iso { text.into() } else { date.to_string().into() })
+        Some(date.to_string().into())
     }
 
     /// Spells ISO text the way `example` is spelled, where that is known and loses nothing.
@@ -73,11 +75,35 @@ impl Style {
                 (_, Order::DayFirst) => format!("%d{gap}%m{gap}%Y"),
                 (_, Order::MonthFirst) => format!("%m{gap}%d{gap}%Y"),
             };
-            Some(if iso.contains('T') && !example.contains('T') { day + " %H:%M:%S%.f" } else { day })
+            if !iso.contains('T') {
+                return Some(day);
+            }
+            // The time follows the example as well: its separator, and the digits of its fraction.
+            let fraction = example.rsplit_once(':').and_then(|(_, second)| second.split_once('.'));
+            let fraction = fraction.map_or("%.f".to_owned(), |(_, digits)| format!("%.{}f", digits.len()));
+            Some(format!("{day}{}%H:%M:%S{fraction}", if example.contains('T') { 'T' } else { ' ' }))
         });
         let spelled = format.and_then(|format| strtime::format(format, iso.parse::<DateTime>().ok()?).ok());
         spelled.filter(|text| self.read(text).as_deref() == Some(iso)).unwrap_or_else(|| iso.to_owned())
     }
+}
+
+/// Whether a text is a valid date in just the form of `2024-03-01`. Most dates are, so this must be quick.
+#[inline]
+pub(crate) fn is_iso_day(text: &str) -> bool {
+    let &[a, b, c, d, b'-', e, f, b'-', g, h] = text.as_bytes() else { return false };
+    let digits = [a, b, c, d, e, f, g, h].map(|byte| byte.wrapping_sub(b'0'));
+    if digits.iter().any(|&digit| digit > 9) {
+        return false;
+    }
+    let pair = |at: usize| (10 * digits[at] + digits[at + 1]) as i8;
+    Date::new(100 * i16::from(pair(0)) + i16::from(pair(2)), pair(4), pair(6)).is_ok()
+}
+
+/// ISO text without its zone, which is UTC, and without its time if that is midnight.
+pub(crate) fn day_or_moment(iso: &str) -> &str {
+    let local = iso.strip_suffix('Z').unwrap_or(iso);
+    local.strip_suffix("T00:00:00").unwrap_or(local)
 }
 
 /// Whether a text starts like `2024-03-01`.
@@ -99,6 +125,15 @@ pub(crate) fn is_format(format: &str) -> bool {
     let sample = jiff::civil::date(2024, 11, 23).at(10, 20, 30, 0).to_zoned_datetime(jiff::tz::TimeZone::UTC);
     let text = sample.ok().and_then(|moment| strtime::format(format, &moment).ok());
     text.and_then(|text| by_format(&text, format)).is_some_and(|iso| iso.starts_with("2024-11-23"))
+}
+
+/// So many nanoseconds as `09:05:00.25`. The hours go past 24.
+#[cfg(any(feature = "parquet", feature = "xlsx"))]
+pub(crate) fn spell_clock(nanos: i128) -> String {
+    let (sign, seconds) = (if nanos < 0 { "-" } else { "" }, nanos.abs() / 1_000_000_000);
+    let fraction = format!(".{:09}", nanos.abs() % 1_000_000_000);
+    let fraction = fraction.trim_end_matches('0').trim_end_matches('.');
+    format!("{sign}{:02}:{:02}:{:02}{fraction}", seconds / 3600, seconds / 60 % 60, seconds % 60)
 }
 
 pub(crate) fn is_time_of_day(text: &str) -> bool {

@@ -6,6 +6,6 @@ mod lines;
 pub(super) mod numbers;
 pub(super) mod records;
 
-pub(super) use column::{Builder, Cell, RawColumn, Segment, Tag, plain_whole, spelling_index};
+pub(super) use column::{Builder, Caveat, Cell, RawColumn, Segment, Tag, plain_whole, spelling_index};
 pub(super) use lines::Lines;
 pub(super) use records::{Collector, Records};

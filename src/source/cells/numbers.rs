@@ -2,6 +2,9 @@
 
 use crate::store::Number;
 
+/// The most digits of a number, and the most decimal places.
+const DIGITS: usize = 28;
+
 /// The decimal mark. The other one of the two may part groups of three digits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Mark {
@@ -17,13 +20,48 @@ impl Mark {
 }
 
 /// Reads `-12.5`, `1e-3` or `1,234.5`. Leading zeros and groups parted by plain spaces are more often a code or a
-/// telephone number, and count only if the column is `declared` to hold numbers.
+/// telephone number, and count only if the column is `declared` to hold numbers. Decimal places past those that a
+/// number can have are rounded.
 #[inline(always)]
 pub(crate) fn parse(text: &str, mark: Mark, declared: bool) -> Option<Number> {
     match short(text.as_bytes(), mark.symbol() as u8) {
         Some((mantissa, scale)) => Number::new(mantissa.into(), scale),
-        None => spelled_out(text.trim(), mark, declared),
+        None => {
+            let plain = plain(text.trim(), mark, declared)?;
+            Number::parse(&plain).or_else(|| rounded(&plain))
+        }
     }
+}
+
+/// Whether a spelling has so many digits, or an exponent, that it might be rounded.
+pub(crate) fn is_long(text: &str) -> bool {
+    text.len() > DIGITS || text.bytes().any(|byte| byte.eq_ignore_ascii_case(&b'e'))
+}
+
+/// Whether [`parse`] gives a number that is not exactly this one.
+pub(crate) fn is_rounded(text: &str, mark: Mark) -> bool {
+    is_long(text)
+        && plain(text.trim(), mark, true)
+            .is_some_and(|plain| Number::parse(&plain).is_none() && rounded(&plain).is_some())
+}
+
+/// The nearest number to one that has too many decimal places.
+fn rounded(plain: &str) -> Option<Number> {
+    let (decimal, exponent) = plain.split_once(['e', 'E']).unwrap_or((plain, "0"));
+    let unsigned = decimal.strip_prefix('-').unwrap_or(decimal);
+    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+    let digits = [whole, fraction].concat();
+    if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let digits = digits.trim_start_matches('0').as_bytes();
+    let scale = fraction.len() as i64 - i64::from(exponent.parse::<i16>().ok()?);
+    let excess = (digits.len() as i64).max(scale) - DIGITS as i64;
+    let scale = u32::try_from(scale - excess).ok()?;
+    let Some(kept) = digits.len().checked_sub(usize::try_from(excess).ok()?) else { return Some(Number::from(0)) };
+    let size = digits[..kept].iter().fold(0, |size, digit| size * 10 + i128::from(digit - b'0'));
+    let size = size + i128::from(digits.get(kept).is_some_and(|&next| next >= b'5'));
+    Number::new(if decimal.starts_with('-') { -size } else { size }, scale)
 }
 
 /// The mantissa and scale of the usual case: up to 18 digits with at most a minus sign and a decimal mark.
@@ -44,7 +82,8 @@ pub(crate) fn short(bytes: &[u8], mark: u8) -> Option<(i64, u32)> {
     Some((if digits.len() < bytes.len() { -mantissa } else { mantissa }, scale.unwrap_or(0)))
 }
 
-fn spelled_out(text: &str, mark: Mark, declared: bool) -> Option<Number> {
+/// The same number with a decimal point and no groups.
+fn plain(text: &str, mark: Mark, declared: bool) -> Option<String> {
     let unsigned = text.strip_prefix(['-', '+', '\u{2212}']).unwrap_or(text);
     if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == mark.symbol()) {
         return None;
@@ -68,7 +107,7 @@ fn spelled_out(text: &str, mark: Mark, declared: bool) -> Option<Number> {
         Some(_) => return None,
     }
     plain.extend(rest.chars().map(|c| if c == mark.symbol() { '.' } else { c }));
-    Number::parse(&plain)
+    Some(plain)
 }
 
 /// Whether a person would take this for a number, as with `01907`, `$1,200`, `(35)` or `9%`.
@@ -97,6 +136,13 @@ mod tests {
             ("555 123", "", ""),
             ("1,23,4", "", ""),
             ("1.5,2.5", "", ""),
+            ("5.551115123125783e-17", "0.0000000000000000555111512313", ""),
+            ("-4,76190476190476190475238095238095", "", "-4.761904761904761904752380952"),
+            ("0.99999999999999999999999999999", "1", ""),
+            ("7e-29", "0.0000000000000000000000000001", "0.0000000000000000000000000001"),
+            ("1e-300", "0", "0"),
+            ("1e28", "", ""),
+            ("12345678901234567890123456789.5", "", ""),
         ] {
             let read = |mark| parse(text, mark, false).map_or(String::new(), |number| number.to_string());
             assert_eq!((read(Mark::Point).as_str(), read(Mark::Comma).as_str()), (point, comma), "{text}");

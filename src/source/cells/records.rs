@@ -45,16 +45,12 @@ impl<'a> Collector<'a> {
         if self.builders.len() == MAX_COLUMNS {
             return Err(too_many_columns(self.source));
         }
-        let nulls = |rows: usize| {
-            let mut builder = Builder::default();
-            builder.ids.resize(rows, ValueId::NULL);
-            builder
-        };
-        let mut column = RawColumn::default();
-        column.append(nulls(self.records.rows - self.pending));
+        let (mut column, mut builder) = (RawColumn::default(), Builder::default());
+        column.repeat(Cell::Null, self.records.rows - self.pending);
+        builder.ids.resize(self.pending, ValueId::NULL);
         self.records.columns.push(column);
         self.records.headings.push(heading.to_owned());
-        self.builders.push(nulls(self.pending));
+        self.builders.push(builder);
         Ok(self.builders.len() - 1)
     }
 

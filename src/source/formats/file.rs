@@ -1,9 +1,11 @@
 //! A data file that can be read more than once, and is unpacked if it is gzip.
 
+use super::worker;
+use crate::budget::{Budget, Stopped};
 use crate::diagnostic::{Diagnostic, Error, Result, closest};
 use flate2::read::MultiGzDecoder;
 use std::fs::{self, File};
-use std::io::{self, Cursor, ErrorKind, Read};
+use std::io::{self, Cursor, ErrorKind, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -24,8 +26,17 @@ pub(crate) struct DataFile {
 }
 
 impl DataFile {
-    pub fn new(path: &Path) -> Result<Self> {
-        let name = path.strip_prefix(".").unwrap_or(path).display().to_string();
+    pub fn new(path: &Path, budget: &Budget) -> Result<Self> {
+        if !fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir()) {
+            return Self::inspect(path, budget);
+        }
+        // A pipe may never end.
+        let path = path.to_owned();
+        worker::run(budget, move |_, budget| Self::inspect(&path, budget))
+    }
+
+    fn inspect(path: &Path, budget: &Budget) -> Result<Self> {
+        let name = shown(path);
         let inspect = || {
             let mut file = File::open(path)?;
             let (metadata, mut magic) = (file.metadata()?, Vec::with_capacity(16));
@@ -35,7 +46,7 @@ impl DataFile {
                 let mut all = magic.clone();
                 // A device that gives zeros would never end, and is refused as binary all the same.
                 if magic != [0; 16] {
-                    file.read_to_end(&mut all)?;
+                    Polled::new(file, budget).read_to_end(&mut all)?;
                 }
                 held = Some(all.into());
             }
@@ -55,27 +66,28 @@ impl DataFile {
         self.magic.starts_with(&[0x1f, 0x8b])
     }
 
-    pub fn open(&self) -> Result<Reader> {
+    pub fn open(&self, budget: &Budget) -> Result<Reader> {
         let reader: Reader = match &self.held {
             Some(bytes) => Box::new(Cursor::new(bytes.clone())),
             None => Box::new(File::open(&self.path).map_err(|error| self.failure(&error))?),
         };
-        Ok(if self.is_packed() { Box::new(MultiGzDecoder::new(reader)) } else { reader })
+        let reader = if self.is_packed() { Box::new(MultiGzDecoder::new(reader)) } else { reader };
+        Ok(Box::new(Polled::new(reader, budget)))
     }
 
-    pub fn bytes(&self) -> Result<Vec<u8>> {
+    pub fn bytes(&self, budget: &Budget) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        self.open()?.read_to_end(&mut bytes).map_err(|error| self.failure(&error))?;
+        self.open(budget)?.read_to_end(&mut bytes).map_err(|error| self.failure(&error))?;
         Ok(bytes)
     }
 
     /// The content as a file, for the formats that are not read from front to back.
     #[cfg(any(feature = "parquet", feature = "xlsx"))]
-    pub fn seekable(&self) -> Result<File> {
+    pub fn seekable(&self, budget: &Budget) -> Result<File> {
         if self.held.is_none() && !self.is_packed() {
             return File::open(&self.path).map_err(|error| self.failure(&error));
         }
-        let mut content = self.open()?;
+        let mut content = self.open(budget)?;
         let copy = tempfile::tempfile().and_then(|mut copy| io::copy(&mut content, &mut copy).map(|_| copy));
         copy.map_err(|error| self.failure(&error))
     }
@@ -86,8 +98,42 @@ impl DataFile {
     }
 
     pub fn failure(&self, error: &io::Error) -> Error {
+        if error.get_ref().is_some_and(|inner| inner.is::<Error>()) {
+            return Stopped.into();
+        }
         unreadable(&self.path, &self.name, error)
     }
+}
+
+/// Fails once the work is stopped.
+pub(crate) struct Polled<R> {
+    inner: R,
+    budget: Budget,
+}
+
+impl<R> Polled<R> {
+    pub fn new(inner: R, budget: &Budget) -> Self {
+        Self { inner, budget: budget.clone() }
+    }
+}
+
+impl<R: Read> Read for Polled<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.budget.check().map_err(|stopped| io::Error::other(Error::from(stopped)))?;
+        let length = buffer.len().min(1 << 22);
+        self.inner.read(&mut buffer[..length])
+    }
+}
+
+impl<R: Seek> Seek for Polled<R> {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        self.inner.seek(position)
+    }
+}
+
+/// A path as messages show it.
+pub(crate) fn shown(path: &Path) -> String {
+    path.strip_prefix(".").unwrap_or(path).display().to_string()
 }
 
 /// The part of a stream that is at hand.

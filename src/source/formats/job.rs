@@ -11,9 +11,15 @@ pub(crate) struct Job<'a> {
     pub request: Option<&'a Request>,
     pub options: &'a Options,
     pub budget: &'a Budget,
+    /// The columns that the path of the file adds to its own.
+    pub partitions: &'a [String],
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
+    pub fn new(request: Option<&'a Request>, options: &'a Options, budget: &'a Budget) -> Self {
+        Self { request, options, budget, partitions: &[] }
+    }
+
     /// The columns that the relation takes from a source with these headings.
     pub fn pick(&self, headings: &[String], format: Format, source: &str) -> Result<Vec<Pick>> {
         let Some(request) = self.request else { return Ok(columns::all(headings)) };
@@ -22,6 +28,10 @@ impl Job<'_> {
 
     /// For each column of the source, whether it must be read.
     pub fn needed(&self, headings: &[String], format: Format, source: &str) -> Result<Vec<bool>> {
-        Ok(columns::mask(&self.pick(headings, format, source)?, headings.len()))
+        let added = self.partitions.iter().filter(|key| !headings.contains(key));
+        let all: Vec<String> = headings.iter().chain(added).cloned().collect();
+        let mut mask = columns::mask(&self.pick(&all, format, source)?, all.len());
+        mask.truncate(headings.len());
+        Ok(mask)
     }
 }

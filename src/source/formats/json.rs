@@ -21,12 +21,12 @@ pub(super) fn read(file: &DataFile, &Job { options, budget, .. }: &Job) -> Resul
     // The file is streamed as UTF-8. A failure stands unless the file proves to be in another encoding.
     let mut failure = None;
     if options.encoding.is_none_or(|encoding| encoding == UTF_8) {
-        match parse(file.open()?, file, budget) {
+        match parse(file.open(budget)?, file, budget) {
             Err(error) if !error.is_stopped() => failure = Some(error),
             outcome => return outcome,
         }
     }
-    let decoded = encoding::decode(file.bytes()?, options.encoding, &file.name)?;
+    let decoded = encoding::decode(file.bytes(budget)?, options.encoding, &file.name)?;
     if let Some(error) = failure
         && decoded.encoding == UTF_8
     {

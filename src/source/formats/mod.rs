@@ -3,6 +3,7 @@
 //! A new kind of file is a [`Format`], a module with a `read`, and a line in [`read_file`].
 
 pub(super) mod database;
+mod dataset;
 pub(super) mod encoding;
 pub(super) mod file;
 mod format;
@@ -15,7 +16,10 @@ mod location;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod program;
+#[cfg(feature = "parquet")]
+mod stored;
 pub(super) mod text;
+mod worker;
 #[cfg(feature = "xlsx")]
 mod xlsx;
 
@@ -27,7 +31,9 @@ pub(crate) use program::read_program;
 use super::cells::Records;
 use crate::diagnostic::Result;
 use database::Snapshot;
+use dataset::Dataset;
 use file::DataFile;
+use rayon::prelude::*;
 use text::TextFile;
 
 /// What was found for one job.
@@ -54,6 +60,7 @@ pub(super) fn read(location: &Location, jobs: &[Job]) -> Vec<Result<Found>> {
         Location::File(file, Format::Sqlite) => database::read_sqlite(file, jobs),
         Location::Server(url) => database::read_postgres(url, jobs),
         Location::File(file, format) => return jobs.iter().map(|job| read_file(file, *format, job)).collect(),
+        Location::Dataset(dataset) => return jobs.iter().map(|job| read_dataset(dataset, job)).collect(),
     };
     let found = |snapshot: Snapshot| Found {
         name: snapshot.name.clone(),
@@ -64,6 +71,17 @@ pub(super) fn read(location: &Location, jobs: &[Job]) -> Vec<Result<Found>> {
         Ok(snapshots) => snapshots.into_iter().map(|snapshot| snapshot.map(found)).collect(),
         Err(error) => jobs.iter().map(|_| Err(error.clone())).collect(),
     }
+}
+
+fn read_dataset(dataset: &Dataset, job: &Job) -> Result<Found> {
+    let read = |file: &DataFile| {
+        let keys: Vec<String> = dataset.partitions(file).into_iter().map(|(key, _)| key).collect();
+        Ok(read_file(file, dataset.format, &Job { partitions: &keys, ..*job })?.records)
+    };
+    // The first error in the order of the files is the one reported.
+    let parts: Vec<Result<Records>> = dataset.files.par_iter().map(read).collect();
+    let records = dataset.join(parts.into_iter().collect::<Result<_>>()?, job)?;
+    Ok(Found { name: dataset.name.clone(), records, content: Content::Reread })
 }
 
 fn read_file(file: &DataFile, format: Format, job: &Job) -> Result<Found> {

@@ -3,6 +3,7 @@
 mod judge;
 mod reading;
 mod remarks;
+mod survey;
 mod texts;
 
 pub(super) use reading::Reading;
@@ -16,6 +17,7 @@ use judge::{Judge, Obstacle};
 use reading::Misfit;
 use remarks::Subject;
 use std::sync::Arc;
+use survey::Surveyor;
 
 /// A column whose type is known, but whose values have no ids yet.
 pub(super) struct Typed {
@@ -27,39 +29,37 @@ pub(super) struct Typed {
 }
 
 /// Takes the picked columns out of the records, finds their types, and adds what there is to say to the notes.
-pub(super) fn infer(records: &mut Records, picks: Vec<Pick>, options: &Options) -> Result<Vec<Typed>> {
+pub(super) fn infer(records: &mut Records, picks: Vec<Pick>, options: &Options, budget: &Budget) -> Result<Vec<Typed>> {
     let Records { columns, lines, commas_are_usual, notes, .. } = records;
-    let judge = |pick: &Pick, cells: &RawColumn| Judge {
-        options,
-        declared: pick.declared,
-        stored: cells.kind,
-        commas_are_usual: *commas_are_usual,
-    };
-    let surveys: Vec<_> =
-        picks.iter().map(|pick| judge(pick, &columns[pick.index]).survey(&columns[pick.index])).collect();
+    let surveyors: Vec<Surveyor> = picks
+        .iter()
+        .map(|pick| Surveyor { options, declared: pick.declared, stored: columns[pick.index].kind, budget })
+        .collect();
+    let surveys: Vec<_> = picks.iter().zip(&surveyors).map(|(pick, of)| of.survey(&columns[pick.index])).collect();
     let mut marks = surveys.iter().filter_map(|survey| survey.mark());
     let table_mark = marks.next().filter(|&first| marks.all(|mark| mark == first));
     let (mut typed, mut errors) = (Vec::new(), Vec::new());
-    for (pick, survey) in picks.into_iter().zip(surveys) {
+    for ((pick, surveyor), survey) in picks.into_iter().zip(surveyors).zip(surveys) {
+        budget.check()?;
         let cells = std::mem::take(&mut columns[pick.index]);
-        let (reading, obstacle) = judge(&pick, &cells).decide(&cells, survey, table_mark);
+        let judge = Judge { surveyor, commas_are_usual: *commas_are_usual, table_mark };
+        let (reading, obstacle) = judge.decide(&cells, survey);
         let subject = Subject { pick: &pick, lines };
-        if survey.has_missing && reading.kind != Some(ColumnType::Text) {
-            notes.extend(subject.missing(&cells, &reading));
-        }
-        let mut stray_cell = None;
-        if let Some(Obstacle { row, spelling, problem, remedy, is_ambiguous }) = obstacle {
+        notes.extend(subject.remarks(&cells, &reading, survey, budget));
+        let mut stray_cell = subject.own_order(&cells, &reading);
+        if let Some(Obstacle { row, spelling, problem, remedy, is_surprising }) = obstacle {
             let cell = subject.cell(row, &spelling);
             if pick.declared.is_some() {
                 errors.push(subject.at(Diagnostic::error(format!("{cell} {problem}")).help(remedy)));
-            } else if is_ambiguous {
+            } else if is_surprising {
                 let warning = Diagnostic::warning(format!("{cell} {problem}, so the column is text"));
                 notes.push(subject.at(warning.help(format!("{remedy}; or declare the column as `text`"))));
             }
-            stray_cell = Some(format!("{cell}, which {problem}; {remedy}"));
+            stray_cell.get_or_insert(format!("{cell}, which {problem}; {remedy}"));
         }
         typed.push(Typed { pick, cells, reading, stray_cell });
     }
+    budget.check()?;
     Error::unless_empty(errors)?;
     Ok(typed)
 }
@@ -76,7 +76,8 @@ pub(super) fn intern(
     reading.convert(cells, dictionary, budget)?.map_err(|Misfit { row, spelling }| {
         let subject = Subject { pick, lines };
         let kind = if reading.kind == Some(ColumnType::Date) { "date" } else { "number" };
-        subject.at(Diagnostic::error(format!("{} is no {kind}", subject.cell(row, &spelling)))).into()
+        let error = Diagnostic::error(format!("{} is no {kind}", subject.cell(row, &spelling)));
+        subject.at(error.help("correct the cell, or write `bad_cells = null`")).into()
     })
 }
 

@@ -19,6 +19,8 @@ pub(crate) struct Reading {
     pub example: String,
     /// The spellings that the `null` option lists.
     pub nulls: Vec<String>,
+    /// Whether a cell that does not fit the type is null.
+    pub nulls_misfits: bool,
 }
 
 /// A cell that is not of its column's type.
@@ -42,12 +44,22 @@ impl Reading {
         }
     }
 
+    /// Whether a cell has this value. Two spellings of one instant are one date.
+    pub fn gives(&self, cell: Cell, value: &Value) -> bool {
+        match (self.value(cell), value) {
+            (Some(Value::Text(own)), Value::Text(other)) if self.kind == Some(ColumnType::Date) => {
+                dates::day_or_moment(&own) == dates::day_or_moment(other)
+            }
+            (own, _) => own.as_ref() == Some(value),
+        }
+    }
+
     #[inline(always)]
     fn read<'a>(&self, tag: Tag, text: &'a str) -> Option<Value<'a>> {
         if self.nulls.iter().any(|null| null == text) {
             return Some(Value::Null);
         }
-        let mark = if tag == Tag::Number { Mark::Point } else { self.mark };
+        let mark = self.mark_of(tag);
         let value = match self.kind {
             Some(ColumnType::Text) => Some(Value::Text(text.into())),
             Some(ColumnType::Number) => numbers::parse(text, mark, true).map(Value::Number),
@@ -60,7 +72,16 @@ impl Reading {
                 _ => numbers::parse(text, mark, false).map_or(Value::Text(text.into()), Value::Number),
             }),
         };
-        value.or_else(|| (text.trim().is_empty() || says_missing(text)).then_some(Value::Null))
+        if value.is_none() && (self.nulls_misfits || text.trim().is_empty() || says_missing(text)) {
+            return Some(Value::Null);
+        }
+        value
+    }
+
+    /// A source's own numbers have a point, whatever its texts have.
+    #[inline]
+    pub(super) fn mark_of(&self, tag: Tag) -> Mark {
+        if tag == Tag::Number { Mark::Point } else { self.mark }
     }
 
     /// A value the way this column spells its own. Null is the empty text.

@@ -6,8 +6,20 @@ use crate::source::cells::dates;
 use crate::source::cells::numbers::Mark;
 use encoding_rs::Encoding;
 
-const NAMES: [&str; 11] =
-    ["delimiter", "encoding", "header", "skip", "null", "decimal", "date_format", "row_id", "sheet", "table", "query"];
+const NAMES: [&str; 12] = [
+    "delimiter",
+    "encoding",
+    "header",
+    "skip",
+    "null",
+    "bad_cells",
+    "decimal",
+    "date_format",
+    "row_id",
+    "sheet",
+    "table",
+    "query",
+];
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {
@@ -16,6 +28,8 @@ pub(crate) struct Options {
     pub headless: bool,
     pub skip: Option<usize>,
     pub nulls: Vec<String>,
+    /// Whether a cell that is not of its column's type is read as null.
+    pub nulls_bad_cells: bool,
     pub decimal: Option<Mark>,
     pub date_format: Option<String>,
     pub row_id: Option<Setting>,
@@ -74,6 +88,13 @@ impl Options {
             }
             "skip" => self.skip = Some(value.parse().map_err(|_| bad("a number of lines, such as 2"))?),
             "null" => self.nulls.push(value.clone()),
+            "bad_cells" => {
+                self.nulls_bad_cells = match value.to_lowercase().as_str() {
+                    "null" => true,
+                    "error" => false,
+                    _ => return Err(bad("`null` or `error`")),
+                };
+            }
             "decimal" => {
                 self.decimal = Some(match value.as_str() {
                     "." => Mark::Point,
@@ -103,6 +124,7 @@ fn unknown(Setting { name, span, .. }: &Setting) -> Diagnostic {
     let meant = match name.as_str() {
         "sep" | "separator" | "delim" => Some("delimiter"),
         "na" | "na_values" | "missing" => Some("null"),
+        "errors" | "ignore_errors" | "on_bad_lines" => Some("bad_cells"),
         "charset" => Some("encoding"),
         _ => closest(name, NAMES),
     };

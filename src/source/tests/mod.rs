@@ -1,5 +1,6 @@
 //! Loads tables the way the engine does, and shows the outcome as one text to compare.
 
+mod datasets;
 mod fuzz;
 mod text;
 mod typed;
@@ -154,7 +155,7 @@ impl Bench {
     #[track_caller]
     fn round_trip(&self, table: Repaired, columns: &[Column], expected: &[Vec<Value>]) -> Result<Vec<u8>> {
         let (folder, origin) = (self.path("out"), table.origin);
-        let bytes = fs::read(&write(&folder, &[table], &[], &self.budget)?[0]).unwrap();
+        let bytes = fs::read(&save(&folder, &[table], &[], &[], &self.budget)?.files[0]).unwrap();
         let shown = String::from_utf8_lossy(&bytes);
         let read = read_candidate(&folder, "t", columns, origin, &self.dictionary, &self.budget);
         assert_eq!(

@@ -68,7 +68,7 @@ fn quotes_follow_the_standard() {
 
 #[test]
 fn types_are_judged_on_all_cells() {
-    check("a\n1\n1.0\n-2.50\n12345678901\n1e3\n", "", "a / 1 / 1 / -2.5 / 12345678901 / 1000");
+    check("a\n1\n2.0\n-2.50\n12345678901\n1e3\n", "", "a / 1 / 2 / -2.5 / 12345678901 / 1000");
     check("zip\n89140\n01907\n", "", r#"zip / "89140" / "01907" / stray: t.csv:3: "01907" in column `zip`…"#);
     check("zip\n89140\n01907\n", "zip:number", "zip / 89140 / 1907");
     check("zip\n89140\n", "zip:text", r#"zip / "89140""#);
@@ -77,6 +77,49 @@ fn types_are_judged_on_all_cells() {
     check("a\n1\n2\n9%\n", "", r#"a / "1" / "2" / "9%" / stray: t.csv:4: "9%" in column `a`, which is no number…"#);
     check("a\n1\nx\n", "a:number", r#"error: t.csv:3: "x" in column `a` is no number…"#);
     check("a\n1e40\n", "", r#"a / "1e40" / stray: …28 digits…"#);
+}
+
+#[test]
+fn bad_cells_are_null_only_if_asked_and_are_counted() {
+    let table = "a\n1.5\n#DIV/0!\n2\nNA\n3\n";
+    check(table, "a:number", "error: t.csv:3: …bad_cells = null…");
+    check(table, "", "…stray: t.csv:3: …bad_cells = null…");
+    for columns in ["", "a:number"] {
+        let remarks =
+            r##"note: …"NA"… / note: 1 cell of column `a` is no number, and is read as null: "#DIV/0!" at t.csv:3"##;
+        check(table, &format!("{columns} bad_cells=null"), &format!("a / 1.5 / null / 2 / null / 3 / {remarks}"));
+    }
+    check("a\nv\nw\nx\ny\n1\n", "a:number bad_cells=null", r#"…/ 1 / note: 4 cells of …"x" at t.csv:4, ..."#);
+    check(
+        "d\nsoon\n13/02/2024\n01/03/2024\n",
+        "bad_cells=null",
+        r#"d / null / "2024-02-13" / "2024-03-01" / note: 1 cell…"#,
+    );
+    // Neither texts nor codes are bad numbers.
+    check("a\nx\ny\n1\n", "bad_cells=null", r#"a / x / y / "1""#);
+    check("a\n$1\n$2\n", "bad_cells=null", r#"a / "$1" / "$2" / stray: …"#);
+    check("zip\n89140\n89141\n01907\n", "bad_cells=null", r#"zip / "89140" / "89141" / "01907" / stray: …"#);
+    check("a\n1\n", "bad_cells=skip", "…`bad_cells` cannot be…");
+}
+
+#[test]
+fn numbers_that_lose_a_spelling_or_digits_are_reported() {
+    let merged = r#"note: t.csv:4: "1.10" in column `a` is the same number as "1.1" at t.csv:2"#;
+    check("a\n1.1\n1.2\n1.10\n", "", &format!("a / 1.1 / 1.2 / 1.1 / {merged}"));
+    check("a\n1000\n1E3\n", "", "a / 1000 / 1000 / note: …same number…");
+    check("a;b\n2,0;x\n2;y\n", "", "a b / 2 x / 2 y / note: …same number…");
+    check("a\n1.1\n1.10\n", "a:number", "a / 1.1 / 1.1");
+    check("a\n1.10\n1.10\n1.2\n", "", "a / 1.1 / 1.1 / 1.2");
+    check("a\n2.5\n1.25e-27\n", "", "a / 2.5 / 0.0000000000000000000000000013 / note: t.csv:3: …is rounded to…");
+}
+
+#[test]
+fn a_location_that_may_hold_a_password_is_not_shown() {
+    let bench = Bench::new();
+    for location in ["Server=db;Pwd=secret", "host=db;password=secret", "mysql://a:secret@db", "ann:secret@db/hr"] {
+        let error = bench.show(&bench.load(location, ""));
+        assert!(error.contains("no kind of source") && !error.contains("secret"), "{error}");
+    }
 }
 
 #[test]

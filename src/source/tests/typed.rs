@@ -86,6 +86,45 @@ fn a_sheet_reads_like_its_export() {
     check_file("t.xlsx", &file, "sheet=data", expected);
 }
 
+#[cfg(feature = "parquet")]
+#[test]
+fn parquet_from_duckdb_has_infinities_intervals_and_columns_without_values() {
+    let file = fixture("duckdb.parquet");
+    check_file("t.parquet", &file, "until since clock", r#"until since clock / infinity "-infinity" "24:00:00""#);
+    check_file("t.parquet", &file, "span", r#"span / "1 month 3 days 00:00:01.5" / stray: its interval type…"#);
+    check_file("t.parquet", &file, "tiny", "tiny / 0.0000000000000000555111512313 / note: …is rounded to…");
+    check_file("t.parquet", &file, "huge", "…note: …does not fit in 28 digits, so the column is text…");
+    check_file("t.parquet", &file, "far", "error: t.parquet:1: column `far` holds a date outside…bad_cells…");
+    check_file("t.parquet", &file, "far:date bad_cells=null", "far / null / note: 1 cell…");
+    assert_eq!(Bench::new().save_and_load("t.parquet", &file, "nothing").unwrap().columns[0].kind, None);
+}
+
+#[cfg(feature = "xlsx")]
+#[test]
+fn a_sheet_is_read_as_it_is_shown() {
+    let expected = concat!(
+        "zip code born lap total given",
+        r#" / "01907" "012-34" "1899-05-17" "00:01:01.25" null 12"#,
+        r#" / "89140" "1234-56" "1900-02-28" "00:01:01.4" null 7"#,
+        r#" / note: the first sheet of t.xlsx is hidden, so "Staff" is read"#,
+        " / note: t.xlsx:2: a formula has no saved result, and is read as null, like 1 more / stray: …leading zero…",
+    );
+    check_file("t.xlsx", fixture("shown.xlsx"), "", expected);
+    check_file("t.xlsx", fixture("shown.xlsx"), "sheet=old", "took / \"100:00:00\" / stray: a duration…");
+}
+
+#[cfg(feature = "sqlite")]
+#[test]
+fn a_collation_that_is_not_exact_is_reported() {
+    let bench = Bench::new();
+    let setup = "CREATE TABLE t (a TEXT COLLATE NOCASE, b COLLATE RTRIM, c TEXT); INSERT INTO t VALUES ('x', 'y', 'z')";
+    rusqlite::Connection::open(bench.path("t.db")).unwrap().execute_batch(setup).unwrap();
+    let show = |with| bench.show(&bench.load("t.db", with));
+    assert_like(&show(""), "a b c / x y z / note: column `a` …NOCASE… / note: column `b` …RTRIM…exactly");
+    assert_like(&show("query=select\ta\tfrom\tt"), "a / x / note: …NOCASE…");
+    assert_like(&show("a:text c"), "a c / x z");
+}
+
 #[cfg(all(feature = "parquet", feature = "xlsx"))]
 #[test]
 fn a_damaged_file_is_read_or_named_in_an_error() {

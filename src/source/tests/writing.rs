@@ -115,6 +115,23 @@ fn inputs_are_never_overwritten() {
 }
 
 #[test]
+fn an_attachment_gives_way_to_a_table_of_its_name() {
+    let bench = Bench::new();
+    let content = csv_line(&[text("a,b"), Value::Null, text(""), number("1.5")]);
+    for (relation, name) in [("t", "changes.csv"), ("changes", "changes-2.csv")] {
+        let table =
+            Repaired { relation, columns: vec!["a".into()], origin: None, edits: Vec::new(), added: Vec::new() };
+        let attachment = Attachment { name: "changes.csv", content: content.as_bytes() };
+        let files = save(&bench.path(relation), &[table], &[attachment], &[], &bench.budget).unwrap().files;
+        assert_eq!(files[1], bench.path(relation).join(name));
+        assert_eq!(
+            files.iter().map(|file| fs::read_to_string(file).unwrap()).collect::<Vec<_>>(),
+            ["a\n", "\"a,b\",,\"\",1.5\n"]
+        );
+    }
+}
+
+#[test]
 fn a_source_that_has_changed_is_not_edited() {
     let bench = Bench::new();
     let table = bench.save_and_load("in.csv", "a\n1\n", "").unwrap();

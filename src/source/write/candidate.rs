@@ -32,7 +32,7 @@ pub(crate) fn read_candidate(
     if path.symlink_metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound) {
         return Ok(None);
     }
-    let file = DataFile::new(&path)?;
+    let file = DataFile::new(&path, budget)?;
     let columns = columns.get(usize::from(origin.is_some_and(Origin::has_row_id))..).unwrap_or_default();
     // Where the columns stand in a table that `write` made.
     let (written, places): (Vec<String>, Vec<usize>) = match origin {
@@ -53,7 +53,7 @@ pub(crate) fn read_candidate(
             (TextFile::plain(plain::header(&written), &written), Options::default(), Quotes::Exact, readings)
         }
     };
-    let (mut records, text) = text::read_copy(&file, &Job { request: None, options: &options, budget }, &like, quotes)?;
+    let (mut records, text) = text::read_copy(&file, &Job::new(None, &options, budget), &like, quotes)?;
     let names: Vec<&str> = places.iter().map(|&place| written[place].as_str()).collect();
     let headings = &records.headings;
     let is_as_written = *headings == written || origin.is_some_and(|origin| origin.headings == *headings);

@@ -4,15 +4,17 @@ mod candidate;
 mod plain;
 mod repaired;
 mod rewrite;
+#[cfg(any(feature = "postgres", feature = "sqlite"))]
 mod script;
 mod spell;
 
 pub(crate) use candidate::read_candidate;
+pub(crate) use plain::csv_line;
 pub(crate) use repaired::{Edit, Repaired};
 
 use super::formats::database::Snapshot;
 use super::formats::file::{is_same_file, reason};
-use super::formats::{self, Content, Format, Job};
+use super::formats::{self, Content, Format, Job, Location};
 use super::origin::Origin;
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, Result};
@@ -24,38 +26,100 @@ use tempfile::TempPath;
 /// The tables that come from one database.
 type Database<'a> = Vec<(&'a Repaired<'a>, &'a Origin, &'a Snapshot)>;
 
-/// Saves the tables, and a script for each database, in `folder`. Returns the files written.
+/// A further file to save with the tables.
+pub(crate) struct Attachment<'a> {
+    /// If a table or script has this name, the attachment gets a number after its stem.
+    pub name: &'a str,
+    pub content: &'a [u8],
+}
+
+pub(crate) struct Saved {
+    /// The tables, the scripts and the attachments.
+    pub files: Vec<PathBuf>,
+    #[allow(dead_code)]
+    pub notes: Vec<Diagnostic>,
+}
+
+/// Like [`save`] with no attachments.
+#[allow(dead_code)]
+pub(crate) fn write(folder: &Path, tables: &[Repaired], inputs: &[PathBuf], budget: &Budget) -> Result<Vec<PathBuf>> {
+    Ok(save(folder, tables, &[], inputs, budget)?.files)
+}
+
+/// Saves the tables, a script for each database, and the attachments in `folder`.
 ///
 /// `inputs` are the program files; neither they nor any table's source is ever overwritten.
-pub(crate) fn write(folder: &Path, tables: &[Repaired], inputs: &[PathBuf], budget: &Budget) -> Result<Vec<PathBuf>> {
+pub(crate) fn save(
+    folder: &Path,
+    tables: &[Repaired],
+    attachments: &[Attachment],
+    inputs: &[PathBuf],
+    budget: &Budget,
+) -> Result<Saved> {
     let databases = databases(tables);
-    let mut paths: Vec<PathBuf> = tables.iter().map(|table| table_path(folder, table.relation)).collect();
-    for database in &databases {
-        let name = script_name(database[0].2);
-        let names = (1..).map(|n| folder.join(if n == 1 { format!("{name}.sql") } else { format!("{name}-{n}.sql") }));
-        paths.extend(names.into_iter().find(|path| !paths.contains(path)));
+    let mut files: Vec<PathBuf> = tables.iter().map(|table| table_path(folder, table.relation)).collect();
+    let scripts = databases.iter().map(|database| format!("{}.sql", script_name(database[0].2)));
+    for name in scripts.chain(attachments.iter().map(|attachment| attachment.name.to_owned())) {
+        files.push(unused_path(folder, &name, &files));
     }
     // The folder comes first, as a path through `new/..` leads nowhere until then.
     std::fs::create_dir_all(folder).map_err(|error| failure(folder, &error))?;
-    let sources = tables.iter().filter_map(|table| table.origin?.path());
-    let inputs: Vec<&Path> = inputs.iter().map(PathBuf::as_path).chain(sources).collect();
-    for path in paths.iter().filter(|path| path.exists()) {
+    protect_inputs(folder, &files, tables, inputs)?;
+    let (mut staged, mut notes) = (Vec::new(), Vec::new());
+    let mut add = |content: &[u8]| {
+        let path = &files[staged.len()];
+        staged.push(stage(folder, content).map_err(|error| failure(path, &error))?);
+        Ok::<_, Error>(())
+    };
+    for table in tables {
+        add(&content(table, budget)?)?;
+    }
+    #[cfg(any(feature = "postgres", feature = "sqlite"))]
+    for database in &databases {
+        add(script::script(database, &mut notes, budget)?.as_bytes())?;
+    }
+    for attachment in attachments {
+        add(attachment.content)?;
+    }
+    for (file, path) in staged.into_iter().zip(&files) {
+        file.persist(path).map_err(|error| failure(path, &error.error))?;
+    }
+    Ok(Saved { files, notes })
+}
+
+/// `name.sql`, or else `name-2.sql` and so on. Some file systems ignore letter case.
+fn unused_path(folder: &Path, name: &str, taken: &[PathBuf]) -> PathBuf {
+    let (stem, ending) = name.split_at(name.rfind('.').unwrap_or(name.len()));
+    let (mut path, mut number) = (folder.join(name), 1);
+    while taken.iter().any(|other| other.as_os_str().eq_ignore_ascii_case(&path)) {
+        number += 1;
+        path = folder.join(format!("{stem}-{number}{ending}"));
+    }
+    path
+}
+
+/// Fails if one of the `files` would replace an input, or become part of one.
+fn protect_inputs(folder: &Path, files: &[PathBuf], tables: &[Repaired], programs: &[PathBuf]) -> Result<()> {
+    let origins = || tables.iter().filter_map(|table| table.origin);
+    let inputs: Vec<&Path> = programs.iter().map(PathBuf::as_path).chain(origins().flat_map(Origin::paths)).collect();
+    let refusal = |message: String| Err(Diagnostic::error(message).help("write to another folder").into());
+    for path in files.iter().filter(|path| path.exists()) {
         if inputs.iter().any(|input| is_same_file(input, path)) {
-            let message = format!("{} is an input, and is never overwritten", path.display());
-            return Err(Diagnostic::error(message).help("write to another folder").into());
+            return refusal(format!("{} is an input, and is never overwritten", path.display()));
         } else if path.is_dir() {
             return Err(failure(path, &io::ErrorKind::IsADirectory.into()));
         }
     }
-    let scripts = databases.iter().map(|tables| Ok(script::script(tables, tables[0].2.format, budget)?.into_bytes()));
-    let contents = tables.iter().map(|table| content(table, budget)).chain(scripts);
-    let stage =
-        |(path, content): (&PathBuf, Result<Vec<u8>>)| stage(folder, &content?).map_err(|error| failure(path, &error));
-    let staged: Vec<TempPath> = paths.iter().zip(contents).map(stage).collect::<Result<_>>()?;
-    for (file, path) in staged.into_iter().zip(&paths) {
-        file.persist(path).map_err(|error| failure(path, &error.error))?;
+    let real = folder.canonicalize().map_err(|error| failure(folder, &error))?;
+    for origin in origins() {
+        if let Location::Dataset(dataset) = &origin.location
+            && let Some(path) =
+                files.iter().find(|path| path.file_name().is_some_and(|name| dataset.would_take(&real.join(name))))
+        {
+            return refusal(format!("{} would become part of the input {}", path.display(), dataset.name));
+        }
     }
-    Ok(paths)
+    Ok(())
 }
 
 fn content(table: &Repaired, budget: &Budget) -> Result<Vec<u8>> {
@@ -67,7 +131,7 @@ fn content(table: &Repaired, budget: &Budget) -> Result<Vec<u8>> {
             if !origin.location.is_unchanged() {
                 return Err(origin.changed());
             }
-            let job = Job { request: None, options: &origin.options, budget };
+            let job = Job::new(None, &origin.options, budget);
             let records = formats::read(&origin.location, &[job]).remove(0)?.records;
             if records.rows > 0 && records.headings != origin.headings {
                 return Err(origin.changed());

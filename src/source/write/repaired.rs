@@ -29,7 +29,7 @@ impl Edit<'_> {
     pub(super) fn confirm<'a>(&self, origin: &Origin, cell: impl Fn(usize) -> Cell<'a>) -> Result<()> {
         let (Self::Delete { old } | Self::Change { old, .. }) = self;
         let agrees = |(column, value)| {
-            origin.column(column).is_none_or(|(pick, reading)| reading.value(cell(pick.index)).as_ref() == Some(value))
+            origin.column(column).is_none_or(|(pick, reading)| reading.gives(cell(pick.index), value))
         };
         if old.iter().enumerate().all(agrees) { Ok(()) } else { Err(origin.changed()) }
     }

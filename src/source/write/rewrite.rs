@@ -20,9 +20,9 @@ pub(super) fn rewrite(source: &TextFile, table: &Repaired, origin: &Origin, budg
         _ => return Err(origin.changed()),
     };
     if table.edits.is_empty() && table.added.is_empty() {
-        return file.bytes();
+        return file.bytes(budget);
     }
-    let text = encoding::decode(file.bytes()?, Some(source.encoding), &file.name)?.text;
+    let text = encoding::decode(file.bytes(budget)?, Some(source.encoding), &file.name)?.text;
     if !text.starts_with(&source.layout.preamble) {
         return Err(origin.changed());
     }

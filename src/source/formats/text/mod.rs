@@ -110,13 +110,13 @@ impl Parser<'_> {
     fn read(&self) -> Result<(Records, TextFile)> {
         let inherited = self.like.map(|like| like.encoding).filter(|&encoding| encoding != UTF_8);
         if self.job.options.encoding.or(inherited).is_none_or(|encoding| encoding == UTF_8) {
-            match self.stream(self.file.open()?, None, Vec::new()) {
+            match self.stream(self.file.open(self.job.budget)?, None, Vec::new()) {
                 Ok(table) => return Ok(table),
                 Err(Failure::Other(error)) => return Err(error),
                 Err(Failure::NotUtf8) => {}
             }
         }
-        let bytes = self.file.bytes()?;
+        let bytes = self.file.bytes(self.job.budget)?;
         let stated = self.job.options.encoding.or(inherited.filter(|&original| encoding::may_be(&bytes, original)));
         let decoded = encoding::decode(bytes, stated, &self.file.name)?;
         let reader = Box::new(Cursor::new(decoded.text));
