@@ -4,13 +4,16 @@ import hashlib
 import shutil
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from random import Random
 
+from shapes import SHAPES
 from variants import build
 
 
 def folder_of(cache: Path, name: str, rows: int, variant: str = "plain") -> Path:
     folder = cache / f"{name}-{rows}-{variant}"
-    code = b"".join(Path(__file__).with_name(file).read_bytes() for file in ("workloads.py", "variants.py", "cache.py"))
+    files = "workloads.py", "shapes.py", "variants.py", "cache.py"
+    code = b"".join(Path(__file__).with_name(file).read_bytes() for file in files)
     stamp, version = folder / "version", hashlib.sha256(code).hexdigest()
     if not stamp.exists() or stamp.read_text() != version:
         # In a process of its own, so that the memory is free again before anything is measured.
@@ -21,7 +24,7 @@ def folder_of(cache: Path, name: str, rows: int, variant: str = "plain") -> Path
 
 
 def write(folder: Path, name: str, rows: int, variant: str) -> None:
-    work = build(name, rows, variant)
+    work = SHAPES[name].workload(Random(1), rows) if name in SHAPES else build(name, rows, variant)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     for table, (header, data) in work.tables.items():

@@ -1,4 +1,7 @@
-"""Runs cqalog and its peers on tables, each as a whole process, for time, peak memory and answers."""
+"""Runs cqalog and its peers on tables, for time, peak memory and answers.
+
+cqalog is timed as a whole process. A peer times itself, so that starting Python does not count against it.
+"""
 
 import json
 import os
@@ -16,16 +19,20 @@ from pathlib import Path
 from cache import clingo_program
 
 # On a long query, the progress bar would write into the answers.
-DUCKDB = """import duckdb, glob, sys
+DUCKDB = """import duckdb, glob, sys, time
 duckdb.sql("set enable_progress_bar = false")
-for f in glob.glob('*.csv'): duckdb.sql(f"create view {f[:-4]} as from read_csv('{f}')")
-duckdb.sql(f"copy ({open(sys.argv[1]).read()}) to '/dev/stdout' (header false, use_tmp_file false)")"""
+start = time.perf_counter()
+for f in glob.glob('*.csv'): duckdb.sql(f"create {sys.argv[1]} {f[:-4]} as from read_csv('{f}')")
+for f in sys.argv[2:]: duckdb.sql(f"copy ({open(f).read()}) to '/dev/stdout' (header false, use_tmp_file false)")
+print(time.perf_counter() - start, file=sys.stderr)"""
 
 # A run that takes longer than this is not repeated.
 LONG_SECONDS = 10
 
 # Turns the output of a process into rows, each with commas between its cells.
 Reader = Callable[[str], Iterable[str]]
+# Reads the seconds that a peer took from its output and its errors.
+Clock = Callable[[str, str], float]
 
 
 @dataclass
@@ -57,6 +64,14 @@ def clingo_rows(text: str) -> list[str]:
     return [atom[2:-1] for atom in json.loads(text)["Call"][-1]["Witnesses"][-1]["Value"]]
 
 
+def clingo_seconds(output: str, _: str) -> float:
+    return float(json.loads(output)["Time"]["Total"])
+
+
+def duckdb_seconds(_: str, errors: str) -> float:
+    return float(errors.split()[-1])
+
+
 @dataclass
 class Runner:
     binary: Path
@@ -74,23 +89,32 @@ class Runner:
     def clingo(self, folder: Path, read: Reader = clingo_rows) -> Result:
         flags = (folder / "rules.lp").read_text().splitlines()[0][1:].split()
         arguments = ["-m", "clingo", clingo_program(folder).name, "0", "--outf=2", "--quiet=1", *flags]
-        return self.measure([sys.executable, *arguments], folder, read, (0, 10, 30))
+        return self.measure([sys.executable, *arguments], folder, read, (0, 10, 30), clingo_seconds)
 
     def duckdb(self, folder: Path, query: str) -> Result:
-        return self.measure([sys.executable, "-c", DUCKDB, query], folder, str.split, (0,))
+        """Runs a query straight on the files."""
+        return self.measure([sys.executable, "-c", DUCKDB, "view", query], folder, str.split, (0,), duckdb_seconds)
 
-    def measure(self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...]) -> Result:
+    def duckdb_loaded(self, folder: Path, *queries: str) -> Result:
+        """Loads the files into tables first."""
+        return self.measure([sys.executable, "-c", DUCKDB, "table", *queries], folder, str.split, (0,), duckdb_seconds)
+
+    def measure(
+        self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...], clock: Clock | None = None
+    ) -> Result:
         """The memory and answers of the first run, and the median time of all.
 
         The runs follow each other at once, as a virtual machine takes back memory that has lain free for a while.
         """
-        first = self.once(command, folder, read, codes)
+        first = self.once(command, folder, read, codes, clock)
         repeats = 0 if first.problem or first.seconds > LONG_SECONDS else self.runs - 1
-        later = [self.once(command, folder, nothing, codes) for _ in range(repeats)]
+        later = [self.once(command, folder, nothing, codes, clock) for _ in range(repeats)]
         first.seconds = statistics.median(run.seconds for run in [first, *later])
         return next((run for run in later if run.problem), first)
 
-    def once(self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...]) -> Result:
+    def once(
+        self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...], clock: Clock | None
+    ) -> Result:
         with tempfile.TemporaryDirectory() as scratch:
             output, errors, peak = (Path(scratch, name) for name in ("output", "errors", "peak"))
             with output.open("w") as stdout, errors.open("w") as stderr:
@@ -112,4 +136,6 @@ class Runner:
             if code not in codes:
                 print(f"{folder.name}: exit {code}: {errors.read_text()[-1000:]}", file=sys.stderr)
                 return Result(seconds, problem="FAILED")
+            if clock:
+                seconds = clock(output.read_text(), errors.read_text())
             return Result(seconds, int(peak.read_text()) / 1024, frozenset(read(output.read_text())))

@@ -27,7 +27,7 @@ def parse_arguments() -> tuple[list[str], Setup]:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)} (default: all)")
-    add("--only", default="", metavar="NAMES", help="workloads, variants or graphs, with commas between")
+    add("--only", default="", metavar="NAMES", help="workloads, shapes, variants or graphs, with commas between")
     add("--cqalog", type=path, default=TARGET / "release/cqalog", metavar="BINARY", help="default: the release build")
     add("--cache", type=path, default=TARGET / "bench", metavar="FOLDER", help="for the data (default: target/bench)")
     add("--graphs", type=path, metavar="FOLDER", help="with programs NAME.cqa and their edges NAME.e*.csv")

@@ -9,6 +9,7 @@ from pathlib import Path
 from cache import folder_of
 from graph_peers import PEERS, edges_of, solve
 from measure import Result, Runner, clingo_rows, cqalog_rows
+from shapes import SHAPES
 from variants import SAME_ANSWERS, VARIANTS
 from workloads import TABLES, update_pairs
 
@@ -67,7 +68,7 @@ def clingo(setup: Setup) -> Rows:
 
 
 def duckdb(setup: Setup) -> Rows:
-    """Certain answers against DuckDB, whose times include starting Python. Times are in seconds."""
+    """Certain answers against DuckDB. Times are in seconds."""
     for name in setup.chosen(TABLES):
         folder = setup.folder(name, 1_000_000)
         exact = (folder / "exact.sql").exists()
@@ -83,6 +84,34 @@ def duckdb(setup: Setup) -> Rows:
             "DuckDB MB": round(theirs.megabytes),
             "memory ratio": memory_ratio(mine, theirs),
             "agreement": agreement(mine, theirs) if exact else "-",
+        }
+
+
+def shapes(setup: Setup) -> Rows:
+    """Ordinary programs against DuckDB, which loads the files and runs an exact rewriting if there is one.
+
+    Without one, the answers are compared with those of `--solver general` on 2,000 rows. Growth is the time over that
+    on a tenth of the rows.
+    """
+    runner = setup.runner
+    for name in setup.chosen(list(SHAPES)):
+        shape = SHAPES[name]
+        folder, tenth = setup.folder(name, shape.rows), setup.folder(name, shape.rows // 10)
+        mine, theirs = runner.answers(folder), runner.duckdb_loaded(folder, *(["exact.sql"] if shape.exact else []))
+        compared = mine, theirs
+        if not shape.exact:
+            small = folder_of(setup.cache, name, 2000)
+            general = runner.cqalog(small / "prog.cqa", "run", "--solver", "general", read=cqalog_rows)
+            compared = runner.answers(small), general
+        yield {
+            "shape": name,
+            "rows": setup.rows(shape.rows),
+            "DuckDB runs": "the rewriting" if shape.exact else "nothing",
+            "cqalog": mine,
+            "cqalog / DuckDB": ratio(mine, theirs),
+            "MB": round(mine.megabytes),
+            "growth": ratio(mine, runner.answers(tenth)),
+            "agreement": agreement(*compared),
         }
 
 
@@ -217,5 +246,5 @@ def graphs(setup: Setup) -> Rows:
 
 
 SECTIONS: dict[str, Callable[[Setup], Rows]] = {
-    section.__name__: section for section in (clingo, duckdb, general, census, updates, scaling, cliffs, graphs)
+    section.__name__: section for section in (clingo, duckdb, shapes, general, census, updates, scaling, cliffs, graphs)
 }
