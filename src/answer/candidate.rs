@@ -52,7 +52,7 @@ impl Session<'_> {
                 None => solved.solution.find(&circuit, Lit::TRUE, self.workspace)?,
                 smaller => smaller,
             };
-            Ok(Candidate::NotMinimal(model.map(|model| self.model_repair(&solved.ground, &model)).unwrap_or_default()))
+            Ok(Candidate::NotMinimal(self.model_repair(&solved.ground, &model.expect("there is a repair"))))
         })
     }
 }

@@ -39,7 +39,8 @@ impl Session<'_> {
             for id in program.ids() {
                 let stored = database.table(id);
                 let mut lits = vec![Lit::TRUE; if program.relation(id).derived { 0 } else { stored.len() }];
-                match solved.ground.doubt(id, &solved.solution.values).filter(|_| !lits.is_empty()) {
+                let doubt = if lits.is_empty() { None } else { solved.ground.doubt(id, &solved.solution.values) };
+                match doubt {
                     Some(Doubt::Rows(view)) => {
                         for row in stored.rows() {
                             lits[row as usize] = view.lit(row);

@@ -101,7 +101,9 @@ impl Session<'_> {
             Method::Tuples(minimality) => self.in_region(cx, query, minimality, updates),
             Method::Cells => self.in_slice(cx, query, updates),
         }?;
-        updates.unchecked.iter_mut().for_each(Vec::clear);
+        if let Some(unchecked) = &mut updates.unchecked {
+            unchecked.clear();
+        }
         self.workspace.credit("local region", found.2.len() - 1);
         Some(found)
     }

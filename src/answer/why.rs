@@ -80,7 +80,9 @@ impl Session<'_> {
         self.clock.time("solving", || {
             solved.solution.settle_under(&question.circuit, facts.chain([question.root]), self.workspace)
         })?;
-        while let Some(uncovered) = model.as_ref().filter(|_| alternatives.len() < MAX_ALTERNATIVES) {
+        while alternatives.len() < MAX_ALTERNATIVES
+            && let Some(uncovered) = &model
+        {
             let (mut support, mut lits) = (Support::default(), Vec::new());
             for (at, row, there) in question.support(uncovered, solved) {
                 let (id, view) = &question.views[at];

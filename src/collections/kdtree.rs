@@ -4,10 +4,14 @@
 //! one dimension only must hold a result, so a search visits few nodes in vain: a logarithmic number in two dimensions.
 
 use super::bulk::threshold;
+use std::collections::VecDeque;
 use std::ops::{ControlFlow, Range};
 
 pub(crate) const DIMENSIONS: usize = 4;
 const LEAF: usize = threshold(24, 2);
+
+/// A node matters if it weighs at least one in so many of what has been counted.
+const RESOLUTION: i128 = 128;
 
 pub(crate) type Point = [u32; DIMENSIONS];
 
@@ -184,15 +188,26 @@ impl KdTree {
         self.each_above(corner, stop_at).break_value()
     }
 
+    /// A lower bound on the weight of the items above a corner. It leaves out the nodes on the border that are too light
+    /// to matter, as those are most of the work.
     pub fn weight_above(&self, corner: &Point) -> i128 {
-        let mut total = 0;
-        _ = self.search::<()>(corner, true, |piece| {
-            total += match piece {
-                Piece::Node(node) => self.nodes[node].weight,
-                Piece::Item(item) => self.weights[self.positions[item as usize].expect("it was found") as usize],
-            };
-            ControlFlow::Continue(())
-        });
+        let (mut total, mut pending) = (0, VecDeque::from([1]));
+        while let Some(node) = pending.pop_front() {
+            let Node { low, high, weight } = &self.nodes[node];
+            if !is_below(corner, high) {
+                continue;
+            }
+            if is_below(corner, low) {
+                total += weight;
+            } else if *weight < total / RESOLUTION {
+                continue;
+            } else if node < self.leaves() {
+                pending.extend([2 * node, 2 * node + 1]);
+            } else {
+                let above = self.range(node).filter(|&at| is_below(corner, &self.entries[at].point));
+                total += above.map(|at| self.weights[at]).sum::<i128>();
+            }
+        }
         total
     }
 

@@ -28,7 +28,7 @@ impl Groups {
         key: &[Var],
         matches: Vec<Frame>,
     ) -> Self {
-        let width = aggregate.elements.iter().map(|element| element.terms.len()).max().unwrap_or(0).max(1);
+        let width = aggregate.elements.iter().map(|element| element.terms.len()).fold(1, usize::max);
         let ragged = aggregate.elements.iter().any(|element| element.terms.len() != width);
         let mut all = Frame::default().arranged(&vec![Term::Any; key.len() + width]);
         for (Element { terms, .. }, frame) in aggregate.elements.iter().zip(matches) {
@@ -51,7 +51,9 @@ impl Groups {
                 _ if terms[row].is_null() => return None,
                 Function::Count => ValueId::from_row(1),
                 Function::Sum if !terms[row].is_number() => {
-                    return cx.operand(terms[row], Some(&aggregate.span)).and(None);
+                    // This warns of the text.
+                    cx.operand(terms[row], Some(&aggregate.span));
+                    return None;
                 }
                 _ => terms[row],
             };
@@ -66,8 +68,8 @@ impl Groups {
 impl Context<'_> {
     /// Numbers as whole multiples of a common power of ten, whose sizes add up without overflow.
     pub fn scaled(&self, values: impl Iterator<Item = ValueId> + Clone, span: &Span) -> Result<(Vec<i128>, u32)> {
-        let numbers = values.map(|value| self.dictionary.as_number(value).unwrap_or_default());
-        let scale = numbers.clone().map(Number::scale).max().unwrap_or(0);
+        let numbers = values.map(|value| self.dictionary.as_number(value).expect("a sum has only numbers"));
+        let scale = numbers.clone().map(Number::scale).fold(0, u32::max);
         let wholes: Option<Vec<i128>> = numbers.map(|number| number.scaled(scale)).collect();
         let fits =
             |wholes: &Vec<i128>| wholes.iter().fold(0i128, |sum, whole| sum.saturating_add(whole.abs())) < 1 << 120;
@@ -75,10 +77,12 @@ impl Context<'_> {
     }
 
     pub fn unscaled(&self, whole: i128, scale: u32, span: &Span) -> Result<ValueId> {
-        let small = i64::try_from(whole).ok().filter(|_| scale == 0).and_then(ValueId::small);
-        small
-            .or_else(|| Number::new(whole, scale).map(|number| self.dictionary.number(number)))
-            .ok_or_else(|| overflow(span))
+        if scale == 0
+            && let Some(small) = i64::try_from(whole).ok().and_then(ValueId::small)
+        {
+            return Ok(small);
+        }
+        Number::new(whole, scale).map(|number| self.dictionary.number(number)).ok_or_else(|| overflow(span))
     }
 }
 

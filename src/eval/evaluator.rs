@@ -105,6 +105,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The tuples of an aggregate whose elements bind the variables of `key` themselves.
+    #[allow(dead_code, reason = "ranges are about to group their own tuples")]
     pub fn groups(&mut self, body: &Body, aggregate: &Aggregate, key: &[Var]) -> Result<Groups> {
         let mut matches = Vec::new();
         for element in &aggregate.elements {
@@ -307,7 +308,8 @@ impl<'a> Evaluator<'a> {
 
     fn derived(&mut self, id: RelationId) -> Result<View> {
         let (program, database) = (self.cx.program, self.cx.database);
-        let cached = |evaluator: &Self, id| database.derived().get(&id).filter(|_| !evaluator.is_doubtful(id)).cloned();
+        let cached =
+            |evaluator: &Self, id| if evaluator.is_doubtful(id) { None } else { database.derived().get(&id).cloned() };
         if let Some(table) = cached(self, id) {
             return Ok(View::sure(table));
         }

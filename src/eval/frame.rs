@@ -31,7 +31,9 @@ impl Frame {
     /// Empty if the variable has no column, which is so only when there is no match.
     #[inline]
     pub fn column(&self, var: Var) -> &[ValueId] {
-        self.vars.iter().position(|&v| v == var).map_or(&[], |at| &self.columns[at])
+        let at = self.vars.iter().position(|&other| other == var);
+        debug_assert!(at.is_some() || self.len == 0);
+        at.map_or(&[], |at| &self.columns[at])
     }
 
     #[inline]
@@ -64,6 +66,7 @@ impl Frame {
     }
 
     pub fn add(&mut self, var: Var, column: Vec<ValueId>) {
+        debug_assert_eq!(column.len(), self.len);
         self.vars.push(var);
         self.columns.push(column);
     }
@@ -86,6 +89,7 @@ impl Frame {
 
     /// Keeps some matches, given in ascending order.
     pub fn retain(&mut self, rows: &[u32]) {
+        debug_assert!(rows.is_sorted_by(|a, b| a < b));
         if rows.len() < self.len {
             for column in self.columns.iter_mut() {
                 *column = pick(column, rows);

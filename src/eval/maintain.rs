@@ -16,8 +16,11 @@ use std::sync::Arc;
 /// The facts that came or went in each relation; none if they are not known.
 type Changes = HashMap<RelationId, Option<Arc<Table>>>;
 
-/// A fact, and whether it holds now.
-type Checked = (Vec<ValueId>, bool);
+/// A fact that a change can affect.
+struct Checked {
+    fact: Vec<ValueId>,
+    holds: bool,
+}
 
 /// Follows the coming or going of some rows, which the stored table of the relation already shows.
 pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u32> + Clone) {
@@ -46,7 +49,7 @@ pub(crate) fn maintain(cx: Context, id: RelationId, rows: impl Iterator<Item = u
         let (id, mut derived) = (stratum.relations[0], cx.database.derived());
         let Some(table) = derived.get_mut(&id).map(Arc::make_mut) else { continue };
         let mut changed = Table::empty(table.arity());
-        for (fact, holds) in checked {
+        for Checked { fact, holds } in checked {
             match (table.find(&fact), holds) {
                 (Some(row), false) => table.set_alive(row, false),
                 (None, true) => _ = table.push(&fact),
@@ -98,14 +101,20 @@ fn recheck(cx: Context, stratum: &Stratum, changes: &Changes) -> Result<Option<V
     }
     let affected = View::of(affected.distinct(&mut Circuit::default())).table;
     let stored = cx.database.table(id);
-    let mut checked: Vec<_> =
-        affected.rows().map(|row| affected.row(row)).map(|fact| (stored.find(&fact).is_some(), fact)).collect();
-    for rule in rules().filter(|_| affected.len() > 0) {
+    let mut checked: Vec<_> = affected
+        .rows()
+        .map(|row| affected.row(row))
+        .map(|fact| Checked { holds: stored.find(&fact).is_some(), fact })
+        .collect();
+    if affected.len() == 0 {
+        return Ok(Some(Vec::new()));
+    }
+    for rule in rules() {
         let head = &rule.heads[0].terms;
         let matches = evaluator.matches_within(&rule.body, head, affected.clone(), &head_vars(rule))?;
         for row in (0..matches.len).filter_map(|row| affected.find(&matches.tuple(head, row))) {
-            checked[row as usize].0 = true;
+            checked[row as usize].holds = true;
         }
     }
-    Ok(Some(checked.into_iter().map(|(holds, fact)| (fact, holds)).collect()))
+    Ok(Some(checked))
 }

@@ -36,7 +36,7 @@ impl ScanJoin {
         let is_plain = pattern.terms.iter().all(|term| !matches!(term, Term::Const(_)))
             && pattern.vars().enumerate().all(|(at, var)| pattern.vars().take(at).all(|other| other != var));
         let mut shared = pattern.vars().filter(|var| bound.contains(var));
-        let var = shared.next().filter(|_| is_plain && shared.next().is_none())?;
+        let (Some(var), None, true) = (shared.next(), shared.next(), is_plain) else { return None };
         let column = pattern.terms.iter().position(|&term| term == Term::Var(var))?;
         let shows_rows = pattern.vars().any(|other| other != var && needed(other));
         let shows_both = shows_rows && bound.iter().any(|&other| other != var && needed(other));

@@ -105,7 +105,7 @@ pub(super) fn with_costs(
     penalties: &[Penalty],
 ) -> Result<(Scale, Problem)> {
     let numbers = || action_costs.listed.iter().copied().chain(penalties.iter().map(|penalty| penalty.weight));
-    let places = numbers().map(Number::scale).max().unwrap_or(0);
+    let places = numbers().map(Number::scale).fold(0, u32::max);
     let whole = |number: Number| number.scaled(places).unwrap_or(i128::MAX);
     let unlisted = whole(Number::ONE).saturating_mul((action_costs.inputs - action_costs.listed.len()) as i128);
     if numbers().fold(unlisted, |total, number| total.saturating_add(whole(number.abs()))) >= 1 << 120 {
@@ -119,9 +119,12 @@ pub(super) fn with_costs(
         levels[level].1 += if penalty.lit == Lit::TRUE { weight } else { weight.min(0) };
         constraints.charge(Soft { lit: penalty.lit.is(weight > 0), level: level as u32, cost: weight.abs() });
     }
-    let listed =
-        action_costs.listed.first().map(|_| 0).into_iter().chain(action_costs.listed.iter().map(|&cost| whole(cost)));
-    let costs = Costs { listed: Arc::new(listed.collect()), rest: whole(Number::ONE) };
+    let mut listed: Vec<i128> = action_costs.listed.iter().map(|&cost| whole(cost)).collect();
+    if !listed.is_empty() {
+        // Variable 0 is the constant.
+        listed.insert(0, 0);
+    }
+    let costs = Costs { listed: Arc::new(listed), rest: whole(Number::ONE) };
     let action_level = levels.partition_point(|level| level.0 > 0);
     let problem = Problem {
         circuit: Arc::new(circuit),

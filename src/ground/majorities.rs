@@ -49,7 +49,7 @@ impl<'a> Stored<'a> {
             return None;
         };
         let table = &**cx.database.table(atom.relation);
-        let columns = right.iter().filter(|_| !key).map(|&column| table.column(column)).collect();
+        let columns = if *key { Vec::new() } else { right.iter().map(|&column| table.column(column)).collect() };
         (!right.is_empty()).then_some(Self { table, atom, left, dependency: Dependency { right: columns, key: *key } })
     }
 
@@ -114,7 +114,9 @@ impl Majorities {
             budget.check()?;
             standings.elect(*number, &dependencies[*number].dependency, rows, &mut weakened);
         }
-        weakened.retain(|_| !is_new);
+        if is_new {
+            weakened.clear();
+        }
         for (number, rows) in groups.iter() {
             standings.verify(*number, &dependencies[*number].dependency, rows, &mut weakened);
         }
@@ -156,7 +158,10 @@ impl Standings {
         dependency.each_block(rows, |block| blocks.push(block.to_vec()));
         let ([block], true) = (&blocks[..], self.votes) else {
             let standing = if blocks.is_empty() { Standing::Alone } else { Standing::Disputed };
-            return rows.iter().for_each(|&row| self.set(row, number, standing, weakened));
+            for &row in rows {
+                self.set(row, number, standing, weakened);
+            }
+            return;
         };
         if block.len() < rows.len() {
             for &row in rows.iter() {
@@ -175,7 +180,7 @@ impl Standings {
         let losers = with(Standing::Lost);
         let mut rival = losers.len();
         dependency
-            .each_block(&losers, |block| rival = block.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len).max().unwrap_or(0));
+            .each_block(&losers, |block| rival = block.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len).fold(0, usize::max));
         if rival > 0
             && with(Standing::Won).into_iter().filter(|&row| self.has_vote(row)).count() <= rival * self.dependencies
         {

@@ -2,10 +2,11 @@
 
 use super::groups::{Dependency, Order, classes};
 use super::pairs::{Pairs, Placed};
+use crate::collections::bits::Bits;
 use crate::collections::bulk::pick;
 use crate::diagnostic::Result;
 use crate::eval::{Context, Doubt, Evaluator, Frame, View};
-use crate::logic::Lit;
+use crate::logic::{Circuit, Lit};
 use crate::program::{Atom, Body, Constraint, Literal, Shape, Tense, Term, Use, Var};
 use crate::solve::{Constraints, chain};
 use crate::store::ValueId;
@@ -129,9 +130,33 @@ fn matches(evaluator: &mut Evaluator, constraint: &Constraint) -> Result<Vec<Mat
         let mut frame = each_fact(evaluator, &constraint.body, atom, &vars)?;
         let lits = frame.take_lits(&mut evaluator.circuit);
         frame.conditions.push(lits);
+        let mut plain = plain;
+        if !plain
+            && matches!(constraint.shape, Shape::Order { .. })
+            && let Some(facts) = by_base_fact(&frame, &evaluator.circuit)
+        {
+            (frame, plain) = (facts, true);
+        }
         Ok(Matches { shape: constraint.shape.clone(), rows: Rows::Found(frame), right, plain })
     };
     parts.into_iter().map(part).collect()
+}
+
+/// A match for each base fact that one of the matches stands for. None unless each then has an input of its own.
+fn by_base_fact(frame: &Frame, circuit: &Circuit) -> Option<Frame> {
+    let (mut rows, mut lits) = (Vec::new(), Vec::new());
+    for (&lit, row) in frame.conditions[0].iter().zip(0..) {
+        match circuit.disjuncts(lit) {
+            Some(facts) => lits.extend(facts),
+            None => lits.push(lit),
+        }
+        rows.resize(lits.len(), row);
+    }
+    let open: Vec<Lit> = lits.iter().copied().filter(|lit| lit.var() != 0).collect();
+    let inputs = circuit.inputs() as usize;
+    let is_plain =
+        open.iter().all(|lit| lit.index() < inputs) && Bits::repeated(inputs, &open, Lit::index).count() == 0;
+    is_plain.then(|| Frame { conditions: vec![lits], ..frame.select(&rows) })
 }
 
 /// One match for each fact that fits the atom of a dependency or an order, with columns for `vars`.

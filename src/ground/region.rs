@@ -137,12 +137,15 @@ impl<'a> Region<'a> {
             && seeds.is_empty()
             && program.weak.is_empty()
             && program.constraint_bodies().flat_map(Body::atoms).all(positive);
-        let (mut reached, mut vars) = (HashSet::new(), Vec::new());
+        let (mut reached, mut vars) = (HashSet::<u32>::new(), Vec::new());
         let mut found: Vec<Lit> = roots.iter().copied().chain(seeds.iter().map(|&var| Lit::new(var, true))).collect();
         for wave in 0.. {
+            // Each wave takes in the facts that the last one met, and grounds their conflicts.
             let mut new = evaluator.circuit.cone_through(found, |gate| !reached.contains(&gate));
-            new.retain(|&var| reached.insert(var) && var < self.inputs);
-            growth.cost(&new)?;
+            new.retain(|var| !reached.contains(var));
+            reached.extend(&new);
+            new.retain(|&var| var < self.inputs);
+            growth.read_marks(&new)?;
             new.retain(|var| growth.mark(*var) != Mark::Fixed || seeds.contains(var));
             if new.is_empty() || (neighbours_only && wave == 2) {
                 break;
@@ -152,6 +155,7 @@ impl<'a> Region<'a> {
             found = growth.expand(&mut evaluator, &new)?;
         }
 
+        // Number the region from 1. A fact outside it is fixed, or has no say and counts as gone.
         vars.retain(|var| !growth.dropped.contains(var));
         vars.sort_unstable();
         let given = |var: u32| {
@@ -160,8 +164,8 @@ impl<'a> Region<'a> {
         };
         let cone = evaluator.circuit.cone(roots.iter().copied());
         let mut action_costs = ActionCosts::default();
-        action_costs
-            .extend(vars.len(), vars.iter().filter(|_| !growth.marks.is_empty()).map(|&var| growth.mark(var).cost()));
+        let marked = if growth.marks.is_empty() { &[] } else { &vars[..] };
+        action_costs.extend(vars.len(), marked.iter().map(|&var| growth.mark(var).cost()));
         let (_, wide) = with_costs(evaluator.circuit, growth.constraints.clone(), &action_costs, &growth.penalties)?;
         let ids: Vec<u32> = (0..wide.constraints.len() as u32).collect();
         let problem = Problem { costs: wide.costs.clone(), minimality, ..extract(&wide, &vars, &ids, given) };
@@ -180,7 +184,7 @@ impl Growth<'_, '_> {
     }
 
     /// Looks up the marks of ascending variables.
-    fn cost(&mut self, vars: &[u32]) -> Result<()> {
+    fn read_marks(&mut self, vars: &[u32]) -> Result<()> {
         for (id, first, rows) in
             if self.region.cx.program.markings.is_empty() { Vec::new() } else { self.region.rows(vars) }
         {
@@ -234,7 +238,9 @@ impl Growth<'_, '_> {
                         .iter()
                         .map(|&row| group.iter().map(|&column| table.column(column)[row as usize]).collect::<Vec<_>>())
                     {
-                        self.done.insert((number, key.clone())).then(|| keys.push(&key));
+                        if self.done.insert((number, key.clone())) {
+                            keys.push(&key);
+                        }
                     }
                     let terms: Vec<Term> = group.iter().copied().map(Term::Var).collect();
                     let frame = evaluator.matches_within(
@@ -283,7 +289,7 @@ impl Growth<'_, '_> {
                 continue;
             }
             let group = stored.fitting(stored.group(row).filter(|&row| !has_lost(row)));
-            self.cost(&group.iter().map(|row| first + row).collect::<Vec<_>>())?;
+            self.read_marks(&group.iter().map(|row| first + row).collect::<Vec<_>>())?;
             let mut blocks = Vec::new();
             stored.dependency.each_block(&group, |block| blocks.push(block.to_vec()));
             if let ([block], true) = (&blocks[..], alone) {
@@ -294,7 +300,10 @@ impl Growth<'_, '_> {
                 let weigh = |class: &[(u32, u32)], counts: &dyn Fn(u32) -> bool| {
                     let mut marks =
                         class.iter().filter(|member| counts(member.1)).map(|member| self.mark(first + member.1));
-                    marks.try_fold(Number::ZERO, |total, mark| total.plus(mark.cost()).filter(|_| mark != Mark::Fixed))
+                    marks.try_fold(
+                        Number::ZERO,
+                        |total, mark| if mark == Mark::Fixed { None } else { total.plus(mark.cost()) },
+                    )
                 };
                 let by_class = || block.chunk_by(|a, b| a.0 == b.0);
                 // As in the solver's rule for outweighed classes. A fixed fact leaves the block to the solver.
@@ -321,12 +330,17 @@ impl Growth<'_, '_> {
                 for (atom, _) in weak.body.atoms().into_iter().filter(|(atom, _)| atom.relation == id) {
                     let frame = evaluator.matches_within(&weak.body, &atom.terms, facts.clone(), &tuple_vars(weak))?;
                     for tuple in (0..frame.len).map(|row| frame.tuple(&weak.tuple, row)) {
-                        self.done.insert((number, tuple.clone())).then(|| touched.push(&tuple));
+                        if self.done.insert((number, tuple.clone())) {
+                            touched.push(&tuple);
+                        }
                     }
                 }
             }
+            if touched.len() == 0 {
+                continue;
+            }
             let (touched, mut tuples) = (Arc::new(touched), Frame::default());
-            for weak in family.iter().filter(|_| touched.len() > 0) {
+            for weak in &family {
                 tuples.append(
                     evaluator
                         .matches_within(&weak.body, &weak.tuple, touched.clone(), &tuple_vars(weak))?

@@ -120,13 +120,30 @@ impl Circuit {
     pub fn each_operand(&self, var: u32, mut visit: impl FnMut(Lit)) {
         match self.gate(var) {
             Gate::Input => {}
-            Gate::And(lits) => lits.iter().copied().for_each(visit),
+            Gate::And(lits) => {
+                for &lit in lits {
+                    visit(lit);
+                }
+            }
             Gate::AtLeast { terms, .. } => {
                 for term in terms.iter() {
                     visit(term.0);
                 }
             }
-            Gate::Member(cycle) => cycle.rules.conditions.iter().copied().for_each(visit),
+            Gate::Member(cycle) => {
+                for &lit in &cycle.rules.conditions {
+                    visit(lit);
+                }
+            }
+        }
+    }
+
+    /// The operands of a literal that is a disjunction.
+    #[inline]
+    pub fn disjuncts(&self, lit: Lit) -> Option<impl Iterator<Item = Lit> + Clone> {
+        match self.gate(lit.var()) {
+            Gate::And(lits) if !lit.is_positive() => Some(lits.iter().map(|&lit| !lit)),
+            Gate::And(_) | Gate::Input | Gate::AtLeast { .. } | Gate::Member(_) => None,
         }
     }
 
@@ -223,6 +240,7 @@ impl Circuit {
             [] => Lit::TRUE,
             [only] => only,
             _ => {
+                debug_assert!(lits.iter().all(|lit| lit.index() < self.len()), "a gate reads only earlier variables");
                 self.conjunctions.push(lits);
                 self.push(Node::And(self.conjunctions.len() as u32 - 1))
             }

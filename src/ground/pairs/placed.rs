@@ -138,7 +138,10 @@ impl Placed {
     /// The condition of each fact must be a constant, or an input of its own.
     pub(in crate::ground) fn ground(&self, cx: Context) -> Result<Constraints> {
         let constraints = Constraints::gather(self.groups.len(), self.groups.items().len(), |numbers, part| {
-            for number in numbers.take_while(|_| !cx.budget.is_stopped()) {
+            for number in numbers {
+                if cx.budget.is_stopped() {
+                    return;
+                }
                 self.ground_group(&self.groups[number], part);
             }
         });

@@ -126,7 +126,7 @@ impl<'a> Knapsack<'a> {
     }
 
     /// An action is in a minimal set if some others fall short by no more than its effect. Finding those is a
-    /// subset-sum problem, so this gives up where filling greedily does not find them.
+    /// subset-sum problem, so this gives up where filling greedily does not find them and the sums are large.
     fn minimal(&self) -> Option<Exact> {
         let helpful = self.helpful();
         let (mut exact, count, _) = self.greedy(&helpful)?;
@@ -150,13 +150,35 @@ impl<'a> Knapsack<'a> {
         for &var in &helpful {
             if taken[var] && self.effects[var] <= surplus {
                 searches += 1;
-                if searches > SEARCHES || fill(var).1 > self.effects[var] {
+                if searches > SEARCHES {
                     return None;
+                }
+                if fill(var).1 > self.effects[var] && !self.can_be_needed(var, &helpful)? {
+                    continue;
                 }
             }
             exact.values[var] = if total - self.effects[var] >= self.need { Truth::Open } else { Truth::False };
         }
         Some(exact)
+    }
+
+    /// Whether some other actions fall short by no more than the effect of this one. None if the need is too large.
+    fn can_be_needed(&self, var: usize, helpful: &[usize]) -> Option<bool> {
+        let need = usize::try_from(self.need).ok()?;
+        if need.div_ceil(64).saturating_mul(helpful.len()) > TABLE {
+            return None;
+        }
+        // A bit for each sum below the need that the others reach.
+        let mut sums = vec![0u64; need.div_ceil(64)];
+        sums[0] = 1;
+        for &other in helpful.iter().filter(|&&other| other != var && self.effects[other] < self.need) {
+            let (words, bits) = (self.effects[other] as usize / 64, self.effects[other] as u32 % 64);
+            for at in (words..sums.len()).rev() {
+                let carry = if at > words { sums[at - words - 1].unbounded_shr(64 - bits) } else { 0 };
+                sums[at] |= sums[at - words] << bits | carry;
+            }
+        }
+        Some((need - self.effects[var] as usize..need).any(|sum| sums[sum / 64] >> (sum % 64) & 1 == 1))
     }
 
     /// The facts in groups of which at most one stays, each with its ways.

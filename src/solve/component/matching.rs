@@ -87,6 +87,7 @@ impl Graph {
             potentials[root] =
                 outgoing[root].iter().map(|&at| self.edges[at].2 - potentials[self.edges[at].1]).fold(0, i128::max);
             // The shortest alternating path to a free right node, or to a left node that gives up its edge.
+            // Dijkstra's method on the slack of the edges, which the potentials keep from being negative.
             let (mut visited, mut left, mut steps) = (Vec::new(), (root, 0), 0usize);
             heap.clear();
             let (end, length) = loop {
@@ -118,6 +119,7 @@ impl Graph {
                 }
                 left = (self.edges[mates[node]].0, distance);
             };
+            // Flip the edges along the path, from its end back to the root.
             let mut freed = if self.is_left[end] {
                 self.edges.get(std::mem::replace(&mut mates[end], NONE)).map(|edge| edge.1)
             } else {
@@ -130,6 +132,7 @@ impl Graph {
                     .get(std::mem::replace(&mut mates[self.edges[through[right]].0], through[right]))
                     .map(|edge| edge.1);
             }
+            // Shift the potentials, so that the new matched edges are tight.
             for (node, distance) in visited {
                 potentials[node] += if self.is_left[node] { distance - length } else { length - distance };
                 through[node] = NONE;

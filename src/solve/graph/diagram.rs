@@ -70,7 +70,8 @@ impl<'a> Diagram<'a> {
         let mut diagram = Self { graph, order, starts, potential: vec![0; arcs.len() + 1], arcs };
         for layer in (0..graph.len()).rev() {
             for node in diagram.starts[layer] as usize..diagram.starts[layer + 1] as usize {
-                diagram.potential[node] = diagram.outcomes(layer, node).into_iter().max().flatten().unwrap_or(0);
+                diagram.potential[node] =
+                    diagram.outcomes(layer, node).into_iter().max().flatten().expect("a vertex can always be left out");
             }
         }
         Some(diagram)

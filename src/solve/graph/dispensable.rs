@@ -115,7 +115,7 @@ impl<A: Fn(usize, bool)> Inquiry<'_, '_, A> {
                     Some(optimum::attempt(graph, Some(vertex), self.effort)?)
                         .filter(|kept| graph.weight_of(kept) == weight)
                 };
-                for (always, kept) in always.iter_mut().zip(witness.unwrap_or_default()) {
+                for (always, kept) in always.iter_mut().zip(witness.into_iter().flatten()) {
                     *always &= kept;
                 }
             }

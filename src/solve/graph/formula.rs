@@ -53,7 +53,7 @@ impl<'a, 'b> Formula<'a, 'b> {
         let total = self.graph.weights.iter().sum();
         let mut search = Optimising { formula: self, known: Some(known), listener, total };
         let least = minimise(&mut search, &softs, Lit::TRUE, &mut 0)?;
-        listener.bounded(total - least.unwrap_or(0) as u64);
+        listener.bounded(total - least.expect("the empty set is independent") as u64);
         Ok(())
     }
 
@@ -103,7 +103,10 @@ impl<L: Listener> Oracle for Optimising<'_, '_, '_, L> {
     }
 
     fn solve(&mut self, assumptions: &[Lit], _conflicts: Option<u32>) -> Result<Outcome, Stopped> {
-        let known = self.known.take().filter(|_| assumptions == [Lit::TRUE]).unwrap_or_default();
+        let known = match self.known.take() {
+            Some(known) if assumptions == [Lit::TRUE] => known,
+            _ => &[],
+        };
         let known = known.iter().enumerate().map(|(vertex, &kept)| keeps(vertex).is(kept));
         self.formula.solve(&assumptions.iter().copied().chain(known).collect::<Vec<_>>())
     }

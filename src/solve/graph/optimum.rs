@@ -186,7 +186,9 @@ impl Listener for Contest<'_> {
         if weight > standing.weight {
             standing.weight = weight;
             standing.kept.copy_from_slice(kept);
-            standing.on_improvement.iter().for_each(Control::stop);
+            for control in standing.on_improvement.iter() {
+                control.stop();
+            }
         }
     }
 

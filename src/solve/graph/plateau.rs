@@ -31,7 +31,10 @@ pub(super) fn walk(graph: &Graph, kept: &mut [bool], membership: &mut [Membershi
             has_moved[moved] = true;
             membership[moved] = Membership::Some;
         }
-        for &left in leaving.iter().filter(|_| news > 0) {
+        if news == 0 {
+            continue;
+        }
+        for &left in leaving.iter() {
             let freed = graph.neighbours[left as usize].iter().chain(graph.wide_edges_of(left as usize).flatten());
             pending.extend(freed.filter(|&&other| membership[other as usize] == Membership::Unknown));
         }

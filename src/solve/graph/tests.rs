@@ -89,7 +89,9 @@ fn all_methods_agree_at_every_width_of_bit_matrix() {
         let mut rng = Rng::with_seed(seed);
         let mut edges: Lists<u32> =
             (0..vertices).flat_map(|v| [1, rng.u32(2..5)].map(|step| [v, (v + step) % vertices])).collect();
-        for v in (0..vertices - 5).filter(|_| vertices == 65 && rng.bool()) {
+        let starts = if vertices == 65 { 0..vertices - 5 } else { 0..0 };
+        let starts: Vec<_> = starts.filter(|_| rng.bool()).collect();
+        for v in starts {
             edges.push([v, v + 3, v + 5]);
         }
         agreed(&Hypergraph { weights: (0..vertices).map(|_| rng.u64(1..=1 + seed % 2)).collect(), edges }, seed);

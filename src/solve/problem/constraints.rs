@@ -240,6 +240,7 @@ impl Constraints {
                 }
             }
         }
+        debug_assert!(members.iter().all(|member| member.1.low <= member.1.high));
         // A piece ends where all members so far fit before all later ones.
         let (mut start, mut highest) = (0, 0);
         for (at, lowest) in lowest_after(members.iter().map(|member| member.1.low)).into_iter().enumerate() {
@@ -296,6 +297,7 @@ impl Constraints {
     }
 
     pub fn charge(&mut self, soft: Soft) {
+        debug_assert!(soft.cost > 0 || soft.lit.var() == 0);
         if soft.lit.var() != 0 {
             self.softs.push(soft);
         }

@@ -49,6 +49,7 @@ pub(in crate::solve) fn split(problem: &Problem, values: &mut [Truth], degrees: 
         used = Bits::among(&marks, |marked| marked);
     }
     let vars = used.list();
+    debug_assert!(vars.iter().all(|&var| var == 0 || values[var as usize] == Truth::Open));
     // Where few variables are in use among very many, the tables below have places for those alone.
     let numbered = (16 * vars.len() < circuit.len()).then(|| Numbered::new(used.clone()));
     let place = |var: u32| numbered.as_ref().map_or(var, |numbered| numbered.below(var as usize) as u32);
@@ -75,7 +76,8 @@ pub(in crate::solve) fn split(problem: &Problem, values: &mut [Truth], degrees: 
     for var in vars.into_iter().filter(|&var| circuit.is_input(var)) {
         let (at, root) = (place(var), sets.find(place(var)));
         if root == at {
-            (numbers[at as usize], count) = (count, count + 1);
+            numbers[at as usize] = count;
+            count += 1;
         }
         inputs.push((numbers[root as usize], var));
     }
@@ -102,9 +104,8 @@ pub(in crate::solve) fn split(problem: &Problem, values: &mut [Truth], degrees: 
 fn keep_unused(problem: &Problem, used: &Bits, values: &mut [Truth]) -> Vec<u32> {
     let is_loose = |var: usize| values[var] == Truth::Open && !used.has(var);
     let (circuit, costs) = (&problem.circuit, &problem.costs);
-    let may_be_free = (1..costs.listed.len() as u32)
-        .chain(circuit.gates())
-        .chain((costs.listed.len().max(1) as u32..circuit.inputs()).take_while(|_| costs.rest == 0));
+    let unlisted = if costs.rest == 0 { costs.listed.len().max(1) as u32..circuit.inputs() } else { 0..0 };
+    let may_be_free = (1..costs.listed.len() as u32).chain(circuit.gates()).chain(unlisted);
     let is_free = |&var: &u32| is_loose(var as usize) && circuit.is_input(var) && problem.cost(var) == 0;
     let free: Vec<u32> = may_be_free.filter(is_free).collect();
     let inputs = &mut values[..problem.vars()];

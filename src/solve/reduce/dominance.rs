@@ -114,7 +114,8 @@ pub(super) fn off_chain(counted: &Counted) -> Vec<Lit> {
     };
     let plain = (0..constraints.chains.len()).into_par_iter().filter(|&number| {
         let members = &constraints.chains[number];
-        !degrees.any_tangled(members) && members.iter().any(|&lit| degrees.is_private(lit))
+        let private = members.iter().filter(|&&lit| degrees.is_private(lit)).count();
+        !degrees.any_tangled(members) && 4 * private >= members.len()
     });
     plain.flat_map_iter(losers).collect()
 }

@@ -2,7 +2,7 @@
 
 use crate::budget::{Budget, Stopped};
 use crate::logic::{Gate, Lit};
-use crate::solve::{Constraints, Problem};
+use crate::solve::{Constraints, Kind, Problem};
 
 /// A nogood with negation becomes at most this many, and none becomes longer.
 const FEW: u32 = 16;
@@ -52,12 +52,7 @@ pub(super) fn expand_gates(problem: &Problem, budget: &Budget) -> Result<Option<
         let none = lits.iter().map(|&lit| extent(&extents, !lit)).reduce(Extent::or);
         extents.push([all.unwrap_or(leaf(Lit::new(var, true))), none.unwrap_or(leaf(Lit::new(var, false)))]);
     }
-    let facts_behind = |lit: Lit| match circuit.gate(lit.var()) {
-        Gate::And(lits) if !lit.is_positive() && lits.iter().all(|&lit| problem.is_keeping(!lit)) => {
-            Some(lits.iter().map(|&lit| !lit))
-        }
-        _ => None,
-    };
+
     let (mut flat, mut fuel) = (Constraints::default(), 8 * (nogoods.len() + circuit.gates().len()) + 100_000);
     let mut pending: Vec<(Vec<Lit>, usize)> = Vec::new();
     flat.nogoods.reserve(std::iter::once(nogoods));
@@ -71,7 +66,7 @@ pub(super) fn expand_gates(problem: &Problem, budget: &Budget) -> Result<Option<
         let fits =
             |size: &Extent| size.width <= FEW && (size.terms <= FEW || (size.monotone && size.terms as usize <= fuel));
         if let [a, b] = nogood
-            && let Some((a, b)) = facts_behind(*a).zip(facts_behind(*b))
+            && let Some((a, b)) = facts_behind(problem, *a).zip(facts_behind(problem, *b))
         {
             flat.exclude_repeating([a, b].into_iter());
         } else if let Some(size) = size.filter(fits) {
@@ -100,6 +95,31 @@ pub(super) fn expand_gates(problem: &Problem, budget: &Budget) -> Result<Option<
     let mut all = problem.constraints.with_nogoods(std::mem::take(&mut flat.nogoods));
     all.append(&flat);
     Ok(Some(all))
+}
+
+/// The facts of which a literal says that one is kept, if it says just that.
+fn facts_behind<'a>(problem: &'a Problem, lit: Lit) -> Option<impl Iterator<Item = Lit> + 'a> {
+    problem.circuit.disjuncts(lit).filter(|lits| lits.clone().all(|lit| problem.is_keeping(lit)))
+}
+
+/// Replaces each disjunction in a block by its facts, as when a dependency is on a view.
+pub(super) fn expand_classes(problem: &Problem) -> Option<Constraints> {
+    let old = &problem.constraints;
+    let is_disjunction = |lit: &Lit| facts_behind(problem, *lit).is_some();
+    if problem.circuit.gates().is_empty() || !old.classes.items().iter().any(is_disjunction) {
+        return None;
+    }
+    let facts = |&lit: &Lit| facts_behind(problem, lit).map_or_else(|| vec![lit], Iterator::collect);
+    Some(Constraints::gather(old.len(), old.size(), |ids, new| {
+        for id in ids {
+            match old.kind(id) {
+                Kind::Block(block) if old.members(block).iter().any(is_disjunction) => {
+                    new.exclude_repeating(old.block(block).map(|class| class.iter().flat_map(facts)));
+                }
+                _ => new.copy(old, id, false, |lit| lit),
+            }
+        }
+    }))
 }
 
 /// Drops from each nogood a disjunction that a sum beside it implies, as when a rule finds its groups in the table

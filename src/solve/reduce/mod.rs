@@ -29,7 +29,8 @@ enum Rule {
 }
 
 /// Applied once, to bring a problem into the forms that the other rules know.
-const FIRST: [Rule; 5] = [
+const FIRST: [Rule; 6] = [
+    Rule::Rewrite(|so_far| Ok(flatten::expand_classes(&so_far.left.problem))),
     Rule::Rewrite(|so_far| references::without_kept_targets(&so_far.left.problem, so_far.values, so_far.budget)),
     Rule::Rewrite(|so_far| Ok(flatten::without_implied(&so_far.left.problem))),
     Rule::Rewrite(|so_far| flatten::expand_gates(&so_far.left.problem, so_far.budget)),

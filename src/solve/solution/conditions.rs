@@ -6,7 +6,7 @@
 
 use super::Solution;
 use super::ask::Question;
-use super::summary::{ModelSet, Summaries, Summary, intersection};
+use super::summary::{ModelSet, Summaries, Summary};
 use crate::budget::Budget;
 use crate::collections::bulk::threshold;
 use crate::collections::lists::Lists;
@@ -16,6 +16,7 @@ use crate::logic::{Circuit, Gate, Lit, Truth};
 use crate::solve::Workspace;
 use rayon::prelude::*;
 use smallvec::SmallVec;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The literals that a search may visit, and how many more for each operand of the condition itself.
 const STEPS: usize = 20_000;
@@ -91,18 +92,25 @@ impl<'a> Splitter<'a> {
             Ok(None) => return Ok(Some(false)),
             Err(TooHard) => return Ok(None),
         };
-        let mut hard = Vec::new();
-        for group in goals.groups().iter() {
-            self.budget.check()?;
-            self.steps =
-                STEPS + STEPS_PER_OPERAND * group.iter().map(|&at| goals.parts[at as usize].len()).sum::<usize>();
-            self.chosen.clear();
-            match self.group_can_hold(&goals, group) {
+        let (groups, fails) = (goals.groups(), AtomicBool::new(false));
+        let hard_lits = |group: &[u32]| {
+            let parts: usize = group.iter().map(|&at| goals.parts[at as usize].len()).sum();
+            let mut splitter = Splitter { chosen: Vec::new(), steps: STEPS + STEPS_PER_OPERAND * parts, ..*self };
+            match splitter.group_can_hold(&goals, group) {
                 Ok(true) => {}
-                Ok(false) => return Ok(Some(false)),
-                Err(TooHard) => hard.push(group.iter().map(|&at| goals.lits[at as usize]).collect::<Vec<_>>()),
+                Ok(false) => fails.store(true, Ordering::Relaxed),
+                Err(TooHard) => return Some(group.iter().map(|&at| goals.lits[at as usize]).collect::<Vec<_>>()),
             }
+            None
+        };
+        let is_over = || fails.load(Ordering::Relaxed) || self.budget.is_stopped();
+        let numbers = (0..groups.len()).into_par_iter().with_min_len(64);
+        let hard: Vec<Vec<Lit>> =
+            numbers.filter_map(|number| if is_over() { None } else { hard_lits(&groups[number]) }).collect();
+        if fails.into_inner() {
+            return Ok(Some(false));
         }
+        self.budget.check()?;
         if (1..=MANY_GROUPS).contains(&hard.len()) {
             return Ok(None);
         }
@@ -123,7 +131,7 @@ impl<'a> Splitter<'a> {
         Ok(match (self.summaries.of(lit), self.circuit.gate(lit.var())) {
             (Summary::Constant(value), _) => Form::Constant(value),
             (Summary::Within(set), _) => match self.chosen.iter().find(|chosen| chosen.0 == set.part) {
-                Some(&(_, model)) => Form::Constant(set.has(model)),
+                Some(&(_, model)) => Form::Constant(self.summaries.has(set, model)),
                 None => Form::Within(set),
             },
             (Summary::Mixed, Gate::And(operands)) if lit.is_positive() => Form::All(operands),
@@ -216,21 +224,18 @@ impl<'a> Splitter<'a> {
         let mut read: Vec<u32> = group.iter().flat_map(|&at| &goals.parts[at as usize]).copied().collect();
         read.sort_unstable();
         let part = read.chunk_by(|a, b| a == b).max_by_key(|run| run.len()).expect("an open goal reads a part")[0];
-        let count = self.solution.models(part).ok_or(TooHard)?;
-        if self.chosen.len() > MAX_DEPTH {
+        if self.solution.models(part).is_none() || self.chosen.len() > MAX_DEPTH {
             return Err(TooHard);
         }
         // The goals on that part alone say which of its models are worth trying.
-        let (mut sets, mut others) =
-            (vec![ModelSet { part, listed: SmallVec::new(), is_complement: true }], Vec::new());
+        let (mut sets, mut others) = (SmallVec::<[ModelSet; 4]>::new(), Vec::new());
         for lit in group.iter().map(|&at| goals.lits[at as usize]) {
             match self.form(lit)? {
                 Form::Within(set) if set.part == part => sets.push(set),
                 _ => others.push(lit),
             }
         }
-        let allowed = intersection(&sets);
-        for model in (0..count).filter(|&model| allowed.has(model)) {
+        for model in self.summaries.common_models(part, &sets) {
             self.chosen.push((part, model));
             let holds = self.can_hold(others.clone())?;
             self.chosen.pop();

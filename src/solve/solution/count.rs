@@ -166,6 +166,9 @@ fn divider(problem: &Problem) -> u32 {
     let layers: Vec<&[(usize, u32)]> = order.chunk_by(|a, b| a.0 == b.0).collect();
     let middle = (layers.len() / 3..layers.len() - layers.len() / 3)
         .min_by_key(|&at| (layers[at].len(), at.abs_diff(layers.len() / 2)));
-    let candidates = middle.filter(|_| layers.len() > 4).map_or(&order[..], |at| layers[at]);
-    candidates.iter().map(|entry| entry.1).max_by_key(|&var| graph[var as usize].len()).unwrap_or(1)
+    let candidates = match middle {
+        Some(at) if layers.len() > 4 => layers[at],
+        _ => &order[..],
+    };
+    candidates.iter().map(|entry| entry.1).max_by_key(|&var| graph[var as usize].len()).expect("a part has inputs")
 }

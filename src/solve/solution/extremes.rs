@@ -138,22 +138,21 @@ impl Solution {
 
     /// What the terms fold to in each model, if they depend on just one listed part.
     fn values_by_model(&self, circuit: &Circuit, cluster: &Cluster, fold: Fold) -> Option<Vec<Option<i128>>> {
-        let gates = cluster.lits.iter().copied().filter(|lit| lit.var() >= circuit.inputs());
-        let summaries = Summaries::new(self, circuit, circuit.cone(gates).into_iter());
+        // A copy of their gates alone, so that the summaries take no room for the others.
+        let cone = circuit.cone(cluster.lits.iter().copied().filter(|lit| lit.var() >= circuit.inputs()));
+        let mut own = Circuit::new(circuit.inputs());
+        let imported = own.import(circuit, &cone, |_, var| (var < circuit.inputs()).then(|| Lit::new(var, true)));
+        let summaries = Summaries::new(self, &own, own.gates());
         let with = |folded: Option<i128>, value: i128| Some(folded.map_or(value, |folded| fold.apply(folded, value)));
         let (mut part, mut always, mut values) = (None, None, vec![None]);
         for (&lit, &value) in cluster.lits.iter().zip(&cluster.values) {
-            match summaries.of(lit) {
+            match summaries.of(imported.get(lit)) {
                 Summary::Constant(false) => {}
                 Summary::Constant(true) => always = with(always, value),
                 Summary::Within(set) if part.is_none_or(|part| part == set.part) => {
                     part = Some(set.part);
                     values.resize(self.models(set.part)? as usize, None);
-                    let mut models = set.listed.clone();
-                    if set.is_complement {
-                        models = (0..values.len() as u32).filter(|&model| set.has(model)).collect();
-                    }
-                    for model in models {
+                    for model in summaries.common_models(set.part, &[set]) {
                         values[model as usize] = with(values[model as usize], value);
                     }
                 }

@@ -42,7 +42,7 @@ impl Member {
 
 /// The one sample that is sure to show this model of a listed part.
 #[inline]
-fn own_lane(part: u32, model: u32) -> u64 {
+pub(super) fn own_lane(part: u32, model: u32) -> u64 {
     1u64.rotate_left(part.wrapping_add(model))
 }
 

@@ -162,7 +162,9 @@ impl<'a> Flow<'a> {
         for source in (0..self.spare.len()).step_by(2) {
             path.clear();
             path.push(source);
-            while let Some(&node) = path.last().filter(|_| self.spare[source] > 0) {
+            while self.spare[source] > 0
+                && let Some(&node) = path.last()
+            {
                 if node & 1 == 1 && self.spare[node] > 0 {
                     self.send(&path, &cursors);
                     path.truncate(1);

@@ -201,11 +201,13 @@ impl Kernel<'_> {
         let (mut work, mut grew) = (0, true);
         while std::mem::take(&mut grew) {
             let mut next = 0;
-            while let Some(&child) = confining.around.get(next).filter(|_| work < CONFINING_WORK) {
+            while work < CONFINING_WORK
+                && let Some(&child) = confining.around.get(next)
+            {
                 next += 1;
                 work += 1;
                 let spare = self.weight(child).checked_sub(confining.pressure[child as usize]);
-                let Some(spare) = spare.filter(|_| self.is_plain(child)) else { continue };
+                let (Some(spare), true) = (spare, self.is_plain(child)) else { continue };
                 let mut beyond =
                     self.neighbours(child).inspect(|_| work += 1).filter(|&other| confining.is_free(other));
                 match (beyond.next(), beyond.next()) {

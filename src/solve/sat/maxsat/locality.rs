@@ -27,10 +27,15 @@ impl Locality {
         self.reached_in[start] = self.walks;
         let (mut queue, mut next, mut steps) = (vec![start], 0, count * STEPS_PER_ITEM);
         let mut found: Vec<T> = item(start).into_iter().collect();
-        while let Some(&var) = queue.get(next).filter(|_| found.len() < count) {
+        while found.len() < count
+            && let Some(&var) = queue.get(next)
+        {
             next += 1;
             // A variable in very many clauses, such as a guard, says nothing about what is near.
-            let clauses = Some(&self.clauses_of[var]).filter(|clauses| clauses.len() < steps).unwrap_or_default();
+            let clauses = &self.clauses_of[var];
+            if clauses.len() >= steps {
+                continue;
+            }
             for lit in clauses.iter().flat_map(|&clause| &sat.clauses()[clause as usize]).take(steps) {
                 steps -= 1;
                 if std::mem::replace(&mut self.reached_in[lit.index()], self.walks) != self.walks {

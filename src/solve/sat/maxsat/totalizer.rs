@@ -28,7 +28,9 @@ impl Totalizer {
         if count == 0 || count > self.inputs {
             return Lit::constant(count == 0);
         }
-        while let Some([left, right]) = self.halves.as_deref_mut().filter(|_| self.outputs.len() < count) {
+        while self.outputs.len() < count
+            && let Some([left, right]) = self.halves.as_deref_mut()
+        {
             let (sum, output) = (self.outputs.len() + 1, sat.fresh());
             for part in sum.saturating_sub(right.inputs)..=sum.min(left.inputs) {
                 let clause = [!left.at_least(part, sat), !right.at_least(sum - part, sat), output];
