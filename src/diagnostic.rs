@@ -10,12 +10,20 @@ use std::sync::Arc;
 #[derive(Debug)]
 pub(crate) struct File {
     pub name: String,
+    /// Whether its statements are SQL.
+    pub is_sql: bool,
+    /// For a paraphrase of a statement, how many lines stand before the original.
+    lines_before: usize,
     source: ariadne::Source<String>,
 }
 
 impl File {
     pub fn new(name: impl Into<String>, text: String) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), source: text.into() })
+        Arc::new(Self { name: name.into(), is_sql: false, lines_before: 0, source: text.into() })
+    }
+
+    pub fn sql(name: impl Into<String>, text: String) -> Arc<Self> {
+        Arc::new(Self { name: name.into(), is_sql: true, lines_before: 0, source: text.into() })
     }
 
     pub fn text(&self) -> &str {
@@ -40,6 +48,12 @@ impl Span {
         self.start as usize..self.end as usize
     }
 
+    /// A text in place of this one, with the same file name and line.
+    pub fn paraphrase(&self, text: String) -> Self {
+        let (name, lines_before, length) = (self.file.name.clone(), self.place().line as usize - 1, text.len());
+        Self::new(&Arc::new(File { name, is_sql: self.file.is_sql, lines_before, source: text.into() }), 0, length)
+    }
+
     /// The place of something that the user did not write, so that what it does deserves no warning.
     pub fn quiet(&self) -> Self {
         Self { end: self.start, ..self.clone() }
@@ -55,7 +69,7 @@ impl Span {
 
     pub fn place(&self) -> Place {
         let line = self.file.source.get_byte_line(self.start as usize).map_or(0, |(_, line, _)| line);
-        Place { file: self.file.name.clone(), line: line as u64 + 1 }
+        Place { file: self.file.name.clone(), line: (self.file.lines_before + line) as u64 + 1 }
     }
 }
 
@@ -101,6 +115,8 @@ pub enum ErrorKind {
     Syntax,
     /// A program has an unknown name, a type error, an unbound variable or the like.
     Program,
+    /// A statement uses a feature of SQL that cqalog lacks.
+    Unsupported,
     /// A file or database cannot be read or written.
     Data,
     /// A result cannot be computed or expressed, as with an overflow or a cost that is not positive.
@@ -156,6 +172,20 @@ impl Diagnostic {
         self
     }
 
+    pub(crate) fn is_of_kind(&self, kind: ErrorKind) -> bool {
+        self.kind == Some(kind)
+    }
+
+    /// The same report as a warning of its consequence.
+    pub(crate) fn into_warning(self, consequence: &str) -> Self {
+        Self { severity: Severity::Warning, message: format!("{consequence}: {}", self.message), ..self }
+    }
+
+    pub(crate) fn overflow(span: &Span) -> Self {
+        let error = Self::error("overflow: the exact result has more than 28 digits").at(span, "computed here");
+        error.help("use smaller units, or round first")
+    }
+
     pub(crate) fn too_many_facts(limit: usize) -> Self {
         Self::error(format!("this needs more than {limit} facts, which is the limit"))
             .help("check for a rule or range that never ends, or raise the limit")
@@ -203,7 +233,12 @@ impl Diagnostic {
             let help = self.help.as_ref().map_or(String::new(), |help| format!("  help: {}\n", visible(help)));
             return format!("{word}: {message}\n{help}");
         };
-        let id = |span: &Span| (visible(&span.file.name), span.range());
+        // A paraphrase is quoted under the line number of its original, and apart from the file that has that.
+        let is_apart = |span: &Span| span.file.name == first.file.name && span.file.text() != first.file.text();
+        let name = |span: &Span| visible(&span.file.name) + if is_apart(span) { " " } else { "" };
+        let id = |span: &Span| {
+            (name(span), span.range().start + span.file.lines_before..span.range().end + span.file.lines_before)
+        };
         let kind = ReportKind::Custom(word, tint);
         let mut report = Report::build(kind, id(first))
             .with_config(Config::default().with_color(color).with_index_type(IndexType::Byte))
@@ -214,7 +249,10 @@ impl Diagnostic {
                     .map(|(span, text)| Label::new(id(span)).with_message(visible(text)).with_color(tint)),
             );
         report.with_helps(self.help.as_deref().map(visible));
-        let files = self.labels.iter().map(|(span, _)| (visible(&span.file.name), quotable(span.file.text())));
+        let files = self
+            .labels
+            .iter()
+            .map(|(span, _)| (name(span), "\n".repeat(span.file.lines_before) + &quotable(span.file.text())));
         let mut out = Vec::new();
         // Writing to memory cannot fail.
         let _ = report.finish().write(ariadne::sources(files), &mut out);

@@ -36,6 +36,7 @@ mod program;
 mod results;
 mod solve;
 mod source;
+mod sql;
 mod store;
 mod syntax;
 
@@ -49,6 +50,7 @@ pub use budget::Control;
 pub use diagnostic::{Diagnostic, Error, ErrorKind, Place, Severity};
 pub use engine::{Checkpoint, Command, Engine};
 pub use options::{Options, Semantics, Solver, Target};
+pub use program::Language;
 pub use results::*;
 pub use store::{NotANumber, Number, Value};
 pub use syntax::lexer;

@@ -1,6 +1,7 @@
 //! What an engine returns.
 
 use crate::diagnostic::Place;
+use crate::program::Language;
 use crate::store::{Dictionary, Number, Value, ValueId};
 use std::fmt;
 use std::sync::Arc;
@@ -129,7 +130,9 @@ pub enum Verdict {
 pub struct Answers {
     /// The query as written, without `?-` and the period.
     pub query: String,
-    /// The names of the columns; none for a yes/no question.
+    /// How it was written.
+    pub language: Language,
+    /// The names of the columns; none for a yes/no question. A range has two.
     pub columns: Vec<String>,
     /// Which answers were asked for.
     pub wanted: Wanted,
@@ -137,6 +140,7 @@ pub struct Answers {
     pub status: Status,
     /// False if the work was stopped before all candidate rows were found, so that a missing row proves nothing.
     pub complete: bool,
+    pub(crate) fields: Vec<Field>,
     /// For each column, whether it is known to hold dates.
     pub(crate) dates: Vec<bool>,
     pub(crate) cells: Vec<Vec<ValueId>>,
@@ -144,13 +148,30 @@ pub struct Answers {
     pub(crate) dictionary: Arc<Dictionary>,
 }
 
+/// One item of what a query shows: a column, or the two columns of a range in SQL.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Field {
+    /// Its name in the query.
+    pub name: String,
+    /// Its first column, counted from 0.
+    pub column: usize,
+    /// Whether that column has the low end of a range, and the next the high end.
+    pub is_range: bool,
+}
+
 impl Answers {
+    /// The columns as the query names them.
+    pub fn fields(&self) -> &[Field] {
+        &self.fields
+    }
+
     /// Whether a column is known to hold dates or timestamps, which are ISO texts.
     pub fn holds_dates(&self, column: usize) -> bool {
         self.dates.get(column) == Some(&true)
     }
 
-    /// The rows, sorted with null last.
+    /// The rows, sorted by any `ORDER BY`, and then by their cells with null last.
     pub fn rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> + Clone {
         (0..self.verdicts.len()).map(|index| Row { answers: self, index })
     }
@@ -168,6 +189,12 @@ impl<'a> Row<'a> {
     #[inline]
     pub fn verdict(self) -> Verdict {
         self.answers.verdicts[self.index]
+    }
+
+    /// The cell in a column.
+    #[inline]
+    pub fn value(self, column: usize) -> Value<'a> {
+        self.answers.dictionary.value(self.answers.cells[column][self.index])
     }
 
     /// Its cells.
@@ -396,4 +423,22 @@ pub struct Stats {
     pub phases: Vec<(&'static str, Duration)>,
     /// How many facts or other choices each method of the solver has settled.
     pub settled: Vec<(&'static str, u64)>,
+    /// The statements that have been worked on, slowest first.
+    pub statements: Vec<StatementStats>,
+    /// The one that was worked on last, unless something else has been done since.
+    pub last_statement: Option<StatementStats>,
+}
+
+/// What one statement has cost.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct StatementStats {
+    /// The constraint, rule or query.
+    pub statement: Statement,
+    /// The time spent on it.
+    pub time: Duration,
+    /// The most matches, facts or ground literals that it gave at once.
+    pub size: usize,
+    /// How many choices the largest component has that needed search, if that is mostly due to it; otherwise 0.
+    pub largest_component: usize,
 }

@@ -128,8 +128,15 @@ fn repairs_are_counted_and_listed() {
 fn a_change_shows_row_column_old_and_new() {
     let folder = Folder::program("#relation q(id, size). q(a, 1). :- q(_, 1). #changeable q(size: _ -> 3).");
     let found = folder.run("repairs p.cqa -s attribute -f json").exits(0).json();
-    assert_eq!(found["repairs"][0]["change"], json!([{"relation": "q", "values": ["a", 1], "column": 2, "to": 3}]));
-    folder.run("repairs p.cqa -s a").prints(&["row", "column", "old", "new", "(a, 1)  size      1    3  p.cqa:1"]);
+    let change = &found["repairs"][0]["change"][0];
+    let keys = ["relation", "values", "line", "column", "from", "to"];
+    assert_eq!(json!(keys.map(|key| &change[key])), json!(["q", ["a", 1], 1, 2, 1, 3]));
+    folder
+        .run("repairs p.cqa -s a --write out")
+        .prints(&["row", "column", "old", "new", "(a, 1)  size      1    3  "])
+        .complains("cost 1");
+    assert!(folder.read("out/changes.csv").contains("\nq,p.cqa,1,size,1,3,"));
+    folder.run("report p.cqa -s a -o -").prints(&["Corrections", "<mark>3</mark>"]);
 }
 
 #[test]
@@ -294,4 +301,11 @@ fn every_command_has_examples_and_completions() {
         folder.run(&format!("{command} --help")).exits(0).prints(&["Example", &format!("cqalog {command}")]);
         folder.run("completions bash").exits(0).prints(&[command, "--time-limit"]);
     }
+}
+
+#[test]
+fn stats_and_stops_name_the_statement() {
+    tie("?- p(K, _, _).").run("run p.cqa --stats").exits(0).complains("p.cqa:7  #fd p(key -> value).  ground size");
+    let stopped = Folder::program(&endless_search()).run("repairs p.cqa --time-limit 2").exits(4);
+    stopped.complains("the work was at p.cqa:3: :- e(X, Y)");
 }

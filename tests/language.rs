@@ -195,3 +195,14 @@ fn a_long_fact_has_a_short_label() {
     let program = format!("p(1, \"{}\"). p(1, b). #key p(1).", "é".repeat(17_000));
     assert!(Folder::program(&program).run("export p.cqa --to dot").exits(0).out.len() < 1000);
 }
+
+#[test]
+fn a_range_takes_averages_ratios_and_several_aggregates() {
+    let program = "e(1, a, 10). e(1, a, 40). e(2, a, 20). e(3, a, 30). e(3, b, 5). #key e(1).
+        #range r(D) = #avg { P, I : e(I, D, P) }, #count { I : e(I, D, _) }.
+        #range s = #sum { P, I : e(I, a, P) } / #sum { P, I : e(I, _, P) }.";
+    let results = &Folder::program(program).run("run p.cqa -f json").exits(0).json()["results"];
+    assert_eq!(results[0]["certain"], json!([["a", 15, 30, 2, 3]]));
+    assert_eq!(results[0]["possible"], json!([["a", 15, 30, 2, 3], ["b", 5, 5, 1, 1]]));
+    assert_eq!(results[1]["certain"], json!([[0.857142857143, 1]]));
+}

@@ -2,12 +2,15 @@
 
 mod blame;
 mod candidate;
+mod candidates;
 mod cells;
 mod check;
 mod clock;
+mod listing;
 mod overview;
 mod places;
 mod query;
+mod ranges;
 mod region;
 mod repairs;
 mod solved;

@@ -1,77 +1,84 @@
 //! Answers a query: each candidate row has a condition, and the solver says in which repairs that holds.
 
+pub(super) use super::candidates::{Candidates, candidates};
+
+use super::listing::{Listing, columns_of};
+use super::ranges::{Ranges, Repairs};
 use super::{Knowledge, Session};
 use crate::collections::bits::Bits;
 use crate::collections::bulk;
-use crate::collections::lists::Lists;
-use crate::diagnostic::Result;
-use crate::eval::{Evaluator, Frame};
+use crate::diagnostic::{Diagnostic, Result};
 use crate::ground::Reading;
 use crate::logic::{Circuit, Lit};
-use crate::program::{Aggregate, Function, Literal, Query, Term, Use};
-use crate::results::{Answers, Status, Verdict, Wanted};
-use crate::solve::{Fold, Outcomes, Solution};
-use crate::store::{ValueId, ranks, sorted_rows};
-use rayon::prelude::*;
+use crate::program::{Body, Content, Cut, Language, Output, Query, Term, Use};
+use crate::results::{Answers, Field, Status, Verdict, Wanted};
+use crate::solve::Solution;
+use crate::solve::ask::Outcomes;
+use crate::store::ValueId;
 
-/// The rows that may be answers.
-pub(super) struct Candidates {
-    rows: Frame,
-    /// The condition of each row; for a range, that of each tuple.
-    pub lits: Vec<Lit>,
-    /// For a range, the first term of each tuple, by row.
-    terms: Lists<ValueId>,
-}
-
-fn aggregate(query: &Query) -> Option<&Aggregate> {
-    if let (true, [Literal::Aggregate(aggregate)]) = (query.range, &query.body.literals[..]) {
-        Some(aggregate)
-    } else {
-        None
+/// What is shown of a row. None if it is left out.
+fn verdict(wanted: Wanted, Outcomes { can_fail, can_hold }: Outcomes) -> Option<Verdict> {
+    match (wanted, can_fail, can_hold) {
+        (Wanted::Possible, _, Some(true)) | (Wanted::Both, Some(true), Some(true)) => Some(Verdict::Possible),
+        (Wanted::Certain, Some(true), _) | (_, _, Some(false)) => None,
+        (_, Some(false), _) => Some(Verdict::Certain),
+        (_, _, Some(true)) => Some(Verdict::AtLeastPossible),
+        _ => Some(Verdict::Undecided),
     }
-}
-
-pub(super) fn candidates(evaluator: &mut Evaluator, query: &Query) -> Result<Candidates> {
-    let columns: Vec<Term> = query.columns.iter().copied().map(Term::Var).collect();
-    let Some(aggregate) = aggregate(query) else {
-        let mut rows =
-            evaluator.matches(&query.body, &query.columns)?.arranged(&columns).distinct(&mut evaluator.circuit);
-        return Ok(Candidates { lits: rows.take_lits(&mut evaluator.circuit), rows, terms: Lists::default() });
-    };
-    let mut groups = evaluator.groups(&query.body, aggregate, &query.columns)?;
-    if query.columns.is_empty() && groups.tuples.is_empty() {
-        groups.keys = Frame::unit();
-        groups.tuples.push([]);
-    }
-    let lits = groups.tuples.items().iter().map(|tuple| tuple.1).collect();
-    Ok(Candidates { rows: groups.keys.arranged(&columns), lits, terms: groups.tuples.map(|tuple| tuple.0) })
 }
 
 impl Session<'_> {
     pub fn answers(&self, query: &Query, known: &mut Knowledge) -> Result<Answers> {
-        let mut columns: Vec<String> = query.columns.iter().map(|&var| query.body.names[var].clone()).collect();
-        columns.extend(["low", "high"].into_iter().filter(|_| query.range).map(str::to_owned));
-        let mut answers = Answers {
-            query: query.text.clone(),
-            cells: vec![Vec::new(); columns.len()],
-            dates: query.dates.iter().map(Option::is_some).collect(),
-            columns,
-            wanted: query.wanted,
-            status: Status::Stopped,
-            complete: false,
-            verdicts: Vec::new(),
-            dictionary: self.dictionary.clone(),
-        };
+        let mut answers = self.no_answers(query);
         match self.fill(query, known, &mut answers) {
             Err(error) if !error.is_stopped() => Err(error),
             _ => Ok(answers),
         }
     }
 
+    /// The answers of a query that was stopped before it had any row.
+    pub fn no_answers(&self, query: &Query) -> Answers {
+        let mut answers = Answers {
+            query: query.text.clone(),
+            language: query.language,
+            columns: Vec::new(),
+            fields: Vec::new(),
+            wanted: query.wanted,
+            status: Status::Stopped,
+            complete: false,
+            dates: Vec::new(),
+            cells: Vec::new(),
+            verdicts: Vec::new(),
+            dictionary: self.dictionary.clone(),
+        };
+        for output in &query.outputs {
+            let Some(name) = &output.name else { continue };
+            let column = answers.columns.len();
+            match (&output.content, query.language) {
+                (Content::Exact(_), _) => answers.columns.push(name.clone()),
+                (Content::Range(_), Language::Sql) => {
+                    answers.columns.extend([format!("{name}_low"), format!("{name}_high")])
+                }
+                (Content::Range(_), Language::Rules | Language::Range) => {
+                    answers.columns.extend([format!("low{name}"), format!("high{name}")])
+                }
+            }
+            if query.language == Language::Sql {
+                answers.fields.push(Field { name: name.clone(), column, is_range: output.formula().is_some() });
+            } else {
+                let own = answers.columns.iter().cloned().enumerate().skip(column);
+                answers.fields.extend(own.map(|(column, name)| Field { name, column, is_range: false }));
+            }
+            answers.dates.resize(answers.columns.len(), output.dates.is_some());
+        }
+        answers.cells = vec![Vec::new(); answers.columns.len()];
+        answers
+    }
+
     fn fill(&self, query: &Query, known: &mut Knowledge, answers: &mut Answers) -> Result<()> {
         self.cx.budget.check()?;
         if let Some((found, circuit, mut solution)) = self.solve_region(query, known) {
-            return self.judge(query, found, &circuit, &mut solution, answers);
+            return self.judge(query, found, circuit, &mut solution, answers);
         }
         let program = self.cx.program;
         let solved = match self.solved(known, Reading::of(program, [(&query.body, &query.columns[..])]), None)? {
@@ -82,9 +89,12 @@ impl Session<'_> {
             }
         };
         // Recursion and aggregates grow with what is open, so it pays to settle their facts first.
-        let aggregates = |body: &crate::program::Body| body.atoms().iter().any(|(_, usage)| *usage == Use::Aggregated);
+        let aggregates = |body: &Body| body.atoms().iter().any(|(_, usage)| *usage == Use::Aggregated);
         let strata = || program.strata_under(&query.body);
-        if (aggregates(&query.body) && !query.range)
+        if aggregates(&query.body.with(query.conditions().to_vec()))
+            || (0..query.groupings.len())
+                .flat_map(|grouping| &query.tuples(grouping).elements)
+                .any(|element| aggregates(&query.body.with(element.condition.clone())))
             || strata().any(|s| s.recursive || s.rules.iter().any(|&r| aggregates(&program.rules[r].body)))
         {
             let mut wanted = vec![false; solved.solution.len()];
@@ -98,98 +108,116 @@ impl Session<'_> {
             self.clock.time("solving", || solved.solution.settle(|var| wanted[var as usize], self.workspace))?;
         }
         let (found, circuit) = solved.evaluate(*self, |evaluator| candidates(evaluator, query))?;
-        self.judge(query, found, &circuit, &mut solved.solution, answers)
+        self.judge(query, found, circuit, &mut solved.solution, answers)
     }
 
     fn judge(
         &self,
         query: &Query,
-        mut found: Candidates,
-        circuit: &Circuit,
+        found: Candidates,
+        mut circuit: Circuit,
         solution: &mut Solution,
         answers: &mut Answers,
     ) -> Result<()> {
-        let wanted = [query.wanted != Wanted::Possible, query.wanted != Wanted::Certain];
-        let outcomes = self.clock.time("solving", || match aggregate(query) {
-            Some(aggregate) => self.ranges(query, aggregate, &mut found, circuit, solution),
-            None => solution.outcomes(circuit, &found.lits, wanted, self.workspace),
-        })?;
-        let verdict = |[fails, holds]: Outcomes| match (query.wanted, fails, holds) {
-            (Wanted::Possible, _, Some(true)) | (Wanted::Both, Some(true), Some(true)) => Some(Verdict::Possible),
-            (Wanted::Certain, Some(true), _) | (_, _, Some(false)) => None,
-            (_, Some(false), _) => Some(Verdict::Certain),
-            (_, _, Some(true)) => Some(Verdict::AtLeastPossible),
-            _ => Some(Verdict::Undecided),
-        };
+        let mut listing = self.clock.time("solving", || self.listing(query, found, &mut circuit, solution))?;
         self.clock.time("sorting", || {
-            let rows = Bits::among(&outcomes, |outcomes| verdict(outcomes).is_some()).list();
-            found.rows.retain(&rows);
-            let order = sorted_rows(&found.rows.columns, rows.len(), self.dictionary);
-            let rows = order.as_ref().map(|order| bulk::pick(&rows, order)).unwrap_or(rows);
-            answers.verdicts =
-                bulk::tabulate(rows.len(), |at| verdict(outcomes[rows[at] as usize]).unwrap_or(Verdict::Undecided));
-            answers.cells = order.map(|order| found.rows.select(&order)).unwrap_or(found.rows).columns;
+            listing.retain(|outcomes| verdict(query.wanted, outcomes).is_some());
+            listing.sort();
+            let outcomes = &listing.outcomes;
+            answers.verdicts = bulk::tabulate(outcomes.len(), |row| {
+                verdict(query.wanted, outcomes[row]).expect("the others are gone")
+            });
         });
-        for (cells, style) in answers.cells.iter_mut().zip(&query.dates) {
-            style.unwrap_or_default().spell_all(cells, self.dictionary);
-        }
         answers.complete = true;
         if answers.verdicts.iter().all(|verdict| matches!(verdict, Verdict::Certain | Verdict::Possible)) {
             answers.status = Status::Solved;
         }
+        if query.cut != Cut::NONE {
+            let kept = query.cut.of(answers.verdicts.len());
+            if [kept.start, kept.end].into_iter().any(|at| listing.is_unsure_cut(&answers.verdicts, at)) {
+                let note = Diagnostic::note("which rows `LIMIT` keeps may depend on the repair");
+                self.cx.warnings.add([note.at(&query.body.span, "this cuts the list of the rows of all repairs")]);
+            }
+            answers.verdicts = answers.verdicts[kept.clone()].to_vec();
+            listing.select(&kept.map(|row| row as u32).collect::<Vec<_>>());
+        }
+        for (output, columns) in query.outputs.iter().zip(columns_of(query)) {
+            for cells in &mut listing.cells[columns] {
+                output.dates.unwrap_or_default().spell_all(cells, self.dictionary);
+            }
+        }
+        answers.cells = listing.cells;
+        answers.cells.truncate(answers.columns.len());
         Ok(())
     }
 
-    /// Adds the lowest and highest value to each row, and says whether its group is ever empty, and ever not.
-    fn ranges(
-        &self,
-        query: &Query,
-        aggregate: &Aggregate,
-        found: &mut Candidates,
-        circuit: &Circuit,
+    /// Says in which repairs each row holds, and finds its ranges.
+    fn listing<'q>(
+        &'q self,
+        query: &'q Query,
+        found: Candidates,
+        circuit: &mut Circuit,
         solution: &mut Solution,
-    ) -> Result<Vec<Outcomes>> {
-        let (cx, span, terms) = (self.cx, &aggregate.span, found.terms.items());
-        let sums = matches!(aggregate.function, Function::Count | Function::Sum);
-        let sign = if aggregate.function == Function::Max { -1 } else { 1 };
-        let (values, scale) = if sums {
-            cx.scaled(terms.iter().copied(), span)?
-        } else {
-            (ranks(terms, cx.dictionary).into_iter().map(|rank| sign * i128::from(rank)).collect(), 0)
-        };
-        if let Err(error) = solution.settle_under(circuit, found.lits.iter().copied(), self.workspace)
-            && !error.is_stopped()
+    ) -> Result<Listing<'q>> {
+        let Candidates { mut rows, mut lits, tuples, are_groups } = found;
+        let mut row_lits =
+            if tuples.is_empty() { std::mem::take(&mut lits) } else { lits.split_off(lits.len() - rows.len) };
+        // Rows that may be merged must each be judged in full.
+        let wanted = if query.hides_columns() { Wanted::Both } else { query.wanted };
+        let asked = |wanted| [wanted != Wanted::Possible, wanted != Wanted::Certain];
+        let settle = |solution: &mut Solution, circuit: &Circuit, lits: &mut dyn Iterator<Item = Lit>| match solution
+            .settle_under(circuit, lits, self.workspace)
         {
-            return Err(error);
-        }
-        let row = |row: usize| {
-            let tuples = found.terms.range(row);
-            let weighed: smallvec::SmallVec<[(Lit, i128); 8]> =
-                tuples.clone().map(|at| (found.lits[at], values[at])).collect();
-            let extremes =
-                match solution.extremes(circuit, &weighed, if sums { Fold::Sum } else { Fold::Min }, self.workspace) {
-                    Err(error) if error.is_stopped() => return Ok(([None; 2], [ValueId::NULL; 2])),
-                    extremes => extremes?,
-                };
-            let (mut may_be_empty, mut range) = (extremes.may_be_empty, extremes.range);
-            if sums && query.columns.is_empty() && std::mem::take(&mut may_be_empty) {
-                range = Some(range.map_or((0, 0), |(low, high)| (low.min(0), high.max(0))));
-            }
-            let Some((low, high)) = range else { return Ok(([Some(true), Some(false)], [ValueId::NULL; 2])) };
-            let value = |whole| {
-                let term = || tuples.clone().find(|&at| values[at] == whole).map_or(ValueId::NULL, |at| terms[at]);
-                if sums { cx.unscaled(whole, scale, span) } else { Ok(term()) }
-            };
-            Ok((
-                [Some(may_be_empty), Some(true)],
-                if sign < 0 { [value(high)?, value(low)?] } else { [value(low)?, value(high)?] },
-            ))
+            Err(error) if !error.is_stopped() => Err(error),
+            _ => Ok(()),
         };
-        let rows: Vec<(Outcomes, [ValueId; 2])> =
-            (0..found.rows.len).into_par_iter().with_min_len(16).map(row).collect::<Result<_>>()?;
-        for end in 0..2 {
-            found.rows.add(query.columns.len() + end, rows.iter().map(|row| row.1[end]).collect());
+        let mut outcomes = if are_groups {
+            settle(solution, circuit, &mut lits.iter().copied())?;
+            let repairs = &mut Repairs { solution, workspace: self.workspace, circuit };
+            Ranges::new(self.cx, query, &rows, &row_lits, &tuples, &lits).presence(repairs)?
+        } else {
+            solution.ask(circuit, &row_lits, asked(wanted), self.workspace)?
+        };
+
+        let mut ranges = Vec::new();
+        if query.outputs.iter().any(|output| output.formula().is_some()) || query.hides_columns() {
+            let kept = Bits::among(&outcomes, |outcomes| verdict(wanted, outcomes).is_some()).list();
+            rows.retain(&kept);
+            (row_lits, outcomes) = (bulk::pick(&row_lits, &kept), bulk::pick(&outcomes, &kept));
+            let all = Ranges::new(self.cx, query, &rows, &row_lits, &tuples, &lits);
+            if !are_groups {
+                settle(solution, circuit, &mut lits.iter().chain(&row_lits).copied())?;
+            }
+            for formula in query.outputs.iter().filter_map(Output::formula) {
+                let ends = all.of(formula, &mut Repairs { solution, workspace: self.workspace, circuit })?;
+                for (outcomes, _) in outcomes.iter_mut().zip(&ends).filter(|(_, ends)| ends.is_none()) {
+                    *outcomes = Outcomes::UNKNOWN;
+                }
+                ranges.extend(
+                    [0, 1].map(|end| ends.iter().map(|ends| ends.map_or(ValueId::NULL, |ends| ends[end])).collect()),
+                );
+            }
         }
-        Ok(rows.into_iter().map(|row| row.0).collect())
+
+        let exact = query
+            .outputs
+            .iter()
+            .filter_map(|output| if let Content::Exact(term) = output.content { Some(term) } else { None });
+        let (mut exact, mut ranges) =
+            (rows.arranged(&exact.collect::<Vec<Term>>()).columns.into_iter(), ranges.into_iter());
+        let mut listing =
+            Listing { query, dictionary: self.dictionary, cells: Vec::new(), outcomes, moves: Vec::new() };
+        for output in &query.outputs {
+            match output.content {
+                Content::Exact(_) => listing.cells.extend(exact.next()),
+                Content::Range(_) => listing.cells.extend(ranges.by_ref().take(2)),
+            }
+        }
+        if query.hides_columns() {
+            listing.merge(&row_lits, circuit, |circuit, lits| {
+                solution.ask(circuit, lits, asked(Wanted::Both), self.workspace)
+            })?;
+        }
+        Ok(listing)
     }
 }

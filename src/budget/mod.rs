@@ -2,7 +2,6 @@
 //!
 //! Every loop that can run long polls a [`Budget`], so that a stop takes effect in any phase.
 
-#[allow(dead_code, reason = "the statistics do not read the entries yet")]
 mod ledger;
 
 use self::ledger::Ledger;

@@ -50,6 +50,7 @@ pub enum Job {
 Examples:
   cqalog run shop.cqa
   cqalog run shop.cqa --query 'customer(code: C, city: City)' --answers certain
+  cqalog run shop.cqa --sql 'select city, count(*) from customer group by city'
   cqalog run shop.cqa --semantics subset --format json
   cqalog run shop.cqa --source customer=today.xlsx --output answers")]
     Run(Run),
@@ -100,8 +101,11 @@ Examples:
         #[command(flatten)]
         program: Program,
         /// The yes/no question: a query with values in place of variables
-        #[arg(long, value_name = "BODY", allow_hyphen_values = true)]
-        query: String,
+        #[arg(long, value_name = "BODY", allow_hyphen_values = true, required_unless_present = "sql")]
+        query: Option<String>,
+        /// The question in SQL: whether the query has a row, or whether its one condition holds
+        #[arg(long, value_name = "TEXT", allow_hyphen_values = true, conflicts_with = "query")]
+        sql: Option<String>,
     },
 
     /// Write one HTML page with the conflicts, pictures of them, and the answers
@@ -180,7 +184,7 @@ impl Job {
 
 #[derive(Args)]
 pub struct Program {
-    /// The program, in one file or several; `-` is standard input
+    /// The program, in one file or several: .cqa, .sql, .lp, or a table to load; `-` is standard input
     #[arg(value_name = "FILE", required = true)]
     pub files: Vec<PathBuf>,
 }
@@ -192,6 +196,9 @@ pub struct Run {
     /// Run the updates, then this query in place of the program's own
     #[arg(long, value_name = "BODY", allow_hyphen_values = true)]
     pub query: Option<String>,
+    /// The same in SQL
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, conflicts_with = "query")]
+    pub sql: Option<String>,
     /// Find only one kind of answer
     #[arg(long, value_name = "KIND", value_parser = choice([
         ("certain".into(), Wanted::Certain),
@@ -220,7 +227,7 @@ pub struct Flags {
     /// How to print results [default: table]
     #[arg(short, long, global = true)]
     pub format: Option<Format>,
-    /// Load a relation from this file or database instead; may repeat
+    /// Load a relation from this file or database; `*` means each table that SQL creates. May repeat
     #[arg(long, global = true, value_name = "RELATION=PATH", value_parser = SourceParser)]
     pub source: Vec<(String, String)>,
     /// Stop after this long, and print what is proven

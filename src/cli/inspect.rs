@@ -2,8 +2,9 @@
 
 use super::args::Format;
 use super::exit::{Exit, Failure};
-use super::session::Session;
-use cqalog::{Candidate, Explanation, Status, Target};
+use super::format::words::cost;
+use super::session::{Question, Session};
+use cqalog::{Candidate, Explanation, Repairs, Status, Target};
 use std::path::Path;
 
 pub fn check(session: &mut Session, examples: usize) -> Result<Exit, Failure> {
@@ -41,9 +42,7 @@ pub fn repairs(session: &mut Session, limit: usize, count: bool, folder: Option<
             for path in paths.iter() {
                 session.note_written(path);
             }
-            if matches!(repairs.status, Status::Stopped) {
-                session.note("the tables written are consistent, but a cheaper repair may exist");
-            }
+            note_cost(session, &repairs);
         }
         None if folder.is_some() => session.note("there is no repair to write"),
         None => {}
@@ -52,8 +51,29 @@ pub fn repairs(session: &mut Session, limit: usize, count: bool, folder: Option<
     Ok(Exit::from(&repairs.status))
 }
 
-pub fn why(session: &mut Session, query: &str) -> Result<Exit, Failure> {
-    let explanation = session.work(|engine| engine.why(query))?;
+/// Says what the tables written cost, and how far that may be from the least.
+fn note_cost(session: &mut Session, repairs: &Repairs) {
+    let Some(found) = &repairs.cost else { return };
+    let (spent, bound) = (cost(found), repairs.lower_bound.as_ref());
+    if !matches!(repairs.status, Status::Stopped) || bound == Some(found) {
+        if session.engine().semantics().changes_cells() {
+            session.note(&format!("the changes cost {spent}, which is the least"));
+        }
+        return;
+    }
+    let proven =
+        bound.map_or("no lower bound is proven".into(), |bound| format!("none costs less than {}", cost(bound)));
+    session
+        .note(&format!("the tables written are consistent and cost {spent}, but a cheaper repair may exist: {proven}"));
+    let least =
+        |level| bound.into_iter().flatten().find(|(other, _)| *other == level).map_or(0.0, |(_, least)| least.to_f64());
+    if found.iter().any(|&(level, amount)| amount.to_f64() > 2.0 * least(level)) {
+        session.warn("these tables may change far more than a repair would; allow more time before you use them");
+    }
+}
+
+pub fn why(session: &mut Session, question: Question) -> Result<Exit, Failure> {
+    let explanation = session.work(|engine| question.prepare(engine).and_then(|query| engine.explain(&query)))?;
     session.show(&explanation)?;
     Ok(if matches!(explanation, Explanation::NoRepair(_)) { Exit::NoRepair } else { Exit::Done })
 }

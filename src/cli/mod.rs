@@ -16,7 +16,7 @@ mod watch;
 use args::{Arguments, Format, Job};
 use clap::{CommandFactory, Parser};
 use exit::{Exit, Failure};
-use session::Session;
+use session::{Question, Session};
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
 use std::mem::ManuallyDrop;
@@ -60,6 +60,9 @@ fn start(Arguments { job, flags }: Arguments) -> Exit {
         let mut session = ManuallyDrop::new(Session::new(flags));
         let result = dispatch(&mut session, &job).or_else(|failure| report_stop(&session, &job, failure));
         let exit = result.unwrap_or_else(|failure| session.fail(&failure));
+        if exit == Exit::Stopped && !matches!(job, Job::Repl { .. }) {
+            session.note_last_statement();
+        }
         session.print_stats();
         exit
     })
@@ -72,7 +75,10 @@ fn dispatch(session: &mut Session, job: &Job) -> Result<Exit, Failure> {
         Job::Check { candidate: Some(folder), .. } => inspect::candidate(session, folder),
         Job::Check { examples, .. } => inspect::check(session, *examples),
         Job::Repairs { limit, count, write, .. } => inspect::repairs(session, *limit, *count, write.as_deref()),
-        Job::Why { query, .. } => inspect::why(session, query),
+        Job::Why { query, sql, .. } => {
+            let question = Question::given(query, sql).expect("one of the flags is required");
+            inspect::why(session, question)
+        }
         Job::Export { to, output, .. } => inspect::export(session, *to, output),
         Job::Report { program, output } => report::report(session, &commands, &program.files, output),
         Job::Repl { .. } => repl::repl(session, &commands),

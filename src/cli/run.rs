@@ -6,15 +6,15 @@ use super::file::OutputFile;
 use super::format::json::Results;
 use super::format::look::{Look, Tint};
 use super::format::{Shown, table};
-use super::session::Session;
+use super::session::{Question, Session};
 use cqalog::{Answers, Command, Outcome};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 pub fn run(session: &mut Session, mut commands: Vec<Command>, run: &Run) -> Result<Exit, Failure> {
-    if let Some(body) = &run.query {
+    if let Some(question) = Question::given(&run.query, &run.sql) {
         commands.retain(|command| !command.is_query());
-        commands.push(session.work(|engine| engine.prepare(body))?);
+        commands.push(session.work(|engine| question.prepare(engine))?);
     }
     if let Some(wanted) = run.answers {
         for command in commands.iter_mut() {
@@ -37,7 +37,7 @@ pub fn run(session: &mut Session, mut commands: Vec<Command>, run: &Run) -> Resu
 }
 
 /// Runs the commands, and hands over the result of each query: none if it was stopped before it had one.
-pub fn execute(
+fn execute(
     session: &mut Session,
     commands: &[Command],
     mut deliver: impl FnMut(&Session, Option<&Answers>) -> Result<(), Failure>,

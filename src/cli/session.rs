@@ -4,16 +4,47 @@ use super::args::{Flags, Format};
 use super::exit::{Exit, Failure};
 use super::file::OutputFile;
 use super::format::csv::Csv;
+use super::format::layout::cut;
 use super::format::look::{Look, Tint};
 use super::format::page::Page;
 use super::format::words::{counted, duration, grouped, visible};
 use super::format::{Shown, json, table};
 use super::watch::Watch;
 use clap::ColorChoice;
-use cqalog::{Answers, Command, Engine, ErrorKind, Options, Status};
+use cqalog::{Answers, Command, Engine, ErrorKind, Options, StatementStats, Status};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
+
+/// How many statements `--stats` names.
+const SLOWEST: usize = 5;
+
+/// The text of one query.
+#[derive(Clone, Copy)]
+pub enum Question<'a> {
+    Body(&'a str),
+    Sql(&'a str),
+}
+
+impl<'a> Question<'a> {
+    /// From `--query` and `--sql`.
+    pub fn given(body: &'a Option<String>, sql: &'a Option<String>) -> Option<Self> {
+        body.as_deref().map(Self::Body).or(sql.as_deref().map(Self::Sql))
+    }
+
+    /// In the language that its first word shows.
+    pub fn typed(text: &'a str) -> Self {
+        let is_atom = text.trim_start().split_once('(').is_some_and(|(name, _)| name.chars().all(char::is_lowercase));
+        if cqalog::lexer::is_sql(text) && !is_atom { Self::Sql(text) } else { Self::Body(text) }
+    }
+
+    pub fn prepare(self, engine: &mut Engine) -> Result<Command, cqalog::Error> {
+        match self {
+            Self::Body(body) => engine.prepare(body),
+            Self::Sql(text) => engine.prepare_sql(text, &[]),
+        }
+    }
+}
 
 pub struct Session {
     engine: Engine,
@@ -144,6 +175,10 @@ impl Session {
         self.remark(&format!("{} {}\n", self.aside.paint(Tint::Accent, "note:"), visible(message)));
     }
 
+    pub fn warn(&self, message: &str) {
+        self.remark(&format!("{} {}\n", self.aside.paint(Tint::Doubt, "warning:"), visible(message)));
+    }
+
     pub fn note_written(&self, path: &Path) {
         self.remark(&format!("wrote {}\n", visible(&path.to_string_lossy())));
     }
@@ -168,7 +203,10 @@ impl Session {
                     complain(&diagnostic.render(self.aside.color));
                 }
                 match error.kind() {
-                    ErrorKind::TooManyFacts => complain("  help: the limit is set by --max-facts\n"),
+                    ErrorKind::TooManyFacts => {
+                        complain("  help: the limit is set by --max-facts\n");
+                        self.note_last_statement();
+                    }
                     ErrorKind::UnusedSource => complain("  help: the source is given by --source\n"),
                     _ => {}
                 }
@@ -176,6 +214,18 @@ impl Session {
             _ => complain(&format!("{} {}\n", self.aside.paint(Tint::Bad, "error:"), visible(&failure.message()))),
         }
         Exit::Failed
+    }
+
+    /// Says what the engine was working on when it was stopped, or reached its limit.
+    pub fn note_last_statement(&self) {
+        if let Some(last) = self.engine.stats().last_statement {
+            self.note(&format!(
+                "the work was at {}: {}{}",
+                last.statement.place,
+                cut(&last.statement.text, 100),
+                sizes(&last)
+            ));
+        }
     }
 
     pub fn print_stats(&self) {
@@ -194,7 +244,25 @@ impl Session {
                 complain(&format!("{}\n{lines}", self.aside.paint(Tint::Strong, title)));
             }
         }
+        if !stats.statements.is_empty() {
+            complain(&format!("{}\n", self.aside.paint(Tint::Strong, "slowest statements")));
+        }
+        for own in stats.statements.iter().take(SLOWEST) {
+            let line = format!(
+                "{:>10}  {}  {}{}",
+                duration(own.time),
+                own.statement.place,
+                cut(&own.statement.text, 60),
+                sizes(own)
+            );
+            complain(&format!("  {}\n", visible(&line)));
+        }
     }
+}
+
+fn sizes(stats: &StatementStats) -> String {
+    let all = [("ground size", stats.size), ("largest component", stats.largest_component)];
+    all.iter().filter(|(_, size)| *size > 0).map(|(name, size)| format!("  {name} {}", grouped(size))).collect()
 }
 
 /// Writes to standard error. If that fails, there is nowhere left to say so.

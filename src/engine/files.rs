@@ -3,8 +3,10 @@
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, File, Result, Span};
 use crate::source::read_program;
-use crate::syntax::tree::Kind;
-use crate::syntax::{Parsed, parse};
+use crate::sql;
+use crate::store::Quoted;
+use crate::syntax::tree::{Kind, Load, Name, Statement};
+use crate::syntax::{Parsed, lexer, parse};
 use std::path::{Path, PathBuf};
 
 const MAX_INCLUDE_DEPTH: usize = 64;
@@ -30,19 +32,46 @@ impl Reader<'_> {
             }
             self.files.push(canonical);
         }
+        if from.is_none()
+            && let Some(stem) = table_name(path)
+        {
+            self.table(stem, path);
+            return Ok(());
+        }
         let text = read_program(path)
             .map_err(|error| from.into_iter().fold(error, |error, span| error.or_at(span, "included here")))?;
-        self.text(&if path == Path::new("-") { "<stdin>".into() } else { path.to_string_lossy() }, text, depth)
+        match path.to_string_lossy() {
+            name if name != "-" => self.text(&name, text, depth),
+            _ if lexer::is_sql(&text) => self.sql("<stdin>", text, 0),
+            _ => self.text("<stdin>", text, depth),
+        }
+    }
+
+    /// A table in place of a program stands for its own `#load`.
+    fn table(&mut self, stem: &str, path: &Path) {
+        let (relation, location) = (sql::relation_name(stem), path.to_string_lossy());
+        let text = format!("#load {relation} from {}.", Quoted(&location));
+        let span = Span::new(&File::new("<arguments>", text.clone()), 0, text.len());
+        let (relation, location) = (Name::plain(relation, &span), Name::plain(location, &span));
+        let load = Load { relation, columns: Vec::new(), all_columns: true, location, settings: Vec::new() };
+        self.parsed.statements.push(Statement { kind: Kind::Load(Box::new(load)), span, asp: false });
+    }
+
+    /// Reads a text as SQL, from a position on.
+    pub fn sql(&mut self, name: &str, text: String, start: usize) -> Result<()> {
+        require_small(name, &text)?;
+        sql::read(&File::sql(name, text), start, &mut self.parsed, self.budget)
     }
 
     pub fn text(&mut self, name: &str, text: String, depth: usize) -> Result<()> {
-        if u32::try_from(text.len()).is_err() {
-            return Err(Diagnostic::error(format!("{name} is larger than 4 GB, the limit for a program"))
-                .help("`#load` the data instead")
-                .into());
+        let is_of_kind =
+            |kind| Path::new(name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case(kind));
+        if is_of_kind("sql") {
+            return self.sql(name, text, 0);
         }
-        let asp = Path::new(name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("lp"));
-        let parsed = parse(&File::new(name, text), asp, false, self.budget)?;
+        require_small(name, &text)?;
+        let file = File::new(name, text);
+        let parsed = parse(&file, is_of_kind("lp"), false, self.budget)?;
         self.parsed.errors.extend(parsed.errors);
         self.parsed.unsure.extend(parsed.unsure);
         for statement in parsed.statements {
@@ -59,6 +88,22 @@ impl Reader<'_> {
                 _ => self.parsed.statements.push(statement),
             }
         }
-        Ok(())
+        parsed.sql_from.map_or(Ok(()), |start| self.sql(name, file.text().to_owned(), start))
     }
+}
+
+fn require_small(name: &str, text: &str) -> Result<()> {
+    if u32::try_from(text.len()).is_err() {
+        let error = Diagnostic::error(format!("{name} is larger than 4 GB, the limit for a program"));
+        return Err(error.help("`#load` the data instead").into());
+    }
+    Ok(())
+}
+
+/// The name of a file without its endings, if these are those of a table.
+fn table_name(path: &Path) -> Option<&str> {
+    let name = path.file_name()?.to_str()?;
+    let (stem, extension) = name.strip_suffix(".gz").unwrap_or(name).rsplit_once('.')?;
+    let is_it = |kind: &&str| kind.eq_ignore_ascii_case(extension);
+    ["csv", "tsv", "json", "jsonl", "ndjson", "parquet", "xlsx"].iter().any(is_it).then_some(stem)
 }

@@ -25,6 +25,15 @@ pub(super) fn check_definitions(cx: Context, first: usize) {
     }
 }
 
+pub(super) fn check_with_helpers(cx: Context, body: &Body) {
+    check(cx, body);
+    for stratum in cx.program.strata_under(body).filter(|stratum| cx.program.is_helper(stratum.relations[0])) {
+        for &rule in &stratum.rules {
+            check(cx, &cx.program.rules[rule].body);
+        }
+    }
+}
+
 pub(super) fn check(cx: Context, body: &Body) {
     if body.asp {
         return;

@@ -1,7 +1,9 @@
 //! Adds statements to an engine: loads their tables, checks them, and stores their facts.
 
 use super::files::Reader;
-use super::requests::{listed_columns, loaded_columns, loads, make_dates_canonical, request, unused_sources};
+use super::requests::{
+    listed_columns, load_created_tables, loaded_columns, loads, make_dates_canonical, request, unused_sources,
+};
 use super::stack::with_room;
 use super::{Command, Definitions, Engine, owned};
 use crate::answer::{Knowledge, Provenance};
@@ -9,6 +11,7 @@ use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, File, Result, Span};
 use crate::program::{self, Checked, Checker, Facts, Parameters, RelationId};
 use crate::source::{self, Loaded, Request};
+use crate::sql;
 use crate::store::{self, Dictionary, Value};
 use crate::syntax::tree::{Column, Kind, Load, Name, Statement};
 use crate::syntax::{Parsed, relation_name};
@@ -44,6 +47,11 @@ impl Engine {
         parameters: &[(&str, Value)],
     ) -> Result<Vec<Command>, Error> {
         with_room(|| self.read(&owned(parameters), |reader| reader.text(name, text.to_owned(), 0)))
+    }
+
+    /// Like [`Engine::load_text_with`] for SQL, whatever the name. The first `?` is the parameter `1`, and so on.
+    pub fn load_sql(&mut self, name: &str, text: &str, parameters: &[(&str, Value)]) -> Result<Vec<Command>, Error> {
+        with_room(|| self.read(&owned(parameters), |reader| reader.sql(name, text.to_owned(), 0)))
     }
 
     /// Adds rows to a relation, and declares it if it is new. With no `columns`, it has those that it had, or positions.
@@ -99,12 +107,21 @@ impl Engine {
         with_room(|| {
             let engine = &mut *self;
             let (mut parsed, _) = engine.parse(|reader| reader.text(name, text.to_owned(), 0))?;
-            let columns = engine.requests(&mut parsed).iter().map(listed_columns).collect();
-            Ok(engine.check_statements(parsed, columns, &[])?.warnings)
+            let columns: Vec<_> = engine.requests(&mut parsed).iter().map(listed_columns).collect();
+            let is_known = columns.iter().all(Option::is_some);
+            let Checked { program, commands, mut warnings, .. } = engine.check_statements(parsed, columns, &[])?;
+            if is_known {
+                warnings.extend(engine.check_sql(
+                    program.as_ref().unwrap_or(&engine.contents.definitions.program),
+                    &commands,
+                    &[],
+                )?);
+            }
+            Ok(warnings)
         })
     }
 
-    fn parse(&self, read: impl FnOnce(&mut Reader) -> Result<()>) -> Result<(Parsed, Vec<PathBuf>)> {
+    pub(super) fn parse(&self, read: impl FnOnce(&mut Reader) -> Result<()>) -> Result<(Parsed, Vec<PathBuf>)> {
         let (files, budget) = (self.contents.definitions.files.clone(), &self.contents.workspace.budget);
         let mut reader = Reader { parsed: Parsed::default(), files, budget };
         self.contents.clock.time("parsing", || read(&mut reader)).map_err(|error| error.of_kind(ErrorKind::Data))?;
@@ -112,10 +129,14 @@ impl Engine {
     }
 
     fn requests(&self, parsed: &mut Parsed) -> Vec<Request> {
-        let Parsed { statements, errors, .. } = parsed;
-        if self.contents.definitions.program.relations.is_empty() && !statements.is_empty() && errors.is_empty() {
-            errors.extend(unused_sources(&self.sources, statements));
+        load_created_tables(parsed, &self.sources);
+        if self.contents.definitions.program.relations.is_empty()
+            && !parsed.statements.is_empty()
+            && parsed.errors.is_empty()
+        {
+            parsed.errors.extend(unused_sources(&self.sources, parsed));
         }
+        let Parsed { statements, errors, .. } = parsed;
         loads(statements).map(|load| request(load, statements, &self.sources, errors)).collect()
     }
 
@@ -150,11 +171,15 @@ impl Engine {
         parameters: &Parameters,
     ) -> Result<Checked> {
         let mut checker = Checker::new(&self.contents.definitions.program, &self.contents.dictionary, parameters);
-        checker.errors = parsed.errors;
+        (checker.errors, checker.warnings) = (parsed.errors, parsed.warnings);
         checker.unsure.extend(parsed.unsure);
         checker.declare(&parsed.statements, loads);
+        sql::define_first(&mut checker, &parsed.statements);
         for statement in &parsed.statements {
-            checker.define(statement);
+            match &statement.kind {
+                Kind::Sql(sql) => sql::define(&mut checker, statement, sql),
+                _ => checker.define(statement),
+            }
         }
         checker.require_parameters_used();
         checker.finish()
@@ -187,7 +212,7 @@ impl Engine {
             self.known = Knowledge::default();
             super::letter_case::check_definitions(self.contents.cx(), known_definitions);
         }
-        Ok(checked.commands.into_iter().map(|command| self.command(command)).collect())
+        self.commands(checked.commands, parameters)
     }
 
     fn store_tables(&mut self, tables: Vec<Table>) {
@@ -223,8 +248,7 @@ impl Engine {
         }
     }
 
-    /// Returns how many of the facts are new.
-    pub(super) fn store_facts(&mut self, all: impl IntoIterator<Item = Facts>) -> Result<usize> {
+    fn store_facts(&mut self, all: Vec<Facts>) -> Result<()> {
         let mut firsts = BTreeMap::new();
         let stored = all.into_iter().try_for_each(|facts| {
             let (id, rows, span) = match facts {
@@ -240,7 +264,9 @@ impl Engine {
             Ok(())
         });
         // What was stored before an error is adopted too, so that it can be undone.
-        let count = firsts.into_iter().map(|(id, first)| self.adopt(id, first)).sum();
-        stored.map(|()| count)
+        for (id, first) in firsts {
+            self.adopt(id, first);
+        }
+        stored
     }
 }

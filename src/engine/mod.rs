@@ -6,6 +6,7 @@ mod journal;
 mod letter_case;
 mod load;
 mod requests;
+mod sql;
 mod stack;
 mod tables;
 mod text;
@@ -18,17 +19,20 @@ use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, File};
 use crate::eval::{Context, Database, Warnings};
 use crate::options::{Options, Semantics, Solver};
-use crate::program::{self, Program};
+use crate::program::{self, Parameters, Program};
 use crate::results::{
-    Answers, Constraint, Explanation, Outcome, Overview, Relation, Repairs, Stats, Violations, Wanted,
+    Answers, Constraint, Explanation, Outcome, Overview, Relation, Repairs, StatementStats, Stats, Violations, Wanted,
 };
 use crate::solve::Workspace;
 use crate::store::{Dictionary, Value};
+use crate::syntax::Parsed;
+use crate::syntax::tree::SqlRole;
 use journal::Journal;
 use stack::with_room;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 /// A program, its data, and what is known of its repairs. A call that fails changes nothing.
 ///
@@ -69,6 +73,9 @@ struct Definitions {
 #[derive(Clone, Debug)]
 pub struct Command {
     command: program::Command,
+    /// For SQL, which is compiled when it is run: the values of its parameters, and the answers that it asks for.
+    parameters: Arc<Parameters>,
+    wanted: Wanted,
     /// The program that it was checked against.
     version: u64,
 }
@@ -76,11 +83,15 @@ pub struct Command {
 impl Command {
     /// Whether it asks something, and so changes nothing.
     pub fn is_query(&self) -> bool {
-        matches!(self.command, program::Command::Query(_))
+        matches!(
+            self.command,
+            program::Command::Query(_) | program::Command::Sql(program::Sql { role: SqlRole::Query, .. })
+        )
     }
 
-    /// Makes a `?-`, `#show` or `#range` ask for one kind of answer only. Other commands stay as they are.
+    /// Makes a `?-`, `#show`, `#range` or `SELECT` ask for one kind of answer only. Other commands stay as they are.
     pub fn narrow(&mut self, wanted: Wanted) {
+        self.wanted = wanted;
         if let program::Command::Query(query) = &mut self.command
             && query.wanted == Wanted::Both
         {
@@ -160,28 +171,36 @@ impl Engine {
     /// Like [`Engine::prepare`], with a value for each `$parameter`.
     pub fn prepare_with(&mut self, body: &str, parameters: &[(&str, Value)]) -> Result<Command, Error> {
         self.work(|engine| {
-            let query = engine.check_query(body, parameters)?;
-            Ok(engine.command(program::Command::Query(query)))
+            let budget = &engine.contents.workspace.budget;
+            let parsed = crate::syntax::parse(&File::new("query", body.to_owned()), false, true, budget)?;
+            engine.one_query(parsed, &owned(parameters), "write a body such as `emp(name: N), N != ann`")
         })
     }
 
-    fn check_query(&self, body: &str, parameters: &[(&str, Value)]) -> Result<program::Query, Error> {
-        let budget = &self.contents.workspace.budget;
-        let parsed = crate::syntax::parse(&File::new("query", body.to_owned()), false, true, budget)?;
-        let mut checked = self.check_statements(parsed, Vec::new(), &owned(parameters))?;
-        self.contents.warnings.add(checked.warnings);
-        match checked.commands.pop() {
-            Some(program::Command::Query(query)) if checked.commands.is_empty() => Ok(query),
-            _ => Err(Diagnostic::error("expected one query")
-                .help("write a body such as `emp(name: N), N != ann`")
-                .of_kind(ErrorKind::Syntax)
-                .into()),
-        }
+    /// Checks one query in SQL. The first `?` is the parameter `1`, and so on.
+    pub fn prepare_sql(&mut self, text: &str, parameters: &[(&str, Value)]) -> Result<Command, Error> {
+        self.work(|engine| {
+            let (parsed, _) = engine.parse(|reader| reader.sql("query", text.to_owned(), 0))?;
+            engine.one_query(parsed, &owned(parameters), "write one `SELECT`; other statements belong in a program")
+        })
     }
 
-    fn command(&self, command: program::Command) -> Command {
-        let version = *self.contents.definitions.versions.last().expect("the empty program has a version too");
-        Command { command, version }
+    fn one_query(&self, parsed: Parsed, parameters: &Parameters, help: &str) -> Result<Command, Error> {
+        let is_alone = parsed.statements.len() == 1;
+        let checked = self.check_statements(parsed, Vec::new(), parameters)?;
+        self.contents.warnings.add(checked.warnings);
+        let query = if is_alone { self.commands(checked.commands, parameters)?.pop() } else { None };
+        let error = || Diagnostic::error("expected one query").help(help).of_kind(ErrorKind::Syntax).into();
+        query.filter(Command::is_query).ok_or_else(error)
+    }
+
+    fn commands(&self, commands: Vec<program::Command>, parameters: &Parameters) -> Result<Vec<Command>, Error> {
+        let Definitions { program, versions, .. } = &self.contents.definitions;
+        self.contents.warnings.add(self.check_sql(program, &commands, parameters)?);
+        let (version, parameters) =
+            (*versions.last().expect("the empty program has a version too"), Arc::from(parameters));
+        let command = |command| Command { command, parameters: Arc::clone(&parameters), wanted: Wanted::Both, version };
+        Ok(commands.into_iter().map(command).collect())
     }
 
     fn work<T: Send>(&mut self, work: impl FnOnce(&mut Self) -> T + Send) -> T {
@@ -206,6 +225,7 @@ impl Engine {
         self.require_own(command)?;
         match &command.command {
             program::Command::Query(query) => self.answers(query).map(Outcome::Answers),
+            program::Command::Sql(sql) => self.work(|engine| engine.change(|engine| engine.run_sql(sql, command))),
             update => self.work(|engine| engine.change(|engine| engine.update(update))),
         }
     }
@@ -220,7 +240,10 @@ impl Engine {
 
     /// Prepares and runs a query.
     pub fn query(&mut self, body: &str) -> Result<Answers, Error> {
-        self.work(|engine| engine.answers(&engine.check_query(body, &[])?))
+        self.work(|engine| match engine.prepare(body)?.command {
+            program::Command::Query(query) => engine.answers(&query),
+            _ => unreachable!("a body is a query"),
+        })
     }
 
     /// Counts the violations of each hard constraint, with up to `examples` of them.
@@ -239,13 +262,18 @@ impl Engine {
         self.explain(&query)
     }
 
-    /// Like [`Engine::why`], for a query that has been prepared.
+    /// Like [`Engine::why`], for a query that has been prepared. Of one in SQL, it explains whether it has a row; or,
+    /// if its one column is a condition, whether that holds.
     pub fn explain(&mut self, command: &Command) -> Result<Explanation, Error> {
         self.require_own(command)?;
-        let program::Command::Query(query) = &command.command else {
-            return Err(Diagnostic::error("only a query can be explained").of_kind(ErrorKind::Call).into());
+        let query = match &command.command {
+            program::Command::Query(query) => query,
+            program::Command::Sql(sql) if command.is_query() => {
+                return self.work(|engine| engine.explain_sql(sql, command));
+            }
+            _ => return Err(Diagnostic::error("only a query can be explained").of_kind(ErrorKind::Call).into()),
         };
-        if query.range || !query.columns.is_empty() {
+        if !query.outputs.is_empty() {
             return Err(Diagnostic::error("only a yes/no question can be explained")
                 .at(&query.body.span, "this has columns")
                 .help("put the values of one answer in place of the variables, or write `_` for any value")
@@ -283,14 +311,14 @@ impl Engine {
                 fixed: !relation.derived && program.is_fixed(id),
             }
         };
-        program.ids().map(describe).collect()
+        program.ids().filter(|&id| !program.is_helper(id)).map(describe).collect()
     }
 
     /// Every file that was read: programs and tables.
     pub fn inputs(&self) -> Vec<PathBuf> {
         let Definitions { program, files, .. } = &self.contents.definitions;
         let tables =
-            program.ids().flat_map(|id| self.contents.places.origins(id)).filter_map(|(_, origin)| origin.path());
+            program.ids().flat_map(|id| self.contents.places.origins(id)).flat_map(|(_, origin)| origin.paths());
         files.iter().cloned().chain(tables.map(PathBuf::from)).collect()
     }
 
@@ -313,6 +341,22 @@ impl Engine {
 
     /// Where the time has gone so far.
     pub fn stats(&self) -> Stats {
-        Stats { phases: self.contents.clock.phases(), settled: self.contents.workspace.settled() }
+        let Contents { clock, workspace, .. } = &self.contents;
+        let ledger = workspace.budget.ledger();
+        let statements: Vec<_> = ledger
+            .entries()
+            .into_iter()
+            .map(|entry| StatementStats {
+                statement: statement(&entry.span),
+                time: entry.time,
+                size: entry.size,
+                largest_component: entry.component,
+            })
+            .collect();
+        let last_statement = ledger.current().map(|span| statement(&span)).map(|statement| {
+            let known = statements.iter().find(|known| known.statement == statement).cloned();
+            known.unwrap_or(StatementStats { statement, time: Duration::ZERO, size: 0, largest_component: 0 })
+        });
+        Stats { phases: clock.phases(), settled: workspace.settled(), statements, last_statement }
     }
 }

@@ -1,26 +1,57 @@
 //! Turns each `#load` into a request to a source.
 
 use super::files::folder_of;
-use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::diagnostic::{Diagnostic, ErrorKind, File, Span};
 use crate::program::{self, declared_column};
 use crate::source::{Loaded, Request, Setting, Wanted};
+use crate::sql::relation_name;
 use crate::store::{ColumnType, DateStyle, Dictionary};
-use crate::syntax::tree::{Column, Kind, Load, Statement};
-use std::path::PathBuf;
+use crate::syntax::Parsed;
+use crate::syntax::tree::{Column, Kind, Load, Name, Statement};
+use std::path::{Path, PathBuf};
 
 pub(super) fn loads(statements: &[Statement]) -> impl Iterator<Item = &Load> {
     statements.iter().filter_map(|statement| if let Kind::Load(load) = &statement.kind { Some(&**load) } else { None })
 }
 
+/// The name under which a source is given for every table that SQL creates.
+const ALL_TABLES: &str = "*";
+
+/// Adds a `#load` for each table of SQL that is given a source and has none yet.
+pub(super) fn load_created_tables(parsed: &mut Parsed, sources: &[(String, String)]) {
+    for table in &parsed.tables {
+        let own = sources.iter().rfind(|source| source.0 != ALL_TABLES && relation_name(&source.0) == table.name.text);
+        let Some((given, location)) = own.or_else(|| sources.iter().rfind(|source| source.0 == ALL_TABLES)) else {
+            continue;
+        };
+        if loads(&parsed.statements).any(|load| load.relation.text == table.name.text) {
+            continue;
+        }
+        // The location, which may have a password, is not part of this text.
+        let span = Span::new(&File::new("<sources>", given.clone()), 0, given.len());
+        let mut location = Name::plain(location, &span);
+        let mut settings = Vec::new();
+        if given == ALL_TABLES && Path::new(&location.text).is_dir() {
+            location.text = format!("{}/{}.csv", location.text, table.name.text);
+        } else if given == ALL_TABLES || ["sqlite:", "postgres"].iter().any(|start| location.text.starts_with(start)) {
+            settings.push((Name::plain("table", &span), Name::plain(&table.in_database, &span)));
+        }
+        let load = Load { relation: table.name.clone(), columns: Vec::new(), all_columns: true, location, settings };
+        parsed.statements.push(Statement { kind: Kind::Load(Box::new(load)), span, asp: false });
+    }
+}
+
 /// An error for each replacement that no `#load` is there for.
-pub(super) fn unused_sources(sources: &[(String, String)], statements: &[Statement]) -> Vec<Diagnostic> {
-    let loaded: Vec<&str> = loads(statements).map(|load| load.relation.text.as_str()).collect();
+pub(super) fn unused_sources(sources: &[(String, String)], parsed: &Parsed) -> Vec<Diagnostic> {
+    let loaded: Vec<&str> = loads(&parsed.statements).map(|load| load.relation.text.as_str()).collect();
     let error = |(relation, _): &(String, String)| {
         let message = format!("a source is given for `{relation}`, but the program has no `#load {relation}`");
         let error = Diagnostic::error(message).of_kind(ErrorKind::UnusedSource);
         if loaded.is_empty() { error } else { error.help(format!("it loads {}", loaded.join(", "))) }
     };
-    sources.iter().filter(|source| !loaded.contains(&source.0.as_str())).map(error).collect()
+    let is_created =
+        |name: &str| parsed.tables.iter().any(|table| name == ALL_TABLES || table.name.text == relation_name(name));
+    sources.iter().filter(|(name, _)| !loaded.contains(&name.as_str()) && !is_created(name)).map(error).collect()
 }
 
 /// `sources` replace the locations of their relations.
@@ -100,6 +131,7 @@ pub(super) fn loaded_columns(table: &Loaded, dictionary: &Dictionary) -> Vec<pro
             stray_cell: column.stray_cell.clone(),
             row_id: columns.is_empty() && table.origin.has_row_id(),
             dates: if is_date { Some(DateStyle::of_cells(cells.ids(), dictionary)) } else { None },
+            ..program::Column::default()
         });
     }
     columns

@@ -5,10 +5,11 @@ use super::requests::make_dates_canonical;
 use crate::answer::{Places, Provenance, Session};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
 use crate::eval::{Context, Database};
+use crate::export::change_list;
 use crate::options::Semantics;
 use crate::program::RelationId;
 use crate::results::{Candidate, Fact, Repair};
-use crate::source::{self, Edit, Repaired};
+use crate::source::{self, Attachment, Edit, Repaired};
 use crate::store::{Column, Table, Value, ValueId};
 use hashbrown::{HashMap, HashSet};
 use std::collections::VecDeque;
@@ -19,13 +20,24 @@ use std::sync::Arc;
 type Touched = HashMap<(RelationId, u32), Vec<(usize, Value<'static>)>>;
 
 impl Engine {
-    /// Saves the database after a repair as tables in a folder. Returns the files written.
+    /// Saves the database after a repair as tables in a folder, under `attribute` with a list of the changes. Returns
+    /// the files written.
     pub fn write(&mut self, repair: &Repair, folder: &Path) -> Result<Vec<PathBuf>, Error> {
         self.work(|engine| {
             let (tables, inputs, budget) =
                 (engine.repaired(repair)?, engine.inputs(), &engine.contents.workspace.budget);
-            let written = engine.contents.clock.time("writing", || source::write(folder, &tables, &inputs, budget));
-            written.map_err(|error| error.of_kind(ErrorKind::Data))
+            let changes = change_list(&engine.contents.definitions.program, &repair.change);
+            let list = engine
+                .semantics()
+                .changes_cells()
+                .then_some(Attachment { name: "changes.csv", content: changes.as_bytes() });
+            let saved = engine
+                .contents
+                .clock
+                .time("writing", || source::save(folder, &tables, list.as_slice(), &inputs, budget));
+            let saved = saved.map_err(|error| error.of_kind(ErrorKind::Data))?;
+            engine.contents.warnings.add(saved.notes);
+            Ok(saved.files)
         })
     }
 

@@ -34,12 +34,22 @@ impl Engine {
             if cx.program.all_plausible {
                 text.statement("#plausible.", false);
             }
-            for id in cx.program.ids() {
+            let is_own =
+                |id| !cx.program.is_helper(id) && !cx.program.views.contains_key(&cx.program.relation(id).name);
+            for id in cx.program.ids().filter(|&id| is_own(id)) {
                 declare(cx, id, &mut text);
                 facts(cx, id, &mut text);
             }
-            for (definition, saved) in cx.program.saved_definitions() {
+            let (sql, others): (Vec<_>, Vec<_>) =
+                cx.program.saved_definitions().partition(|(definition, _)| definition.span.file.is_sql);
+            for (definition, saved) in others {
                 text.statement(&saved, definition.asp);
+            }
+            if !sql.is_empty() {
+                text.text.push_str("#dialect sql.\n");
+            }
+            for (_, saved) in sql {
+                text.text.extend([saved.trim_end_matches(';'), ";\n"]);
             }
             text.text
         })

@@ -3,8 +3,8 @@
 use super::Engine;
 use crate::answer::{Knowledge, Provenance};
 use crate::diagnostic::{Diagnostic, ErrorKind, Result, Span};
-use crate::eval::{Context, Evaluator, Frame};
-use crate::program::{Atom, Body, Command, RelationId, Term};
+use crate::eval::{Context, Evaluator};
+use crate::program::{Atom, Body, Command, Facts, RelationId};
 use crate::results::Outcome;
 use crate::store::Table;
 use std::sync::Arc;
@@ -13,24 +13,9 @@ impl Engine {
     pub(super) fn update(&mut self, command: &Command) -> Result<Outcome> {
         self.contents.workspace.budget.check()?;
         match command {
-            Command::Insert(facts) => {
-                let inserted = self.store_facts(facts.iter().cloned())?;
-                if let Some(first) = facts.first() {
-                    self.allow_facts(first.span())?;
-                }
-                Ok(Outcome::Updated { inserted, deleted: 0 })
-            }
-            Command::Alter { relation, body, row, cells } => {
-                let outputs: Vec<_> = cells.iter().filter_map(|cell| cell.1.var()).chain([*row]).collect();
-                let matches = Evaluator::plain(self.contents.cx()).matches(body, &outputs)?;
-                super::letter_case::check(self.contents.cx(), body);
-                if matches.len == 0 {
-                    self.contents.warnings.add([
-                        Diagnostic::warning("no fact matches, so nothing changes").at(&body.span, "in this update")
-                    ]);
-                }
-                let (old, new) = self.altered(*relation, &matches, *row, cells);
-                self.replace(*relation, old, new, &body.span)
+            Command::Insert(_) | Command::Alter { .. } => {
+                let alteration = alteration(self.contents.cx(), command)?;
+                self.replace(alteration)
             }
             Command::Begin => {
                 self.begin();
@@ -45,41 +30,16 @@ impl Engine {
                 self.reverse_updates(start);
                 Ok(Outcome::Done)
             }
-            Command::Query(_) => unreachable!("a query is no update"),
+            Command::Query(_) | Command::Sql(_) => unreachable!("only checked updates come here"),
         }
     }
 
-    fn allow_facts(&self, span: &Span) -> Result<()> {
-        self.contents.cx().allow(self.contents.facts()).map_err(|error| error.or_at(span, "in this update"))
-    }
-
-    /// The rows that go, and the facts that come in their place.
-    fn altered(&self, id: RelationId, matches: &Frame, row: usize, cells: &[(usize, Term)]) -> (Vec<u32>, Table) {
-        let table = self.contents.database.table(id);
-        let (mut old, mut new): (Vec<u32>, _) =
-            (matches.column(row).iter().map(|row| row.as_row()).collect(), Table::empty(table.arity()));
-        if !cells.is_empty() {
-            for (at, &row) in old.iter().enumerate() {
-                let mut fact = table.row(row);
-                for &(column, value) in cells {
-                    fact[column] = matches.value(value, at);
-                }
-                new.push(&fact);
-            }
-        }
-        new.merge_equal_rows();
-        old.sort_unstable();
-        old.dedup();
-        old.retain(|&row| new.facts() == 0 || new.find(&table.row(row)).is_none());
-        (old, new)
-    }
-
-    fn replace(&mut self, id: RelationId, old: Vec<u32>, new: Table, span: &Span) -> Result<Outcome> {
+    pub(super) fn replace(&mut self, Alteration { id, old, new, span }: Alteration) -> Result<Outcome> {
         let (deleted, first) = (old.len(), self.contents.database.table(id).len() as u32);
         self.set_alive(id, old, false);
-        self.append(id, new, span);
+        self.append(id, new, &span);
         let inserted = self.adopt(id, first);
-        self.allow_facts(span)?;
+        self.contents.cx().allow(self.contents.facts()).map_err(|error| error.or_at(&span, "in this update"))?;
         Ok(Outcome::Updated { inserted, deleted })
     }
 
@@ -100,6 +60,66 @@ impl Engine {
         }
         self.contents.places.add(id, first..stored.len() as u32, Provenance::Written(span.clone()));
     }
+}
+
+/// Rows that go, and the facts that come in their place.
+pub(super) struct Alteration {
+    id: RelationId,
+    old: Vec<u32>,
+    new: Table,
+    span: Span,
+}
+
+/// Works out what an update does.
+pub(super) fn alteration(cx: Context, command: &Command) -> Result<Alteration> {
+    let (id, body, row, cells) = match command {
+        Command::Alter { relation, body, row, cells } => (*relation, body, *row, cells),
+        Command::Insert(all) => return insertion(cx, all),
+        _ => unreachable!("no other command alters facts"),
+    };
+    let outputs: Vec<_> = cells.iter().filter_map(|cell| cell.1.var()).chain([row]).collect();
+    let matches = Evaluator::plain(cx).matches(body, &outputs)?;
+    super::letter_case::check(cx, body);
+    if matches.len == 0 {
+        cx.warnings.add([Diagnostic::warning("no fact matches, so nothing changes").at(&body.span, "in this update")]);
+    }
+    let table = cx.database.table(id);
+    let mut old: Vec<u32> = matches.column(row).iter().map(|row| row.as_row()).collect();
+    let mut new = Table::empty(table.arity());
+    if !cells.is_empty() {
+        for (at, &row) in old.iter().enumerate() {
+            let mut fact = table.row(row);
+            for &(column, value) in cells {
+                fact[column] = matches.value(value, at);
+            }
+            new.push(&fact);
+        }
+    }
+    new.merge_equal_rows();
+    old.sort_unstable();
+    old.dedup();
+    old.retain(|&row| new.facts() == 0 || new.find(&table.row(row)).is_none());
+    Ok(Alteration { id, old, new, span: body.span.clone() })
+}
+
+fn insertion(cx: Context, all: &[Facts]) -> Result<Alteration> {
+    let (Facts::One(id, ..) | Facts::Computed(Atom { relation: id, .. }, _)) = &all[0];
+    let mut new = Table::empty(cx.database.table(*id).arity());
+    for facts in all {
+        match facts {
+            Facts::One(_, values, _) => {
+                new.push(values);
+            }
+            Facts::Computed(head, body) => {
+                let computed = compute(cx, head, body)?;
+                new.append(computed.columns().to_vec(), computed.len());
+            }
+        }
+    }
+    if all.len() > 1 {
+        new.merge_equal_rows();
+    }
+    Ok(Alteration { id: *id, old: Vec::new(), new, span: all[0].span().clone() })
 }
 
 /// The facts of an atom with ranges and arithmetic.

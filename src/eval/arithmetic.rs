@@ -8,7 +8,7 @@ use crate::program::{Comparison, Expr, Operator, Test, Var};
 use crate::store::{Dictionary, Moment, Number, Value, ValueId};
 
 /// Gives the value of each variable.
-pub(super) type Get<'g> = &'g dyn Fn(Var) -> ValueId;
+type Get<'g> = &'g dyn Fn(Var) -> ValueId;
 
 /// Whether `a op b` holds. Only `Is` and `IsNot` can hold of null.
 #[inline(always)]
@@ -28,8 +28,7 @@ pub(crate) fn compare(dictionary: &Dictionary, a: ValueId, op: Comparison, b: Va
 }
 
 pub(super) fn overflow(span: &Span) -> Error {
-    let error = Diagnostic::error("overflow: the exact result has more than 28 digits").at(span, "computed here");
-    error.help("use smaller units, or round with `//` first").into()
+    Diagnostic::overflow(span).into()
 }
 
 /// A computed date as a value.

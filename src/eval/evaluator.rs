@@ -6,11 +6,11 @@ use super::demand::Demands;
 use super::execute::{Executor, Totals};
 use super::goal::{Goal, Goals, Lits, Pattern, View};
 use super::join::spread_out;
-use super::{Context, Frame, Groups};
+use super::{Context, Frame};
 use crate::collections::lists::Lists;
 use crate::diagnostic::Result;
 use crate::logic::{Circuit, Lit};
-use crate::program::{Aggregate, Atom, Body, Literal, RelationId, Tense, Term, Var};
+use crate::program::{Atom, Body, Literal, RelationId, Tense, Term, Var};
 use crate::store::Table;
 use hashbrown::HashMap;
 use std::sync::Arc;
@@ -102,18 +102,6 @@ impl<'a> Evaluator<'a> {
         let mut goals = self.goals(body, &mut views, &mut |_, _| None)?;
         goals.lead(&mut views, View::sure(table), terms);
         self.run(body, &goals, &views, Frame::unit(), outputs)
-    }
-
-    /// The tuples of an aggregate whose elements bind the variables of `key` themselves.
-    #[allow(dead_code, reason = "ranges are about to group their own tuples")]
-    pub fn groups(&mut self, body: &Body, aggregate: &Aggregate, key: &[Var]) -> Result<Groups> {
-        let mut matches = Vec::new();
-        for element in &aggregate.elements {
-            let outputs: Vec<Var> =
-                element.terms.iter().filter_map(|term| term.var()).chain(key.iter().copied()).collect();
-            matches.push(self.matches(&body.with(element.condition.clone()), &outputs)?);
-        }
-        Ok(Groups::new(self.cx, &mut self.circuit, aggregate, key, matches))
     }
 
     pub(super) fn run(

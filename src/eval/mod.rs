@@ -26,7 +26,6 @@ mod separate;
 mod stratum;
 mod symbolic;
 
-pub(crate) use aggregate::Groups;
 pub(crate) use arithmetic::compare;
 pub(crate) use database::{Context, Database, Warnings};
 pub(crate) use evaluator::{Doubt, Evaluator};

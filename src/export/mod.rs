@@ -1,11 +1,13 @@
 //! Writes a program or its ground problem for other tools. Knows nothing of solving.
 
 mod asp;
+mod changes;
 mod cnf;
 mod dot;
 mod wcnf;
 
 pub(crate) use asp::repair_program;
+pub(crate) use changes::change_list;
 pub(crate) use dot::conflict_graph;
 pub(crate) use wcnf::maxsat_problem;
 

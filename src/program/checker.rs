@@ -4,9 +4,10 @@
 //! and then [finishes](Checker::finish), which runs the checks that need the whole program.
 
 use super::dates::{Converter, written_styles};
-use super::{Command, Facts, Program, shape, strata, types};
+use super::{Command, Facts, Program, Sql, shape, strata, types};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Span};
 use crate::store::{Dictionary, Value};
+use crate::syntax::script::{Piece, pieces};
 use hashbrown::HashSet;
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -33,7 +34,7 @@ pub(crate) struct Checker<'a> {
     /// The names and parameters of the current statement, each with what it stands for.
     pub(super) meanings: Vec<(Span, String)>,
     /// One span in each file that has a statement.
-    pub(super) files: Vec<Span>,
+    files: Vec<Span>,
     pub facts: Vec<Facts>,
     pub commands: Vec<Command>,
     pub errors: Vec<Diagnostic>,
@@ -64,6 +65,36 @@ impl<'a> Checker<'a> {
         };
         self.used_parameters.insert(name);
         Ok(value)
+    }
+
+    /// Takes note of the parameters of a statement that is compiled later, which reports those that have no value.
+    pub fn use_parameters_of(&mut self, sql: &Sql) {
+        let (text, mut questions, mut previous) = (sql.span.text(), sql.questions_before, "");
+        for (piece, range) in pieces(text) {
+            questions += usize::from(piece == Piece::Question);
+            let name = match piece {
+                Piece::Question => Some(questions.to_string()),
+                Piece::Word if matches!(previous, "$" | ":" | "@" | "?") => Some(text[range.clone()].to_owned()),
+                _ => None,
+            };
+            let given = self.parameters.iter().map(|parameter| parameter.0.as_str());
+            self.used_parameters.extend(given.filter(|given| name.as_deref() == Some(given)));
+            previous = &text[range];
+        }
+    }
+
+    /// Whether a statement of SQL names a relation whose definition has an error.
+    pub fn is_about_unsure(&self, span: &Span) -> bool {
+        !self.unsure.is_empty()
+            && pieces(span.text())
+                .any(|(_, range)| self.unsure.contains(&span.text()[range].trim_matches('"').to_lowercase()))
+    }
+
+    /// Takes note that a file has a new statement.
+    pub fn note_file(&mut self, span: &Span) {
+        if !self.files.last().is_some_and(|last| Arc::ptr_eq(&last.file, &span.file)) {
+            self.files.push(span.clone());
+        }
     }
 
     /// Reports the parameters that no statement has used.

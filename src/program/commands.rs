@@ -2,7 +2,7 @@
 
 use super::body::{Role, Scope};
 use super::declare::Written;
-use super::{Body, Checker, Command, Literal, Operator, Query, RelationId, Term};
+use super::{Body, Checker, Command, Operator, Query, RelationId};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::results::Wanted;
 use crate::syntax::one_line;
@@ -14,7 +14,7 @@ impl Checker<'_> {
         let command = match &statement.kind {
             Kind::Query(ask, body, text) => self.query(statement, *ask, body, text),
             Kind::Show(Some(what)) => self.show(statement, what),
-            Kind::Range(group, aggregate, text) => self.range(statement, group, aggregate, text),
+            Kind::Range(group, all, text) => self.range(statement, group, all, text),
             Kind::Insert(atom) => self.insert(statement, atom),
             Kind::Delete(atom) => self.alter(statement, atom, Role::Match),
             Kind::Change(atom) => self.alter(statement, atom, Role::Changing),
@@ -39,7 +39,7 @@ impl Checker<'_> {
             Ask::Certain => Wanted::Certain,
             Ask::Possible => Wanted::Possible,
         };
-        Some(Command::Query(Query { wanted, ..Query::new(one_line(text), body, columns) }))
+        Some(Command::Query(Box::new(Query { wanted, ..Query::new(one_line(text), body, columns) })))
     }
 
     fn show(&mut self, statement: &Statement, what: &tree::Expr) -> Option<Command> {
@@ -77,44 +77,7 @@ impl Checker<'_> {
             }
         };
         let columns = (0..body.names.len()).collect();
-        Some(Command::Query(Query::new(one_line(&what.span), body, columns)))
-    }
-
-    fn range(
-        &mut self,
-        statement: &Statement,
-        group: &tree::Expr,
-        aggregate: &tree::Aggregate,
-        text: &Span,
-    ) -> Option<Command> {
-        let mut scope = Scope::new(self, statement, &[group], &[]);
-        let mut columns = Vec::new();
-        for argument in scope.read(group)?.arguments {
-            match (&argument.value.kind, &argument.column, scope.term(&argument.value)) {
-                (ExprKind::Variable(_), None, Term::Var(var)) => columns.push(var),
-                _ => scope.fail(
-                    Diagnostic::error("a group is a list of variables")
-                        .at(&argument.value.span, "not a plain variable")
-                        .help("assign the value to a variable inside the braces"),
-                ),
-            }
-        }
-        if aggregate.function == Some(tree::Function::Average) {
-            scope.fail(Diagnostic::error("ranges of averages are not supported").at(&aggregate.span, "here"));
-        }
-        let mut aggregate = scope.aggregate(aggregate, false);
-        for element in &mut aggregate.elements {
-            let needed: Vec<Term> =
-                columns.iter().copied().map(Term::Var).chain(element.terms.iter().copied()).collect();
-            if !scope.failed {
-                scope.bind(&mut element.condition, Vec::new(), &needed);
-            }
-        }
-        let body = Body { literals: vec![Literal::Aggregate(aggregate)], ..scope.body.clone() };
-        if scope.failed {
-            return None;
-        }
-        Some(Command::Query(Query { range: true, ..Query::new(one_line(text), body, columns) }))
+        Some(Command::Query(Box::new(Query::new(one_line(&what.span), body, columns))))
     }
 
     fn insert(&mut self, statement: &Statement, atom: &tree::Expr) -> Option<Command> {

@@ -179,6 +179,15 @@ impl Checker<'_> {
         Some(id)
     }
 
+    /// Adds a relation that rules will define.
+    pub fn add_derived(&mut self, name: &str, columns: Vec<String>, span: &Span) -> Option<RelationId> {
+        let id =
+            self.add(name, columns.into_iter().map(|name| Column { name, ..Column::default() }).collect(), span)?;
+        let relation = &mut self.program.to_mut().relations[id.index()];
+        (relation.named, relation.derived) = (true, true);
+        Some(id)
+    }
+
     fn name_columns(&mut self, name: &Name, columns: Vec<Column>, loaded: bool) {
         let known = self.find(&name.text, columns.len(), false);
         let Some(id) = known.or_else(|| self.add(&name.text, columns.clone(), &name.span)) else { return };
@@ -201,7 +210,7 @@ impl Checker<'_> {
             let holds_dates = kind == Some(ColumnType::Date) && (relation.named || !relation.has_facts);
             let style = old.dates.unwrap_or_default().with(new.dates.unwrap_or_default());
             let dates = holds_dates.then_some(style);
-            *old = Column { name, kind, stray_cell, row_id: old.row_id || new.row_id, dates };
+            *old = Column { name, kind, stray_cell, row_id: old.row_id || new.row_id, dates, ..*old };
         }
         (relation.named, relation.has_facts) = (true, relation.has_facts | loaded);
     }

@@ -17,9 +17,7 @@ impl Checker<'_> {
     /// Adds a statement to the program, or reports why it cannot be.
     pub fn define(&mut self, statement: &Statement) {
         let span = &statement.span;
-        if !self.files.last().is_some_and(|last| Arc::ptr_eq(&last.file, &span.file)) {
-            self.files.push(span.clone());
-        }
+        self.note_file(span);
         self.meanings.clear();
         let constraint = match &statement.kind {
             Kind::Denial(body) => self.denial(statement, body),
@@ -188,7 +186,7 @@ impl Checker<'_> {
     }
 
     /// `#fd`, or without a right side `#key`.
-    fn dependency(
+    pub fn dependency(
         &mut self,
         span: &Span,
         relation: &Name,
@@ -217,7 +215,7 @@ impl Checker<'_> {
         Some(kind)
     }
 
-    fn foreign(&mut self, span: &Span, sides: &[(Name, Vec<Name>); 2]) -> Option<ConstraintKind> {
+    pub fn foreign(&mut self, span: &Span, sides: &[(Name, Vec<Name>); 2]) -> Option<ConstraintKind> {
         let [from, to] = sides.each_ref().map(|(relation, columns)| {
             let id = self.resolve_name(relation)?;
             Some((Atom::new(id, vec![Term::Any; self.program.relation(id).arity()], span), self.columns(id, columns)?))

@@ -1,10 +1,10 @@
 //! A checked program: names are resolved, sugar is gone, and every variable is bound.
 
+use super::Query;
 use crate::diagnostic::Span;
-use crate::results::Wanted;
-use crate::store::{DateStyle, ValueId};
+use crate::store::ValueId;
 pub(crate) use crate::syntax::scalar::{DateFunction, NumberFunction, Predicate, Scalar, TextFunction, Unit};
-pub(crate) use crate::syntax::tree::{Comparison, Operator, Tense};
+pub(crate) use crate::syntax::tree::{Comparison, Operator, Sql, Tense};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct RelationId(pub u32);
@@ -112,6 +112,24 @@ impl Expr {
         self.term()?.var()
     }
 
+    /// Whether two expressions are written alike, wherever they stand.
+    pub fn is_same(&self, other: &Self) -> bool {
+        let is_alike = match (self, other) {
+            (Self::Var(_) | Self::Const(_), _) => self.term() == other.term(),
+            (Self::Abs(..), Self::Abs(..)) => true,
+            (Self::Binary(a, ..), Self::Binary(b, ..)) => a == b,
+            (Self::Call(a, own, _), Self::Call(b, others, _)) => a == b && own.len() == others.len(),
+            (Self::Abs(..) | Self::Binary(..) | Self::Call(..), _) => false,
+        };
+        is_alike && self.operands().iter().zip(other.operands()).all(|(a, b)| a.is_same(b))
+    }
+
+    /// How many nodes it has, and on its longest path.
+    pub fn measure(&self) -> (usize, usize) {
+        let parts = self.operands().iter().map(Self::measure);
+        parts.fold((1, 1), |(size, height), part| (size + part.0, height.max(part.1 + 1)))
+    }
+
     /// The same as a term, unless it computes something.
     pub fn term(&self) -> Option<Term> {
         match self {
@@ -213,6 +231,12 @@ pub(crate) struct Aggregate {
 }
 
 impl Aggregate {
+    /// A count with no globals, bounds or result yet.
+    pub fn count(elements: Vec<Element>, span: &Span) -> Self {
+        let (globals, bounds, span) = (Vec::new(), Vec::new(), span.clone());
+        Self { function: Function::Count, elements, globals, bounds, result: None, negated: false, span }
+    }
+
     /// The variables that must have a value first.
     pub fn needs(&self) -> Vec<Var> {
         self.globals.iter().copied().chain(self.bounds.iter().flat_map(|(_, bound)| bound.vars())).collect()
@@ -337,25 +361,6 @@ pub(crate) struct Changeable {
     pub cost: Expr,
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Query {
-    pub text: String,
-    pub body: Body,
-    /// The variables shown, by the names in `body`. For a range, the group.
-    pub columns: Vec<Var>,
-    /// For `#range`: the aggregate, whose elements bind the group. The body holds it too, as its only literal.
-    pub range: bool,
-    pub wanted: Wanted,
-    /// For each column that holds dates, how they are spelled.
-    pub dates: Vec<Option<DateStyle>>,
-}
-
-impl Query {
-    pub fn new(text: String, body: Body, columns: Vec<Var>) -> Self {
-        Self { text, body, columns, range: false, wanted: Wanted::Both, dates: Vec::new() }
-    }
-}
-
 /// Facts written in a program.
 #[derive(Clone, Debug)]
 pub(crate) enum Facts {
@@ -375,7 +380,9 @@ impl Facts {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Command {
-    Query(Query),
+    Query(Box<Query>),
+    /// A query or update that is compiled when it is run, for the program and the semantics of that time.
+    Sql(Sql),
     /// Facts of one relation.
     Insert(Vec<Facts>),
     /// The body matches the facts in `row`. They are deleted, or with `cells` changed.

@@ -9,6 +9,8 @@ mod declare;
 mod definitions;
 mod functions;
 mod ir;
+mod query;
+mod range;
 mod record;
 mod safety;
 mod shape;
@@ -21,6 +23,8 @@ pub(crate) use checker::{Checked, Checker, Parameters};
 pub(crate) use declare::{ROW_ID, declared_column};
 pub(crate) use functions::{regular_expression, unit_of_time};
 pub(crate) use ir::*;
+pub use query::Language;
+pub(crate) use query::*;
 pub(crate) use record::Definition;
 pub(crate) use shape::{Constraint, Shape};
 pub(crate) use strata::Stratum;
@@ -56,6 +60,8 @@ pub(crate) struct Program {
     pub strata: Vec<Stratum>,
     /// Every statement that is not data, a declaration or a command.
     pub definitions: Vec<Definition>,
+    /// The statement of each view of SQL.
+    pub views: HashMap<String, Span>,
 }
 
 #[derive(Clone, Debug)]
@@ -68,7 +74,9 @@ pub(crate) struct Relation {
     /// Whether all its facts are fixed.
     pub fixed: bool,
     /// Whether it was given facts, inline or from a source.
-    has_facts: bool,
+    pub has_facts: bool,
+    /// The columns that a reference in SQL means if it names none.
+    pub primary_key: Vec<usize>,
     pub stratum: usize,
     /// Where it is declared or first defined.
     pub span: Span,
@@ -84,6 +92,19 @@ pub(crate) struct Column {
     pub row_id: bool,
     /// If it holds dates, as their canonical texts: how they are spelled.
     pub dates: Option<DateStyle>,
+    /// Whether SQL has declared it `NOT NULL`.
+    pub is_required: bool,
+    pub filler: Filler,
+}
+
+/// What SQL's `INSERT` puts in a column that it leaves out.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) enum Filler {
+    #[default]
+    Null,
+    Constant(ValueId),
+    /// Something that only the database can work out.
+    Generated,
 }
 
 impl Column {
@@ -101,7 +122,17 @@ impl Column {
 
 impl Relation {
     fn new(name: String, columns: Vec<Column>, span: Span) -> Self {
-        Self { name, columns, named: false, derived: false, fixed: false, has_facts: false, stratum: 0, span }
+        Self {
+            name,
+            columns,
+            named: false,
+            derived: false,
+            fixed: false,
+            has_facts: false,
+            primary_key: Vec::new(),
+            stratum: 0,
+            span,
+        }
     }
 
     pub fn arity(&self) -> usize {
@@ -129,6 +160,11 @@ impl Program {
 
     pub fn named(&self, name: &str) -> &[RelationId] {
         self.by_name.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    /// Whether a relation only serves to evaluate something, and cannot be named.
+    pub fn is_helper(&self, id: RelationId) -> bool {
+        !self.named(&self.relation(id).name).contains(&id)
     }
 
     /// Whether any rule guesses, so that a database may have several stable models, or none.
@@ -162,6 +198,11 @@ impl Program {
         program.rules.extend(rules);
         strata::arrange(&mut program, &mut Vec::new());
         program
+    }
+
+    /// The same rules, with the facts as they are for the only repair.
+    pub fn without_repairs(&self) -> Self {
+        Self { constraints: Vec::new(), weak: Vec::new(), insertables: Vec::new(), all_fixed: true, ..self.clone() }
     }
 
     /// Adds a derived relation that has no name.

@@ -32,7 +32,7 @@ impl Definition {
 }
 
 impl Checker<'_> {
-    pub(super) fn record(&mut self, statement: &Statement, constraint: Option<ConstraintKind>) {
+    pub fn record(&mut self, statement: &Statement, constraint: Option<ConstraintKind>) {
         let role = match statement.kind {
             Kind::Semantics(_) => Role::Semantics,
             Kind::Const(..) => Role::Constant,

@@ -3,8 +3,8 @@
 //! A column has a type if it is declared or loaded. A derived column takes the type that all its rules agree on.
 
 use super::{
-    Atom, Body, Column, Command, Comparison, DateFunction, Expr, Facts, Function, Literal, NumberFunction, Operator,
-    Predicate, Program, RelationId, Scalar, Term, TextFunction,
+    Atom, Body, Column, Command, Comparison, DateFunction, Expr, Facts, Function, Grouping, Literal, Measure,
+    NumberFunction, Operator, Predicate, Program, RelationId, Scalar, Term, TextFunction,
 };
 use crate::diagnostic::{Diagnostic, Span};
 use crate::store::{ColumnType, ValueId};
@@ -89,7 +89,14 @@ pub(super) fn check_uses(program: &Program, facts: &[Facts], commands: &[Command
     for command in commands {
         match command {
             Command::Query(query) => {
-                Typing::of(program, &query.body, errors);
+                let mut typing = Typing::of(program, &query.body, errors);
+                for (grouping, Grouping { measures, .. }) in query.groupings.iter().enumerate() {
+                    for index in (0..measures.len()).filter(|&index| measures[index].0 != Function::Count) {
+                        for term in query.terms_of(Measure { grouping, index }) {
+                            typing.measure(typing.term(term), &query.tuples(grouping).span);
+                        }
+                    }
+                }
             }
             Command::Alter { relation, body, cells, .. } => {
                 let mut typing = Typing::of(program, body, errors);
@@ -97,7 +104,7 @@ pub(super) fn check_uses(program: &Program, facts: &[Facts], commands: &[Command
                     typing.meet(Known::Column(*relation, i), typing.term(new), &body.span);
                 }
             }
-            Command::Insert(_) | Command::Begin | Command::Commit(_) | Command::Rollback(_) => {}
+            Command::Insert(_) | Command::Sql(_) | Command::Begin | Command::Commit(_) | Command::Rollback(_) => {}
         }
     }
 }
@@ -171,7 +178,7 @@ impl<'a> Typing<'a> {
                 }
                 Known::Nothing
             }
-            Scalar::Coalesce | Scalar::Case | Scalar::Canonical | Scalar::Spell(_) => Known::Nothing,
+            Scalar::Coalesce | Scalar::Case | Scalar::Tuple | Scalar::Canonical | Scalar::Spell(_) => Known::Nothing,
         }
     }
 

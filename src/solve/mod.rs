@@ -14,6 +14,7 @@ pub(crate) use problem::{chain, orthant};
 pub(crate) use sat::core::pinned_core;
 pub(crate) use solution::Solution;
 pub(crate) use solution::ask;
+pub(crate) use solution::cases::Cases;
 pub(crate) use solution::extremes::Fold;
 
 use crate::budget::Budget;
@@ -21,9 +22,6 @@ use component::Component;
 use hashbrown::{DefaultHashBuilder, HashTable};
 use std::hash::BuildHasher;
 use std::sync::{Arc, Mutex, PoisonError};
-
-/// Whether a condition can fail, and whether it can hold.
-pub(crate) type Outcomes = [Option<bool>; 2];
 
 /// Past this many literals, the remembered components that nothing uses are forgotten.
 const REMEMBERED: usize = 20_000_000;

@@ -33,11 +33,6 @@ impl Origin {
         self.options.row_id.is_some()
     }
 
-    /// The first of the files that were read, unless the source is a server.
-    pub fn path(&self) -> Option<&Path> {
-        self.paths().next()
-    }
-
     /// The files that were read.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.location.files().iter().map(|file| file.path.as_path())

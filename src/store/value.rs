@@ -29,6 +29,30 @@ impl Value<'_> {
         if let Self::Text(text) = self { Value::Text(Cow::Borrowed(text)) } else { self.clone() }
     }
 
+    /// Adds the value to a line of CSV, where null is an empty cell. Unless `raw`, text that a spreadsheet would run as a
+    /// formula gets a leading `'`. Returns whether it did.
+    pub fn push_csv(&self, line: &mut String, raw: bool) -> bool {
+        let Self::Text(text) = self else {
+            if *self != Self::Null {
+                line.push_str(&self.to_string());
+            }
+            return false;
+        };
+        // Semicolons and tabs are quoted too: a spreadsheet may split at them, and find a formula behind.
+        let is_quoted = text.bytes().fold(false, |found, byte| found | matches!(byte, b',' | b';' | b'"' | ..b' '))
+            || text.is_empty()
+            || text.starts_with(' ')
+            || text.ends_with(' ');
+        let is_defused = !raw && text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']);
+        let lead = if is_defused { "'" } else { "" };
+        if is_quoted {
+            line.extend(["\"", lead, &text.replace('"', "\"\""), "\""])
+        } else {
+            line.extend([lead, text])
+        }
+        is_defused
+    }
+
     /// The same value, borrowing nothing.
     pub fn into_owned(self) -> Value<'static> {
         match self {

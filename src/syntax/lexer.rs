@@ -1,5 +1,6 @@
 //! The words of a program that may be unfinished or wrong, for an editor to colour and complete.
 
+use super::script::{self, Piece};
 use super::token::{self, Token};
 
 pub use super::token::directives;
@@ -61,4 +62,31 @@ fn kind(token: Token) -> Kind {
 /// Whether a text has a database's password, and so should not be kept or shown.
 pub fn has_password(text: &str) -> bool {
     !crate::diagnostic::passwords(text).is_empty()
+}
+
+/// Whether a text starts as a statement of SQL does, and not as a fact or rule of a relation with such a name.
+pub fn is_sql(text: &str) -> bool {
+    const FIRST_WORDS: [&str; 13] = [
+        "select", "with", "values", "from", "insert", "update", "delete", "create", "alter", "drop", "begin", "commit",
+        "rollback",
+    ];
+    let mut all = script::pieces(text).map(|(piece, range)| (piece, &text[range])).skip_while(|(_, sign)| *sign == "(");
+    let Some((Piece::Word, first)) = all.next() else { return false };
+    match all.next() {
+        _ if !FIRST_WORDS.iter().any(|word| word.eq_ignore_ascii_case(first)) => false,
+        None | Some((Piece::Word | Piece::Quoted, _) | (_, "*" | "-")) => true,
+        // What a rule or a fact could also start with.
+        Some(_) => first.starts_with(char::is_uppercase) || !(text.contains(":-") || text.trim_end().ends_with('.')),
+    }
+}
+
+/// Whether SQL text ends in a semicolon, outside quotes and comments.
+pub fn ends_sql(mut text: &str) -> bool {
+    while let Some(statement) = script::first_statement(text) {
+        if !statement.is_ended {
+            return false;
+        }
+        text = &text[statement.bytes.end..];
+    }
+    true
 }

@@ -4,6 +4,7 @@ mod build;
 pub mod lexer;
 mod mistake;
 pub(crate) mod scalar;
+pub(crate) mod script;
 mod token;
 pub(crate) mod tree;
 
@@ -23,7 +24,7 @@ use token::Token;
 use tree::{Kind, Name, Statement};
 
 /// More syntax errors than this mean that the file is not a program at all.
-const MAX_ERRORS: usize = 25;
+pub(crate) const MAX_ERRORS: usize = 25;
 
 /// What the files of a program hold.
 #[derive(Default)]
@@ -32,6 +33,11 @@ pub(crate) struct Parsed {
     pub errors: Vec<Diagnostic>,
     /// Names in statements that did not parse. These might have defined them.
     pub unsure: Vec<String>,
+    pub warnings: Vec<Diagnostic>,
+    /// The tables that SQL creates.
+    pub tables: Vec<tree::Table>,
+    /// Where `#dialect sql.` ends, if the file has it.
+    pub sql_from: Option<usize>,
 }
 
 /// Parses every statement of a file that can be parsed. A `?-` is implied if `query` and the text has none.
@@ -82,10 +88,14 @@ pub(crate) fn parse(file: &Arc<File>, mut asp: bool, query: bool, budget: &Budge
         match result {
             Ok(Kind::Dialect(name)) => match name.text.as_str() {
                 "cqa" | "lp" => asp = name.text == "lp",
+                "sql" if !query => {
+                    parsed.sql_from = Some(end);
+                    break;
+                }
                 _ => parsed.errors.push(
                     Diagnostic::error(format!("`{}` is no dialect", name.text))
                         .at(&name.span, "unknown")
-                        .help("write `cqa` or `lp`"),
+                        .help("write `cqa`, `lp` or `sql`"),
                 ),
             },
             Ok(kind) => parsed.statements.push(Statement { kind, span, asp }),
@@ -112,7 +122,12 @@ pub(crate) fn relation_name(text: &str, span: &Span) -> Result<Name, Diagnostic>
 /// A stretch of a program on one line, without its comments.
 pub(crate) fn one_line(span: &Span) -> String {
     let (text, mut line, mut last) = (span.text(), String::new(), 0);
-    for (start, _, end) in token::tokens(text) {
+    let ranges: Vec<_> = if span.file.is_sql {
+        script::pieces(text).map(|(_, range)| (range.start, range.end)).collect()
+    } else {
+        token::tokens(text).map(|(start, _, end)| (start, end)).collect()
+    };
+    for (start, end) in ranges {
         line.push_str(if start > last && last > 0 { " " } else { "" });
         line.push_str(&text[start..end]);
         last = end;

@@ -20,6 +20,8 @@ pub(crate) enum Scalar {
     Case,
     /// The canonical text of ISO text. Any other value stays as it is.
     Canonical,
+    /// A value that is the same exactly where all the operands are, null included.
+    Tuple,
     /// A stored date as its column spells it.
     Spell(DateStyle),
 }
@@ -66,7 +68,6 @@ pub(crate) enum DateFunction {
 
 /// These give the text `true` or `false`, or null where SQL would not know.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(dead_code)]
 pub(crate) enum Predicate {
     Like,
     Matches,

@@ -46,20 +46,64 @@ pub(crate) enum Kind {
     /// `?-`, `#certain` or `#possible`, with the span of the body.
     Query(Ask, Vec<Literal>, Span),
     Show(Option<Expr>),
-    Range(Expr, Aggregate, Span),
+    Range(Expr, Vec<Ranged>, Span),
     Insert(Expr),
     Delete(Expr),
     Change(Expr),
     Begin,
     Commit,
     Rollback,
+    /// A statement that the SQL front end compiles once the relations are known.
+    Sql(Sql),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Sql {
+    pub role: SqlRole,
+    pub span: Span,
+    /// How many `?` come before it in its text.
+    pub questions_before: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SqlRole {
+    Definition,
+    View,
+    /// An insertion that gives a new table its first facts.
+    Data,
+    Query,
+    Update,
+}
+
+/// A table that SQL creates.
+#[derive(Clone, Debug)]
+pub(crate) struct Table {
+    pub name: Name,
+    /// Its name in a database, with its schema.
+    pub in_database: String,
+}
+
+/// An aggregate of a `#range`, or the ratio of two.
+#[derive(Clone, Debug)]
+pub(crate) struct Ranged {
+    pub aggregate: Aggregate,
+    pub divisor: Option<Aggregate>,
 }
 
 impl Kind {
+    /// Whether it is a command that sees or changes the facts.
+    pub fn reads_facts(&self) -> bool {
+        matches!(
+            self,
+            Self::Query(..) | Self::Show(_) | Self::Range(..) | Self::Insert(_) | Self::Delete(_) | Self::Change(_)
+        ) || matches!(self, Self::Sql(sql) if matches!(sql.role, SqlRole::Query | SqlRole::Update))
+    }
+
     /// Whether it is part of the program proper: neither data, nor a declaration, nor a command.
     pub fn is_definition(&self) -> bool {
         match self {
             Self::Rule(heads, body) => heads.len() > 1 || !body.is_empty(),
+            Self::Sql(sql) => matches!(sql.role, SqlRole::Definition | SqlRole::View),
             Self::Choice(..)
             | Self::Denial(_)
             | Self::Weak(_)
@@ -220,6 +264,20 @@ impl Comparison {
             Self::Greater => Self::Less,
             Self::AtLeast => Self::AtMost,
             symmetric => symmetric,
+        }
+    }
+
+    /// The comparison that is true where this one is false.
+    pub fn opposite(self) -> Self {
+        match self {
+            Self::Equal => Self::Unequal,
+            Self::Unequal => Self::Equal,
+            Self::Less => Self::AtLeast,
+            Self::AtMost => Self::Greater,
+            Self::Greater => Self::AtMost,
+            Self::AtLeast => Self::Less,
+            Self::Is => Self::IsNot,
+            Self::IsNot => Self::Is,
         }
     }
 

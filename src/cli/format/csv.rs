@@ -50,28 +50,13 @@ impl Csv {
 
     #[inline]
     fn cell(&self, out: &mut String, value: &Value) {
-        match value {
-            Value::Null => {}
-            Value::Number(number) => push_number(out, *number),
-            Value::Text(text) if self.terminal => self.text(out, &visible(text)),
-            Value::Text(text) => self.text(out, text),
-            other => out.push_str(&other.to_string()),
-        }
-    }
-
-    fn text(&self, out: &mut String, text: &str) {
-        // Semicolons and tabs are quoted too: a spreadsheet may split at them, and find a formula behind.
-        let quoted = text.bytes().fold(false, |found, byte| found | matches!(byte, b',' | b';' | b'"' | ..b' '))
-            || text.is_empty()
-            || text.starts_with(' ')
-            || text.ends_with(' ');
-        if quoted {
-            out.push('"');
-        }
-        if !self.raw && text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']) {
+        let is_defused = match value {
+            Value::Number(number) => return push_number(out, *number),
+            Value::Text(text) if self.terminal => Value::from(&*visible(text)).push_csv(out, self.raw),
+            other => other.push_csv(out, self.raw),
+        };
+        if is_defused {
             self.defused.fetch_add(1, Ordering::Relaxed);
-            out.push('\'');
         }
-        if quoted { out.extend([&text.replace('"', "\"\""), "\""]) } else { out.push_str(text) }
     }
 }

@@ -3,7 +3,7 @@
 use super::words::is_hidden;
 use super::{push_number, write_rows};
 use crate::cli::exit::Exit;
-use cqalog::{Answers, Blame, Cost, Fact, Place, Row, Semantics, Statement, Status, Value, Verdict, Wanted};
+use cqalog::{Answers, Blame, Cost, Fact, Field, Place, Row, Semantics, Statement, Status, Value, Verdict, Wanted};
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
@@ -71,7 +71,7 @@ impl<'a> Object<'a> {
     pub fn no_repair(&mut self, blame: &Blame) -> &mut Self {
         self.field("status", status_name(Exit::NoRepair)).object("blame", |object| {
             object.objects("constraints", &blame.constraints, |object, constraint| _ = object.constraint(constraint));
-            object.field("facts", &blame.facts);
+            object.field("facts", &blame.facts).optional("too_few_values", blame.too_few_values.then_some(&true));
         })
     }
 
@@ -164,28 +164,35 @@ pub fn answers(out: &mut dyn Write, answers: &Answers) -> io::Result<()> {
     let mut head = String::new();
     Object::open(&mut head)
         .field("query", &answers.query)
-        .field("columns", &answers.columns)
+        .field("columns", &answers.fields().iter().map(|field| field.name.clone()).collect::<Vec<_>>())
         .status(&answers.status)
         .optional("complete", stopped.then_some(&answers.complete));
     out.write_all(head.as_bytes())?;
     if !matches!(answers.status, Status::NoRepair(_)) {
         if answers.wanted != Wanted::Possible {
-            rows(out, "certain", answers.rows().filter(|row| row.verdict() == Verdict::Certain))?;
+            rows(out, answers.fields(), "certain", answers.rows().filter(|row| row.verdict() == Verdict::Certain))?;
         }
         if answers.wanted != Wanted::Certain {
-            rows(out, "possible", answers.rows().filter(|row| row.verdict() != Verdict::Undecided))?;
+            rows(out, answers.fields(), "possible", answers.rows().filter(|row| row.verdict() != Verdict::Undecided))?;
         }
         if stopped {
             let is_open = |row: &Row| matches!(row.verdict(), Verdict::Undecided | Verdict::AtLeastPossible);
-            rows(out, "undecided", answers.rows().filter(is_open))?;
+            rows(out, answers.fields(), "undecided", answers.rows().filter(is_open))?;
         }
     }
     out.write_all(b"}")
 }
 
-fn rows<'a>(out: &mut dyn Write, key: &str, rows: impl Iterator<Item = Row<'a>>) -> io::Result<()> {
+fn rows<'a>(out: &mut dyn Write, fields: &[Field], key: &str, rows: impl Iterator<Item = Row<'a>>) -> io::Result<()> {
     write!(out, ", \"{key}\": [")?;
-    write_rows(out, rows, ",", |out, row| array(out, row.values(), |out, value| value.write(out)))?;
+    let cell = |out: &mut String, row: Row, field: &Field| {
+        if field.is_range {
+            array(out, [field.column, field.column + 1], |out, column| row.value(column).write(out));
+        } else {
+            row.value(field.column).write(out);
+        }
+    };
+    write_rows(out, rows, ",", |out, row| array(out, fields, |out, field| cell(out, row, field)))?;
     out.write_all(b"]")
 }
 

@@ -9,12 +9,12 @@ pub mod json;
 pub mod layout;
 pub mod look;
 pub mod page;
-mod repairs;
+pub mod repairs;
 pub mod schema;
 pub mod table;
 pub mod words;
 
-use cqalog::{Number, Row, Value};
+use cqalog::{Answers, Field, Number, Row, Value};
 use rayon::prelude::*;
 use std::fmt::Write as _;
 use std::io::{self, Write};
@@ -40,6 +40,23 @@ pub fn printed(shown: Option<impl ToString>) -> Value<'static> {
 /// A cell that holds a count.
 pub fn whole(count: impl TryInto<i64>) -> Value<'static> {
     Value::Number(count.try_into().unwrap_or(i64::MAX).into())
+}
+
+/// The names of the columns that a person sees, to whom a range is one.
+pub fn headings(answers: &Answers) -> Vec<&str> {
+    answers.fields().iter().map(|field| field.name.as_str()).collect()
+}
+
+/// The cells under the [`headings`]. A range is one value where both its ends agree.
+#[inline]
+pub fn cells<'a>(fields: &'a [Field], row: Row<'a>) -> impl Iterator<Item = Value<'a>> {
+    fields.iter().map(move |field| {
+        let low = row.value(field.column);
+        if !field.is_range || low == row.value(field.column + 1) {
+            return low;
+        }
+        format!("{} .. {}", layout::spelled(&low).0, layout::spelled(&row.value(field.column + 1)).0).into()
+    })
 }
 
 #[inline]

@@ -111,16 +111,34 @@ impl Page {
         if !blame.constraints.is_empty() {
             self.gap();
             let what = if blame.constraints.len() == 1 { "this constraint" } else { "these constraints together" };
-            self.say(1, Tint::Plain, &format!("No allowed action satisfies {what}:"));
+            let lead = if blame.too_few_values {
+                "No values that the cells may take satisfy"
+            } else {
+                "No allowed action satisfies"
+            };
+            self.say(1, Tint::Plain, &format!("{lead} {what}:"));
             for constraint in blame.constraints.iter() {
                 self.constraint(2, NO_LEAD, constraint);
             }
         }
         if !blame.facts.is_empty() {
             self.gap();
-            self.say(1, Tint::Plain, "In the way, and not to be touched by any repair:");
+            let lead = if blame.too_few_values {
+                "In these facts:"
+            } else {
+                "In the way, and not to be touched by any repair:"
+            };
+            self.say(1, Tint::Plain, lead);
             let facts = blame.facts.iter().map(|fact| (NO_LEAD, self.schema.atom(fact), fact.place.as_ref()));
             self.list(2, facts.collect::<Vec<_>>());
+        }
+        if blame.too_few_values {
+            self.gap();
+            self.say(
+                1,
+                Tint::Faint,
+                "Offer more values with `#changeable`, or use `#plausible`, which can set a cell to null.",
+            );
         }
     }
 }

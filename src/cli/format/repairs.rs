@@ -54,7 +54,7 @@ impl Shown for Repairs {
     }
 
     fn csv(&self, record: &mut dyn FnMut(&[Value])) {
-        record(&["repair", "action", "fact", "column", "old", "new", "source"].map(text));
+        record(&["repair", "action", "fact", "column", "old", "new", "source", "rule", "certain"].map(text));
         for (repair, number) in self.repairs.iter().zip(1..) {
             for (action, fact, change) in actions(repair) {
                 let [column, old, new] = change.map_or([const { Value::Null }; 3], |change| {
@@ -68,6 +68,8 @@ impl Shown for Repairs {
                     old,
                     new,
                     printed(fact.place.as_ref()),
+                    printed(change.and_then(|change| change.rule.as_ref()).map(|rule| &rule.text)),
+                    change.and_then(|change| change.certain).into(),
                 ]);
             }
         }
@@ -121,14 +123,31 @@ pub fn tables(page: &mut Page, repair: &Repair) {
     }
     for changes in repair.change.chunk_by(|a, b| same_relation(&a.fact, &b.fact)) {
         heading(page, "change", counted(changes.len(), "cell"), &changes[0].fact);
+        let names = ["row", "column", "old", "new", "in", "rule"];
+        let is_reviewed = changes.iter().any(|change| change.rule.is_some() || change.certain.is_some());
+        let names = &names[..if is_reviewed { names.len() } else { 4 }];
         let row = |change: &Change| {
-            let column = page.schema.column(&change.fact, change.column);
-            let cells =
-                [printed(Some(label(&change.fact))), printed(Some(column)), old_value(change), change.to.clone()];
-            (cells.into_iter(), source(&change.fact))
+            let cells = [
+                printed(Some(label(&change.fact))),
+                printed(Some(page.schema.column(&change.fact, change.column))),
+                old_value(change),
+                change.to.clone(),
+                text(made_in(change)),
+                printed(change.rule.as_ref().map(|rule| &rule.text)),
+            ];
+            (cells.into_iter().take(names.len()), source(&change.fact))
         };
         let rows: Vec<_> = changes.iter().map(row).collect();
-        page.table(2, &["row", "column", "old", "new"], "source", rows.into_iter());
+        page.table(2, names, "source", rows.into_iter());
+    }
+}
+
+/// Which repairs make a change.
+pub fn made_in(change: &Change) -> &'static str {
+    match change.certain {
+        Some(true) => "every repair",
+        Some(false) => "some repairs",
+        None => "undecided",
     }
 }
 
@@ -138,15 +157,18 @@ fn label(fact: &Fact) -> String {
     format!("({}{})", cells.join(", "), if fact.values.len() > cells.len() { ", …" } else { "" })
 }
 
-/// Adds the actions of a repair; if `placed`, with the file and line of each fact.
+/// Adds the actions of a repair. A change has the file and line of its fact; any other action only if `placed`.
 pub fn json(object: &mut Object, repair: &Repair, placed: bool) {
     let fact = |object: &mut Object, fact: &Fact| {
         object.fact(fact).place(if placed { fact.place.as_ref() } else { None });
     };
     object.objects("delete", &repair.delete, fact).objects("insert", &repair.insert, fact);
     object.objects("change", &repair.change, |object, change| {
-        fact(object, &change.fact);
-        object.field("column", &(change.column as u64 + 1)).field("to", &change.to);
+        object.fact(&change.fact).place(change.fact.place.as_ref());
+        object.field("column", &(change.column as u64 + 1)).field("from", &old_value(change)).field("to", &change.to);
+        object
+            .optional("rule", change.rule.as_ref().map(|rule| &rule.text))
+            .optional("certain", change.certain.as_ref());
     });
     if !repair.guess.is_empty() {
         object.objects("guess", &repair.guess, fact);

@@ -4,8 +4,8 @@ use super::layout::Layout;
 use super::look::{Look, Tint};
 use super::page::{INDENT, Page};
 use super::words::{self, grouped};
-use super::{CHUNK, write_rows};
-use cqalog::{Answers, Status, Verdict, Wanted};
+use super::{CHUNK, cells, headings, write_rows};
+use cqalog::{Answers, Language, Status, Verdict, Wanted};
 use rayon::prelude::*;
 use std::io::{self, Write};
 
@@ -14,8 +14,8 @@ const VERDICTS: [Verdict; 4] = [Verdict::Certain, Verdict::Possible, Verdict::At
 /// The query, as it would be written in a program.
 pub fn title(answers: &Answers, look: Look) -> String {
     let keyword = match answers.wanted {
-        // Variables are capitalised, so only a range pairs these columns with an aggregate.
-        _ if answers.columns.ends_with(&["low".into(), "high".into()]) && answers.query.contains('#') => "#range ",
+        _ if answers.language == Language::Sql => return look.paint(Tint::Strong, &format!("{};", answers.query)),
+        _ if answers.language == Language::Range => "#range ",
         Wanted::Certain => "#certain ",
         Wanted::Possible => "#possible ",
         _ => "?- ",
@@ -40,11 +40,12 @@ pub fn answers(out: &mut dyn Write, answers: &Answers, look: Look, page: impl Fn
 
 fn rows(out: &mut dyn Write, answers: &Answers, look: Look) -> io::Result<()> {
     let shown: Vec<_> = answers.rows().take(look.rows).collect();
-    let empty = || Layout::new(&answers.columns, look);
+    let (headings, fields) = (headings(answers), answers.fields());
+    let empty = || Layout::new(&headings, look);
     let measured = shown.par_chunks(CHUNK).map(|chunk| {
         let mut layout = empty();
         for row in chunk.iter() {
-            layout.measure(row.values());
+            layout.measure(cells(fields, *row));
         }
         layout
     });
@@ -54,12 +55,12 @@ fn rows(out: &mut dyn Write, answers: &Answers, look: Look) -> io::Result<()> {
     layout.fit(INDENT.len() + status_width);
 
     let mut header = String::new();
-    layout.header(&mut header, INDENT, &answers.columns, "status", status_width);
+    layout.header(&mut header, INDENT, &headings, "status", status_width);
     out.write_all(header.as_bytes())?;
     let marks = VERDICTS.map(|verdict| look.paint(Tint::of(verdict), &mark(verdict)) + "\n");
     write_rows(out, shown.iter().copied(), "", |line, row| {
         line.push_str(INDENT);
-        layout.row(line, row.values());
+        layout.row(line, cells(fields, row));
         line.push_str(&marks[rank(row.verdict())]);
     })?;
     for remark in words::hidden_rows(answers.rows().len() - shown.len()).into_iter().chain(layout.remark()) {

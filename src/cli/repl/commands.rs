@@ -11,6 +11,7 @@ use crate::cli::format::schema::has_names;
 use crate::cli::format::words::counted;
 use crate::cli::format::{Shown, printed, text, whole};
 use crate::cli::inspect;
+use crate::cli::session::Question;
 use cqalog::{Relation, Semantics, Value};
 use std::path::PathBuf;
 
@@ -31,8 +32,9 @@ pub const COMMANDS: [(&str, &str, &str); 13] = [
     ("quit", "", "leave; so does Ctrl-D"),
 ];
 
-const STATEMENTS: [(&str, &str); 7] = [
+const STATEMENTS: [(&str, &str); 8] = [
     ("?- emp(name: N, dept: D).", "ask; each answer is certain or possible"),
+    ("SELECT count(*) FROM emp;", "ask in SQL, which ends with a semicolon"),
     ("emp(7, ann, sales).", "insert a fact"),
     ("#delete emp(id: 7).", "delete the facts that match"),
     ("#change emp(id: 7, dept: _ -> it).", "set a cell"),
@@ -56,10 +58,10 @@ impl Repl<'_> {
                 let (shown, count) = argument.strip_suffix("count").map_or((argument, false), |rest| (rest, true));
                 return inspect::repairs(self.session, amount(shown.trim(), usize::from(!count))?, count, None);
             }
-            "why" => return inspect::why(self.session, argument),
+            "why" => return inspect::why(self.session, Question::typed(argument)),
             "compare" => {
                 let before = self.session.engine().checkpoint();
-                let comparison = self.session.work(|engine| Comparison::of(engine, argument));
+                let comparison = self.session.work(|engine| Comparison::of(engine, Question::typed(argument)));
                 self.restore(before);
                 let comparison = comparison?;
                 self.session.show(&comparison)?;
@@ -72,7 +74,11 @@ impl Repl<'_> {
             "relations" => self.session.show(&self.session.engine().relations())?,
             "semantics" => self.semantics(argument)?,
             "save" => {
-                let file = self.session.output_file(&path(argument)?)?;
+                let path = path(argument)?;
+                if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sql")) {
+                    return Err(Failure::Call("what is saved is not SQL: let the name end in .cqa".into()));
+                }
+                let file = self.session.output_file(&path)?;
                 file.write(|out| out.write_all(self.session.engine().to_program().as_bytes()))?;
                 self.tell(Tint::Faint, &format!("saved {argument}"))?;
             }

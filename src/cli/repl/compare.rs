@@ -5,7 +5,8 @@ use crate::cli::format::json::Object;
 use crate::cli::format::look::Tint;
 use crate::cli::format::page::Page;
 use crate::cli::format::{Shown, table, text, words};
-use cqalog::{Answers, Engine, Error, Semantics, Status, Value};
+use crate::cli::session::Question;
+use cqalog::{Answers, Engine, Error, Outcome, Semantics, Status, Value};
 use std::collections::BTreeMap;
 
 const SEMANTICS: [Semantics; 3] = [Semantics::Cardinality, Semantics::Subset, Semantics::Attribute];
@@ -15,12 +16,13 @@ pub struct Comparison([Option<Answers>; 3]);
 
 impl Comparison {
     /// Leaves the engine under another semantics.
-    pub fn of(engine: &mut Engine, query: &str) -> Result<Self, Error> {
-        let mut all = [None, None, None];
+    pub fn of(engine: &mut Engine, question: Question) -> Result<Self, Error> {
+        let (query, mut all) = (question.prepare(engine)?, [None, None, None]);
         for (index, semantics) in SEMANTICS.into_iter().enumerate() {
             engine.set_semantics(semantics);
-            match engine.query(query) {
-                Ok(answers) => all[index] = Some(answers),
+            match engine.execute(&query) {
+                Ok(Outcome::Answers(answers)) => all[index] = Some(answers),
+                Ok(_) => unreachable!("a query gives answers"),
                 Err(error) if error.is_stopped() && index > 0 => break,
                 Err(error) => return Err(error),
             }

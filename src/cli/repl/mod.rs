@@ -14,7 +14,8 @@ use super::format::look::Tint;
 use super::format::words::{counted, duration};
 use super::run::write_titled;
 use super::session::Session;
-use cqalog::{Answers, Checkpoint, Command, Outcome, Relation};
+use cqalog::lexer::is_sql;
+use cqalog::{Answers, Checkpoint, Command, Engine, Outcome, Relation};
 use input::Input;
 use std::collections::HashMap;
 use std::io::{self, BufWriter, Write};
@@ -83,6 +84,9 @@ impl Repl<'_> {
             None => self.statements(entry),
         };
         let exit = self.settle(result)?;
+        if exit == Exit::Stopped {
+            self.session.note_last_statement();
+        }
         // After `:undo`, the state has changed too, but there is nothing to record.
         if self.undo.len() == depth && self.session.engine().checkpoint() != before {
             if exit >= Exit::Stopped {
@@ -117,7 +121,10 @@ impl Repl<'_> {
     fn statements(&mut self, text: &str) -> Result<Exit, Failure> {
         self.entries += 1;
         let name = format!("<entry {}>", self.entries);
-        let commands = self.define(|session| Ok(session.work(|engine| engine.load_text(&name, text))?))?;
+        let load = |engine: &mut Engine| {
+            if is_sql(text) { engine.load_sql(&name, text, &[]) } else { engine.load_text(&name, text) }
+        };
+        let commands = self.define(|session| Ok(session.work(load)?))?;
         self.execute(&commands, commands.iter().filter(|command| command.is_query()).count() > 1)
     }
 

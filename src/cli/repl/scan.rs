@@ -2,7 +2,7 @@
 
 use crate::cli::format::layout::cut;
 use crate::cli::format::look::{Look, Tint};
-use cqalog::lexer::{Kind, has_password, pieces};
+use cqalog::lexer::{Kind, ends_sql, has_password, is_sql, pieces};
 
 pub fn is_word(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
@@ -13,8 +13,12 @@ pub fn words(text: &str) -> impl Iterator<Item = (Kind, &str)> {
     pieces(text).filter(|(kind, _)| *kind != Kind::Blank)
 }
 
+fn is_sql_comment(entry: &str) -> bool {
+    entry.lines().all(|line| line.trim_start().starts_with("--"))
+}
+
 pub fn is_blank(entry: &str) -> bool {
-    words(entry).next().is_none()
+    words(entry).next().is_none() || is_sql_comment(entry)
 }
 
 /// The name and argument of a `:command`. A few bare words that people try count as commands too.
@@ -43,7 +47,11 @@ pub fn entries(text: &str) -> Vec<String> {
 
 /// Whether there is no point in waiting for another line.
 pub fn is_complete(entry: &str) -> bool {
+    if is_sql(entry) {
+        return ends_sql(entry);
+    }
     command(entry).is_some()
+        || is_sql_comment(entry)
         || words(entry).any(|(token, _)| token == Kind::UnclosedText)
         || words(entry).last().is_none_or(|last| matches!(last, (Kind::Sign, "." | "]")))
 }
@@ -61,6 +69,9 @@ pub fn headline(entry: &str) -> String {
 
 /// The entry in colour, and otherwise unchanged.
 pub fn highlight(entry: &str, look: Look) -> String {
+    if is_sql(entry) {
+        return entry.to_owned();
+    }
     let mut out = String::new();
     let is_command = is_command_line(entry);
     for (index, (token, text)) in pieces(entry).enumerate() {

@@ -2,7 +2,7 @@
 
 use super::html::{self, COLUMNS, escaped};
 use crate::cli::format::look::Look;
-use crate::cli::format::{table, words};
+use crate::cli::format::{cells, headings, table, words};
 use cqalog::{Answers, Row, Status, Value, Verdict};
 
 const ROWS: usize = 40;
@@ -49,7 +49,7 @@ pub fn result(answers: Option<&Answers>) -> String {
 
 fn rows(answers: &Answers) -> String {
     let (Some(first), false) = (answers.rows().next(), answers.columns.is_empty()) else { return String::new() };
-    let names = answers.columns.iter().zip(first.values()).take(COLUMNS);
+    let names = headings(answers).into_iter().zip(cells(answers.fields(), first)).take(COLUMNS);
     let head: String = names.map(|(name, value)| html::heading_cell(name, matches!(value, Value::Number(_)))).collect();
     let row = |row: Row| {
         let class = match row.verdict() {
@@ -57,13 +57,13 @@ fn rows(answers: &Answers) -> String {
             Verdict::Undecided => "faint",
             _ => "open",
         };
-        let cells: String = row.values().take(COLUMNS).map(|value| html::cell(&value, false)).collect();
+        let cells: String = cells(answers.fields(), row).take(COLUMNS).map(|value| html::cell(&value, false)).collect();
         let verdict = words::verdict(row.verdict());
         format!("<tr><td><span class=\"key {class}\"><i class=\"dot\"></i>{verdict}</span></td>{cells}</tr>\n")
     };
     let total = answers.rows().len();
     let mut out = html::table(&format!("<th>status</th>{head}"), &sample(answers).map(row).collect::<String>());
-    out += &html::left_out(answers.columns.len(), COLUMNS, "column");
+    out += &html::left_out(answers.fields().len(), COLUMNS, "column");
     if total > ROWS {
         out += &format!(
             "<p class=\"faint\">{ROWS} of {} rows. <code>cqalog run</code> lists all.</p>\n",

@@ -117,9 +117,13 @@ pub fn blame(blame: &Blame, schema: Option<&Schema>) -> String {
         format!("<code>{}</code> <span class=\"faint\">{}</span>", escaped(&atom), place(fact.place.as_ref()))
     });
     let items: String = constraints.chain(facts).take(ITEMS).map(|item| format!("<li>{item}</li>\n")).collect();
+    let lead = if blame.too_few_values {
+        "No values that the program offers for the cells can reconcile these rules and rows"
+    } else {
+        "Nothing that the program allows can reconcile these rules and protected rows"
+    };
     format!(
-        "<p class=\"alert\"><b>No repair exists.</b> Nothing that the program allows can reconcile these rules and \
-         protected rows:</p>\n<ul>\n{items}</ul>\n{}",
+        "<p class=\"alert\"><b>No repair exists.</b> {lead}:</p>\n<ul>\n{items}</ul>\n{}",
         left_out(blame.constraints.len() + blame.facts.len(), ITEMS, "item")
     )
 }

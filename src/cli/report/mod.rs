@@ -3,6 +3,7 @@
 //! Every list on the page is capped, so its size does not grow with the data. It has no scripts, and loads nothing.
 
 mod answers;
+mod changes;
 mod clusters;
 mod html;
 mod picture;
@@ -50,6 +51,13 @@ pub fn page(engine: &mut Engine, commands: &[Command], title: &str) -> Result<Re
     let violations = engine.check(EXAMPLES)?;
     let overview = unless_stopped(engine.overview(CLUSTERS, FACTS_PER_CLUSTER))?;
     let mut statuses = vec![overview.as_ref().map_or(Status::Stopped, |overview| overview.status.clone())];
+    let mut changes = Vec::new();
+    if semantics.changes_cells() && matches!(statuses[..], [Status::Solved]) {
+        let found = unless_stopped(engine.repairs(1, false))?;
+        statuses.push(found.as_ref().map_or(Status::Stopped, |found| found.status.clone()));
+        let repairs = found.filter(|found| matches!(found.status, Status::Solved)).map(|found| found.repairs);
+        changes.extend(repairs.into_iter().flatten().flat_map(|repair| repair.change));
+    }
     let (mut results, mut is_stopped) = (Vec::new(), false);
     for command in commands {
         // What follows an update that did not happen would be answered on the wrong database.
@@ -71,6 +79,7 @@ pub fn page(engine: &mut Engine, commands: &[Command], title: &str) -> Result<Re
         summary::header(&title, &violations, semantics),
         summary::fates(overview.as_ref(), semantics, &schema),
         rules::section(&violations, &schema),
+        changes::section(&changes, &schema),
         clusters::section(clusters, &violations, semantics, &schema),
         answers::section(&results, queries, queries < commands.len()),
     ];

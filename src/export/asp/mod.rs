@@ -62,6 +62,11 @@ pub(crate) fn repair_program(cx: Context, semantics: Semantics) -> Result<String
             .help("export the domains, or WCNF")
             .into());
     }
+    if let Some(id) =
+        program.ids().find(|&id| program.is_helper(id) || program.views.contains_key(&program.relation(id).name))
+    {
+        return Err(refusal("the views of SQL", &program.relation(id).span, "export the program without them").into());
+    }
     let source = &Source { program, dictionary, tables: &database.stored, semantics, budget };
     let mut clauses = clauses::clauses(source.program);
     clauses.retain(|clause| source.applies(clause));

@@ -1,7 +1,8 @@
 //! Finds which variables and derived columns hold dates.
 
 use crate::program::{
-    Aggregate, Body, DateFunction, Expr, Function, Literal, Operator, Program, Relation, RelationId, Scalar, Term, Var,
+    Aggregate, Body, DateFunction, Expr, Formula, Function, Literal, Operator, Program, Query, Relation, RelationId,
+    Scalar, Term, Var,
 };
 use crate::store::{ColumnType, DateStyle, Dictionary, Moment, ValueId};
 use hashbrown::HashMap;
@@ -97,6 +98,22 @@ impl Variables {
         }
     }
 
+    pub fn formula(&mut self, formula: &Formula, query: &Query) -> Holds {
+        match formula {
+            Formula::Value(term) => self.expr(&(*term).into()),
+            Formula::Extreme(measure) => Holds::among(query.terms_of(*measure).map(|term| self.expr(&term.into()))),
+            Formula::Linear(_) | Formula::Ratio(..) => Holds::Other,
+            Formula::Monotone { inner, slot, outer } => {
+                self.0[*slot] = self.formula(inner, query);
+                self.expr(outer)
+            }
+            Formula::Choice(_, branches) => Holds::among(branches.iter().map(|branch| self.formula(branch, query))),
+            Formula::Otherwise(inner, term) => {
+                Holds::among([self.formula(inner, query), self.expr(&(*term).into())].into_iter())
+            }
+        }
+    }
+
     pub fn expr(&self, expr: &Expr) -> Holds {
         let operand = |at: usize| self.expr(&expr.operands()[at]);
         let as_dates = || Holds::Dates(operand(0).style().unwrap_or_default());
@@ -124,6 +141,7 @@ impl Variables {
                 | Scalar::Text(_)
                 | Scalar::Number(_)
                 | Scalar::Predicate(_)
+                | Scalar::Tuple
                 | Scalar::Spell(_) => Holds::Other,
             },
         }

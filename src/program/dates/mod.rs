@@ -8,7 +8,7 @@
 mod convert;
 mod infer;
 
-use super::{Body, Command, Facts, Program, Relation, RelationId};
+use super::{Body, Command, Content, Facts, Program, Relation, RelationId};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::source::date_readings;
 use crate::store::{DateStyle, Dictionary, Moment, ValueId, canonical};
@@ -69,12 +69,13 @@ impl Converter<'_> {
         for command in commands {
             match command {
                 Command::Query(query) => {
-                    let variables = self.statement(relations, &mut query.body).variables;
-                    query.dates = query.columns.iter().map(|&var| variables.0[var].style()).collect();
-                    if let (true, Some(super::Literal::Aggregate(aggregate))) =
-                        (query.range, query.body.literals.first())
-                    {
-                        query.dates.extend([variables.aggregate(aggregate).style(); 2]);
+                    let mut variables = self.statement(relations, &mut query.body).variables;
+                    for at in 0..query.outputs.len() {
+                        let holds = match &query.outputs[at].content {
+                            Content::Exact(term) => variables.expr(&(*term).into()),
+                            Content::Range(formula) => variables.formula(formula, query),
+                        };
+                        query.outputs[at].dates = holds.style();
                     }
                 }
                 Command::Alter { relation, body, cells, .. } => {
@@ -83,7 +84,7 @@ impl Converter<'_> {
                         statement.store(*relation, *column, new);
                     }
                 }
-                Command::Insert(_) | Command::Begin | Command::Commit(_) | Command::Rollback(_) => {}
+                Command::Insert(_) | Command::Sql(_) | Command::Begin | Command::Commit(_) | Command::Rollback(_) => {}
             }
         }
     }

@@ -93,21 +93,6 @@ impl Solution {
         self.settle(|var| used[var as usize], workspace)
     }
 
-    /// [`Solution::ask`], with each result as a pair.
-    pub fn outcomes(
-        &mut self,
-        circuit: &Circuit,
-        roots: &[Lit],
-        wanted: [bool; 2],
-        workspace: &Workspace,
-    ) -> Result<Vec<[Option<bool>; 2]>> {
-        Ok(self
-            .ask(circuit, roots, wanted, workspace)?
-            .into_iter()
-            .map(|known| [known.can_fail, known.can_hold])
-            .collect())
-    }
-
     /// The outcomes of each root. Unless the work is stopped, they say whether it can be false if `wanted[0]`, and
     /// whether it can be true if `wanted[1]`.
     pub fn ask(

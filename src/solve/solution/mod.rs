@@ -3,6 +3,7 @@
 //! A part that needs search stays pending until a question depends on it.
 
 pub(crate) mod ask;
+pub(super) mod cases;
 mod conditions;
 mod count;
 mod enumerate;

@@ -11,7 +11,9 @@ use jiff::civil::{Date, Time};
 impl<'a> Context<'a> {
     pub(super) fn on_dates(&self, function: DateFunction, values: &[Value], span: &Span) -> Result<Option<Value<'a>>> {
         let Some(moment) = Moment::parse(as_text(&values[0]).trim()) else {
-            self.warnings.once(span, "a value that is no date gives null", "this needs one like \"2024-03-01\"");
+            if !span.is_quiet() {
+                self.warnings.once(span, "a value that is no date gives null", "this needs one like \"2024-03-01\"");
+            }
             return Ok(None);
         };
         let result = match function {

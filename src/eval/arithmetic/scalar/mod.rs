@@ -41,6 +41,10 @@ impl<'a> Context<'a> {
                 }
                 self.evaluate(&rest[0], get)
             }
+            Scalar::Tuple => {
+                let ids = operands.iter().map(|operand| Ok(format!("{:x} ", self.value(operand, &get)?.0)));
+                Ok(ids.collect::<Result<String>>()?.into())
+            }
             Scalar::Canonical => Ok(canonical(self.evaluate(&operands[0], get)?)),
             Scalar::Spell(style) => Ok(style.spell(self.evaluate(&operands[0], get)?)),
         }
@@ -70,7 +74,7 @@ impl<'a> Context<'a> {
     }
 
     /// A value as SQL reads a condition. None stands for unknown.
-    fn truth(&self, expr: &Expr, get: Get) -> Result<Option<bool>> {
+    pub fn truth(&self, expr: &Expr, get: Get) -> Result<Option<bool>> {
         if let Expr::Call(Scalar::Predicate(predicate), operands, span) = expr {
             return self.decide(*predicate, operands, span, get);
         }
@@ -133,7 +137,7 @@ impl<'a> Context<'a> {
             "false" => Some(Number::ZERO),
             _ => Number::parse(text.trim()),
         };
-        if number.is_none() {
+        if number.is_none() && !span.is_quiet() {
             self.warnings.once(span, "a text that is no number gives null", "read as a number here");
         }
         number
