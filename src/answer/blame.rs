@@ -4,9 +4,10 @@ use super::violations::ViolationSets;
 use super::{Method, Session, statement};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::eval::Evaluator;
+use crate::ground::cells::is_fixed;
 use crate::ground::{Action, Reading, ground_all_facts};
 use crate::program::Program;
-use crate::results::{Blame, Fact};
+use crate::results::Blame;
 use crate::solve::pinned_core;
 
 impl Session<'_> {
@@ -40,8 +41,13 @@ impl Session<'_> {
             constraints.extend(odd.map(|&rule| statement(&program.rules[rule].body.span)));
             constraints.dedup();
         }
-        let facts = self.unless_failed(self.on(&program, self.cx.database).facts_to_blame())?;
-        Ok(Blame { constraints, facts: facts.unwrap_or_default(), too_few_values: false })
+        let session = self.on(&program, self.cx.database);
+        let mut blame = Blame { constraints, facts: Vec::new(), too_few_values: false };
+        self.unless_failed(match self.method() {
+            Method::Tuples(_) => session.blame_fixed_facts(&mut blame),
+            Method::Cells => session.blame_one_violation_of_each(&mut blame),
+        })?;
+        Ok(blame)
     }
 
     /// A step towards less blame may fail where the program itself did not. That loses the step, with a warning.
@@ -58,35 +64,36 @@ impl Session<'_> {
         }
     }
 
-    fn facts_to_blame(&self) -> Result<Vec<Fact>> {
-        match self.method() {
-            Method::Tuples(_) => self.fixed_facts_to_blame(),
-            Method::Cells => self.one_violation_of_each(),
-        }
-    }
-
-    fn one_violation_of_each(&self) -> Result<Vec<Fact>> {
-        let (mut evaluator, mut facts) = (Evaluator::plain(self.cx), Vec::new());
-        for constraint in self.cx.program.constraints.iter().filter(|constraint| self.is_plain(constraint)) {
+    fn blame_one_violation_of_each(&self, blame: &mut Blame) -> Result<()> {
+        let (program, mut evaluator) = (self.cx.program, Evaluator::plain(self.cx));
+        let mut involved = Vec::new();
+        for constraint in program.constraints.iter().filter(|constraint| self.is_plain(constraint)) {
             for rows in ViolationSets::new(&mut evaluator, constraint)?.examples(1, |_| true) {
                 for fact in self.facts(&mut evaluator, &rows)? {
-                    if !facts.contains(&fact) {
-                        facts.push(fact);
+                    if !blame.facts.contains(&fact) {
+                        blame.facts.push(fact);
                     }
                 }
+                involved.extend(rows);
             }
         }
-        Ok(facts)
+        // A derived fact stands for base facts that are not known here.
+        let any_is_free = program.base_ids().any(|id| !program.is_fixed(id));
+        for (id, row) in involved {
+            blame.too_few_values |=
+                if program.relation(id).derived { any_is_free } else { !is_fixed(self.cx, id, row)? };
+        }
+        Ok(())
     }
 
-    fn fixed_facts_to_blame(&self) -> Result<Vec<Fact>> {
-        let (cx, mut facts) = (self.cx, Vec::new());
+    fn blame_fixed_facts(&self, blame: &mut Blame) -> Result<()> {
+        let cx = self.cx;
         let (ground, problem, fixed) = ground_all_facts(cx)?;
         for var in pinned_core(&problem, |var| fixed[var as usize], self.workspace)? {
             if let Some(Action::Delete(id, row)) = ground.actions.action(cx, var, 0) {
-                facts.push(self.stored_fact(id, row));
+                blame.facts.push(self.stored_fact(id, row));
             }
         }
-        Ok(facts)
+        Ok(())
     }
 }

@@ -1,10 +1,10 @@
 //! Reads the actions of a repair off a model.
 
-use super::cells::OpenCell;
+use super::cells::ExpandedCell;
 use crate::eval::{Context, Database};
 use crate::program::RelationId;
 use crate::store::{Table, ValueId};
-use hashbrown::HashMap;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -20,14 +20,17 @@ pub(crate) struct Actions {
     /// For each relation: the variable of row 0, and its stored rows followed by those that may be inserted.
     pub(super) rows: Vec<(RelationId, u32, Arc<Table>)>,
     /// In the order of their variables.
-    pub(super) cells: Vec<OpenCell>,
+    pub(super) cells: Vec<ExpandedCell>,
 }
 
 impl Actions {
     /// The action of a variable. Where it stands for several values of a cell, `member` picks one.
     pub fn action(&self, cx: Context, var: u32, member: u128) -> Option<Action> {
         if let Some((id, first, table)) = self.rows[..self.rows.partition_point(|rows| rows.1 <= var)].last() {
-            let row = Some(var - first).filter(|&row| (row as usize) < table.len())?;
+            let row = var - first;
+            if row as usize >= table.len() {
+                return None;
+            }
             let stored = (row as usize) < cx.database.table(*id).len();
             return Some(if stored { Action::Delete(*id, row) } else { Action::Insert(*id, table.row(row)) });
         }
@@ -36,8 +39,8 @@ impl Actions {
         Some(Action::Change { relation: cell.relation, row: cell.row, column: cell.column, to })
     }
 
-    fn cell(&self, var: u32) -> Option<&OpenCell> {
-        self.cells[..self.cells.partition_point(|cell| cell.first <= var)].last()
+    fn cell(&self, var: u32) -> Option<&ExpandedCell> {
+        self.cells[..self.cells.partition_point(|cell| cell.vars.first <= var)].last()
     }
 
     /// How many different actions a variable stands for.
@@ -57,22 +60,18 @@ impl Actions {
 impl Action {
     /// The database after some actions. Rows keep their numbers, and changed facts are new rows.
     pub fn apply<'a>(actions: impl IntoIterator<Item = &'a Self>, database: &Database) -> Database {
-        let (mut stored, mut new, mut changed) = (database.stored.clone(), Vec::new(), HashMap::new());
+        let (mut stored, mut inserted, mut changed) = (database.stored.clone(), Vec::new(), BTreeMap::new());
         for action in actions {
             match *action {
                 Self::Delete(id, row) => Arc::make_mut(&mut stored[id.index()]).set_alive(row, false),
-                Self::Insert(id, ref values) => new.push((id, values.clone())),
+                Self::Insert(id, ref values) => inserted.push((id, values.clone())),
                 Self::Change { relation, row, column, to } => {
                     Arc::make_mut(&mut stored[relation.index()]).set_alive(row, false);
-                    let at = *changed.entry((relation, row)).or_insert_with(|| {
-                        new.push((relation, database.table(relation).row(row)));
-                        new.len() - 1
-                    });
-                    new[at].1[column] = to;
+                    changed.entry((relation, row)).or_insert_with(|| database.table(relation).row(row))[column] = to;
                 }
             }
         }
-        for (id, values) in new {
+        for (id, values) in changed.into_iter().map(|((id, _), values)| (id, values)).chain(inserted) {
             if stored[id.index()].find(&values).is_none() {
                 Arc::make_mut(&mut stored[id.index()]).push(&values);
             }

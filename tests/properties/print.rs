@@ -125,6 +125,7 @@ impl Display for Statement {
             }
             Self::Weak(body, tuple) => write!(f, ":~ {body}. [{}@{}]", tuple[0], join(&tuple[1..], ", ")),
             Self::BareWeak(body, _) => write!(f, ":~ {body}."),
+            Self::Plausible(name) => write!(f, "#plausible {name}."),
             Self::FixedAll => f.write_str("#fixed."),
             Self::FixedRelation(name) => write!(f, "#fixed {name}."),
             Self::Fixed(atom, body) => write!(f, "#fixed {atom}{}.", after(":-", body)),

@@ -147,6 +147,7 @@ pub enum Statement {
     Weak(Body, Vec<Term>),
     /// Without a price. The variables are the named ones of the body.
     BareWeak(Body, Vec<Var>),
+    Plausible(Relation),
     FixedAll,
     FixedRelation(Relation),
     Fixed(Atom, Body),

@@ -1,10 +1,11 @@
 //! The values that a cell can have in a repair, in classes that nothing tells apart.
 //!
 //! Among values that the constraints cannot tell apart, only the cheapest are ever chosen, and none if the old value is
-//! one of them. So a range counts only at the borders that comparisons draw. Both keep every optimum.
+//! one of them and free to keep. So a range counts only at the borders that comparisons draw. Both keep every optimum.
 
-use super::domains::{Offers, Run};
-use super::reading::Column;
+use super::declared::{Declared, Run};
+use super::domain::{Change, Domain, Source, members};
+use super::reading::{Column, Test};
 use crate::diagnostic::Result;
 use crate::eval::Context;
 use crate::store::{Number, ValueId};
@@ -17,28 +18,18 @@ pub(crate) struct Class {
     runs: SmallVec<[Run; 1]>,
 }
 
-impl Run {
-    fn size(self) -> u128 {
-        if let Self::Wholes(low, high) = self { (high - low + 1).max(0) as u128 } else { 1 }
-    }
-
-    fn member(self, cx: Context, index: u128) -> ValueId {
-        match self {
-            Self::One(value) => value,
-            Self::Wholes(low, _) => cx.whole(low + index as i128),
-        }
+impl From<Change> for Class {
+    fn from(change: Change) -> Self {
+        Self { cost: change.cost, runs: [Run::One(change.to)].into() }
     }
 }
 
 impl Class {
-    pub fn of(value: ValueId, cost: Number) -> Self {
-        Self { cost, runs: [Run::One(value)].into() }
-    }
-
     pub fn size(&self) -> u128 {
         self.runs.iter().map(|run| run.size()).sum()
     }
 
+    /// `index` must be below the size.
     pub fn member(&self, cx: Context, mut index: u128) -> ValueId {
         for run in &self.runs {
             match index.checked_sub(run.size()) {
@@ -46,112 +37,92 @@ impl Class {
                 None => return run.member(cx, index),
             }
         }
-        ValueId::NULL
+        unreachable!("a class is asked only for the members that it has")
     }
 }
 
-/// The changes that the cells of one column can take.
-pub(super) struct Domain<'a> {
-    pub offers: Vec<Offers>,
-    pub olds: &'a [ValueId],
-    /// How the constraints read the column, and how the queries do.
-    pub constraints: Column,
-    pub queries: Column,
+/// Consecutive values that have one cost, and pass the same tests.
+#[derive(Clone, Copy)]
+struct Piece {
+    run: Run,
+    cost: Number,
 }
 
-impl Domain<'_> {
-    pub fn applies(&self, row: u32) -> bool {
-        self.offers.iter().any(|offers| offers.applies(row))
+/// The classes of a cell, given how the constraints read its column and how the queries do.
+pub(super) fn classes(
+    cx: Context,
+    domain: &Domain,
+    row: u32,
+    constraints: &Column,
+    queries: &Column,
+) -> Result<Vec<Class>> {
+    let Some(tests) = &constraints.tests else {
+        return Ok(domain.changes(cx, row, |_| true)?.into_iter().map(Class::from).collect());
+    };
+    let old = domain.olds[row as usize];
+    let coarse = |piece: &Piece| constraints.signature(cx.dictionary, piece.run.member(cx, 0));
+    let fine = |piece: &Piece| queries.signature(cx.dictionary, piece.run.member(cx, 0));
+
+    // Leave out the values that pass the same tests as the old one.
+    let mut pieces = pieces(cx, domain, row, tests.iter().chain(queries.tests.iter().flatten()))?;
+    if domain.cost_of_keeping(row) == Number::ZERO {
+        let own = constraints.signature(cx.dictionary, old);
+        pieces.retain(|piece| coarse(piece) != own);
     }
 
-    pub fn cheapest(&self) -> Option<Number> {
-        self.offers.iter().filter_map(|offers| offers.cheapest).min()
+    // Of the values that pass the same tests, keep the cheapest, in as many classes as the queries tell apart.
+    pieces.sort_by_cached_key(|piece| (coarse(piece), piece.cost, fine(piece)));
+    let mut classes = Vec::new();
+    for alike in pieces.chunk_by(|a, b| coarse(a) == coarse(b)) {
+        cx.budget.check()?;
+        let cost = alike[0].cost;
+        let cheapest = &alike[..alike.partition_point(|piece| piece.cost == cost)];
+        if queries.tests.is_none() {
+            let runs = cheapest.iter().map(|piece| piece.run);
+            let values = members(cx, runs.clone(), runs.map(Run::size).sum(), |to| to != old)?;
+            classes.extend(values.into_iter().map(|to| Class::from(Change { to, cost })));
+        } else {
+            let class = |same: &[Piece]| Class { cost, runs: same.iter().map(|piece| piece.run).collect() };
+            classes.extend(cheapest.chunk_by(|a, b| fine(a) == fine(b)).map(class));
+        }
     }
+    Ok(classes)
+}
 
-    /// What it costs to give a cell a value other than its own; none if it cannot have it.
-    pub fn cost(&self, cx: Context, row: u32, value: ValueId) -> Result<Option<Number>> {
-        let mut costs = self
-            .offers
-            .iter()
-            .flat_map(|offers| offers.of_value(cx, row, value).map(move |offer| offers.cost(cx, row, offer, value)));
-        costs.try_fold(None, |highest: Option<Number>, cost| Ok(highest.max(Some(cost?))))
-    }
-
-    /// The offered values of a cell, with each range cut where anything about its values changes.
-    pub fn runs(&self, cx: Context, row: u32, tests: Option<&Column>) -> Result<Vec<Run>> {
-        let offered = || {
-            self.offers
-                .iter()
-                .flat_map(|offers| offers.list(row).iter().map(move |&offer| (offers, offers.run(cx, offer))))
+/// The domain of a cell. If it is one range, it is cut only where some test changes its outcome.
+fn pieces<'t>(cx: Context, domain: &Domain, row: u32, tests: impl Iterator<Item = &'t Test>) -> Result<Vec<Piece>> {
+    let Some((declared, mut low, high)) = lone_range(cx, domain, row) else {
+        let piece = |change: Change| Piece { run: Run::One(change.to), cost: change.cost };
+        return Ok(domain.changes(cx, row, |_| true)?.into_iter().map(piece).collect());
+    };
+    let borders = tests.filter_map(|test| cx.dictionary.as_number(test.constant));
+    let mut starts: SmallVec<[i128; 16]> =
+        borders.flat_map(|border| [border.ceil(), border.floor() + 1]).chain([high + 1]).collect();
+    starts.sort_unstable();
+    let (old, mut pieces) = (domain.olds[row as usize], Vec::new());
+    for start in starts {
+        if start <= low || start > high + 1 {
+            continue;
+        }
+        // Where the cost grows with the distance, only the nearest value of a piece counts.
+        let run = match cx.dictionary.as_number(old) {
+            Some(old) if declared.graded => Run::One(cx.whole(old.floor().clamp(low, start - 1))),
+            _ => Run::Wholes(low, start - 1),
         };
-        let old = self.olds[row as usize];
-        let mut runs = Vec::new();
-        match (offered().next(), offered().nth(1), tests.and_then(|column| column.tests.as_ref())) {
-            (Some((offers, Run::Wholes(mut low, high))), None, Some(tests)) => {
-                let borders = tests
-                    .iter()
-                    .chain(self.queries.tests.iter().flatten())
-                    .filter_map(|test| cx.dictionary.as_number(test.1));
-                let mut starts: SmallVec<[i128; 16]> =
-                    borders.flat_map(|border| [border.ceil(), border.floor() + 1]).chain([high + 1]).collect();
-                starts.sort_unstable();
-                let old = cx.dictionary.as_number(old).map_or(0, Number::floor);
-                for start in starts.into_iter().filter(|&start| start <= high + 1) {
-                    if start > low {
-                        runs.push(if offers.graded {
-                            Run::One(cx.whole(old.clamp(low, start - 1)))
-                        } else {
-                            Run::Wholes(low, start - 1)
-                        });
-                        low = start;
-                    }
-                }
-            }
-            _ => {
-                runs = singly(cx, offered().map(|(_, run)| run))?;
-                runs.sort_unstable_by_key(|run| run.member(cx, 0));
-                runs.dedup();
-            }
+        if let Some(cost) = domain.cost(cx, row, run.member(cx, 0))? {
+            pieces.push(Piece { run, cost });
         }
-        runs.retain(|&run| run != Run::One(old));
-        Ok(runs)
+        low = start;
     }
-
-    pub fn classes(&self, cx: Context, row: u32) -> Result<Vec<Class>> {
-        let coarse = |value| self.constraints.signature(cx.dictionary, value);
-        let (own, mut priced) = (coarse(self.olds[row as usize]), Vec::new());
-        for run in self.runs(cx, row, Some(&self.constraints))? {
-            let (value, signature) = (run.member(cx, 0), coarse(run.member(cx, 0)));
-            if own.is_none() || signature != own {
-                priced.extend(self.cost(cx, row, value)?.map(|cost| (signature, cost, run)));
-            }
-        }
-        if own.is_none() {
-            return Ok(priced.into_iter().map(|(_, cost, run)| Class { cost, runs: [run].into() }).collect());
-        }
-        priced.sort_by(|a, b| (&a.0, a.1).cmp(&(&b.0, b.1)));
-        let mut classes = Vec::new();
-        for alike in priced.chunk_by(|a, b| a.0 == b.0) {
-            let cost = alike[0].1;
-            let cheapest = alike.iter().take_while(|entry| entry.1 == cost).map(|entry| entry.2);
-            if self.queries.tests.is_none() {
-                classes.extend(singly(cx, cheapest)?.into_iter().map(|run| Class { cost, runs: [run].into() }));
-                continue;
-            }
-            let mut fine: SmallVec<[_; 2]> =
-                cheapest.map(|run| (self.queries.signature(cx.dictionary, run.member(cx, 0)), run)).collect();
-            fine.sort_by(|a, b| a.0.cmp(&b.0));
-            classes.extend(
-                fine.chunk_by(|a, b| a.0 == b.0)
-                    .map(|same| Class { cost, runs: same.iter().map(|entry| entry.1).collect() }),
-            );
-        }
-        Ok(classes)
-    }
+    Ok(pieces)
 }
 
-/// Each value of some runs as a run of its own.
-fn singly(cx: Context, runs: impl Iterator<Item = Run> + Clone) -> Result<Vec<Run>> {
-    cx.allow(usize::try_from(runs.clone().map(Run::size).sum::<u128>()).unwrap_or(usize::MAX))?;
-    Ok(runs.flat_map(|run| (0..run.size()).map(move |index| Run::One(run.member(cx, index)))).collect())
+/// The statement and the bounds of the range that is the whole domain of a cell, if there is one.
+fn lone_range<'d>(cx: Context, domain: &'d Domain, row: u32) -> Option<(&'d Declared, i128, i128)> {
+    let Source::Declared(all) = &domain.source else { return None };
+    let mut runs = all.iter().flat_map(|declared| declared.runs(cx, row).map(move |run| (declared, run)));
+    match (runs.next()?, runs.next()) {
+        ((declared, Run::Wholes(low, high)), None) => Some((declared, low, high)),
+        _ => None,
+    }
 }

@@ -1,160 +1,435 @@
-//! Finds some cell changes that satisfy a set of dependencies, for when the search for the fewest was stopped.
+//! Finds consistent tables quickly, with no claim that they are the cheapest.
 //!
-//! Each fact in conflict takes the one change that removes the most conflicts, while any does. What is left is forced
-//! to agree. The result is consistent, and in general not minimal.
+//! Some facts are taken out, so that the rest are consistent. Each is then put back with the cheapest changes that a
+//! short search finds, so that it conflicts with none that is there. Only the fact that is put back is checked. That is
+//! enough for dependencies; under other constraints, the caller must check the result.
 
-use super::super::Action;
-use super::classes::Domain;
-use super::domains::Run;
-use super::{Cells, Changing};
-use crate::budget::Budget;
+use super::super::{Action, doubtful};
+use super::Cells;
+use super::column::Changing;
+use super::fd::{Fd, Key};
 use crate::diagnostic::Result;
-use crate::eval::Context;
-use crate::program::{RelationId, Shape, Term};
-use crate::store::{Number, ValueId};
-use hashbrown::HashMap;
-use smallvec::SmallVec;
+use crate::eval::{Context, Database, Evaluator, compare};
+use crate::program::{Atom, Body, Comparison, Constraint, Literal, RelationId, Shape, Tense, Term, Var};
+use crate::store::{Number, Table, ValueId};
+use hashbrown::{HashMap, HashSet};
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+use std::sync::Arc;
 
-type Key = SmallVec<[ValueId; 4]>;
+/// How many versions of a fact the search may vary before it has one that fits, and after.
+const EFFORT: usize = 400;
+const EFFORT_TO_IMPROVE: usize = 24;
+/// How many rows that resemble a fact are asked for values.
+const HINTS: usize = 4;
 
-/// One dependency with one column on its right, and how many facts have each left side, alone and with each value.
-struct Tally<'a> {
-    left: &'a [usize],
-    right: usize,
-    nulls_differ: bool,
-    counts: HashMap<Key, i64>,
+/// Changes after which the constraints hold, and what they cost.
+#[derive(Clone, Default)]
+pub(crate) struct Mended {
+    pub actions: Vec<Action>,
+    pub cost: Number,
 }
 
-impl Tally<'_> {
-    /// The left side of a fact, and that with its right side; none if it has no part in the dependency.
-    fn keys(&self, fact: &[ValueId]) -> Option<[Key; 2]> {
-        let left: Key = self.left.iter().map(|&column| fact[column]).collect();
-        let both = left.iter().copied().chain([fact[self.right]]).collect();
-        (!left.contains(&ValueId::NULL) && (self.nulls_differ || !fact[self.right].is_null())).then_some([left, both])
-    }
-
-    fn add(&mut self, fact: &[ValueId], count: i64) {
-        for key in self.keys(fact).into_iter().flatten() {
-            *self.counts.entry(key).or_default() += count;
-        }
-    }
-
-    fn conflicts(&self, fact: &[ValueId]) -> i64 {
-        let count = |key: &Key| self.counts.get(key).copied().unwrap_or(0);
-        self.keys(fact).map_or(0, |[left, both]| count(&left) - count(&both))
-    }
+/// A constraint, as far as it bears on one more fact of a relation.
+struct Check {
+    /// The columns of the fact that it reads.
+    columns: Vec<usize>,
+    kind: Kind,
 }
 
-/// The changes and their cost. None if the program has other constraints, or no consistent table was found.
-pub(crate) fn greedy_repair(cells: &Cells, cx: Context) -> Result<Option<(Vec<Action>, Number)>> {
-    let program = cx.program;
-    let mut tallies: HashMap<RelationId, Vec<Tally>> = HashMap::new();
-    for constraint in &program.constraints {
-        let (Shape::Dependency { left, right, key }, Some(atom)) = (&constraint.shape, constraint.atom()) else {
-            return Ok(None);
-        };
-        if program.relation(atom.relation).derived || atom.terms.iter().any(|term| matches!(term, Term::Const(_))) {
-            return Ok(None);
-        }
-        let new = right.iter().map(|&right| Tally { left, right, nulls_differ: *key, counts: HashMap::new() });
-        tallies.entry(atom.relation).or_default().extend(new);
+enum Kind {
+    Dependency(Fd),
+    Order {
+        group: Vec<usize>,
+        tests: [(usize, Comparison); 2],
+    },
+    /// The fact stands for an atom with `terms`. `other` is the row of another atom on the same relation.
+    Denial {
+        terms: Vec<Term>,
+        body: Body,
+        other: Option<Var>,
+    },
+}
+
+/// A violation that a fact would cause.
+struct Clash<'c> {
+    check: &'c Check,
+    /// Another row of the relation that is in it.
+    other: Option<u32>,
+}
+
+/// A version of a fact. The search looks first at those that break the fewest constraints, then at the cheapest.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Version {
+    clashes: usize,
+    cost: Number,
+    cells: Vec<ValueId>,
+}
+
+/// What the search for a version of a fact is after.
+struct Goal {
+    relation: RelationId,
+    row: u32,
+    /// A version that costs no more ends the search.
+    enough: Number,
+    /// A column and a value that it must not have. With this, no version that costs more than `enough` is of use.
+    banned: Option<(usize, ValueId)>,
+}
+
+pub(crate) struct Greedy<'a> {
+    cx: Context<'a>,
+    cells: &'a Cells<'a>,
+    checks: HashMap<RelationId, Vec<Check>>,
+    /// The facts that are in. A changed fact is a new row.
+    database: Database,
+    /// The new row of each fact that is in and has been put back.
+    moved: BTreeMap<(RelationId, u32), u32>,
+}
+
+impl<'a> Greedy<'a> {
+    /// Starts from the database after some changes. `cx` may have another budget than `cells` has.
+    pub fn new(cx: Context<'a>, cells: &'a Cells<'a>, changes: &[Action]) -> Result<Self> {
+        let changing = cells.relations();
+        let program = cx.program.unfolded(&doubtful(cx.program, |id| changing.contains(&id)));
+        Self::checking(cx, cells, program.constraints.iter(), changes)
     }
-    if !program.weak.is_empty() || program.guesses() {
-        return Ok(None);
+
+    /// The same, with no regard for constraints other than dependencies.
+    pub fn for_dependencies(cells: &'a Cells<'a>, changes: &[Action]) -> Result<Self> {
+        let program = cells.cx.program;
+        let dependencies = program.constraints.iter().filter(|constraint| Fd::split(program, constraint).is_some());
+        Self::checking(cells.cx, cells, dependencies, changes)
     }
-    let (mut actions, mut total) = (Vec::new(), Some(Number::ZERO));
-    for (relation, mut tallies) in program.ids().filter_map(|id| Some((id, tallies.remove(&id)?))) {
-        let table = cx.database.table(relation);
-        let columns: Vec<&Changing> = cells.columns.iter().filter(|changing| changing.relation == relation).collect();
-        let mut facts: Vec<(u32, Vec<ValueId>)> = table.rows().map(|row| (row, table.row(row))).collect();
-        for (_, fact) in facts.iter() {
-            for tally in tallies.iter_mut() {
-                tally.add(fact, 1);
+
+    fn checking<'c>(
+        cx: Context<'a>,
+        cells: &'a Cells<'a>,
+        constraints: impl Iterator<Item = &'c Constraint>,
+        changes: &[Action],
+    ) -> Result<Self> {
+        let mut checks: HashMap<RelationId, Vec<Check>> = HashMap::new();
+        for constraint in constraints {
+            for (id, check) in checks_of(cx, constraint) {
+                checks.entry(id).or_default().push(check);
             }
         }
-        // When the time for improving runs out, forcing still gets its own.
-        while let Ok(true) = improve(cx, &mut facts, &mut tallies, &columns) {}
-        while force(&cx.budget.grace(), &mut facts, &tallies)? {}
-        for (row, fact) in facts {
-            for (column, to) in
-                fact.into_iter().enumerate().filter(|&(column, to)| to != table.column(column)[row as usize])
-            {
-                let domain: Option<&Domain> =
-                    columns.iter().find(|changing| changing.column == column).map(|changing| &changing.domain);
-                let cost = domain.map(|domain| domain.cost(cx, row, to)).transpose()?.flatten();
-                total = total.zip(cost).and_then(|(total, cost)| total.plus(cost));
-                actions.push(Action::Change { relation, row, column, to });
+        let database = cx.database.part(cx.database.stored.clone());
+        let mut greedy = Self { cx, cells, checks, database, moved: BTreeMap::new() };
+        let mut facts = BTreeMap::new();
+        for action in changes {
+            if let Action::Change { relation, row, column, to } = *action {
+                facts.entry((relation, row)).or_insert_with(|| cx.database.table(relation).row(row))[column] = to;
             }
         }
-    }
-    Ok(total.map(|total| (actions, total)))
-}
-
-/// Gives the facts with the most conflicts their best change. False if none has a change that helps.
-fn improve(
-    cx: Context,
-    facts: &mut [(u32, Vec<ValueId>)],
-    tallies: &mut [Tally],
-    columns: &[&Changing],
-) -> Result<bool> {
-    let conflicts =
-        |tallies: &[Tally], fact: &[ValueId]| tallies.iter().map(|tally| tally.conflicts(fact)).sum::<i64>();
-    let mut order: Vec<usize> = (0..facts.len()).collect();
-    order.sort_by_cached_key(|&at| -conflicts(tallies, &facts[at].1));
-    let mut improved = false;
-    for at in order {
-        let (row, fact) = &mut facts[at];
-        for tally in tallies.iter_mut() {
-            tally.add(fact, -1);
-        }
-        let mut best = (0, 0, None);
-        for Changing { column, domain, .. } in columns.iter().copied() {
-            let reading: Vec<&Tally> =
-                tallies.iter().filter(|tally| tally.right == *column || tally.left.contains(column)).collect();
-            let (old, before) = (fact[*column], reading.iter().map(|tally| tally.conflicts(fact)).sum::<i64>());
+        for ((relation, row), cells) in facts {
             cx.budget.check()?;
-            let runs = if before > 0 { domain.runs(cx, *row, None)? } else { Vec::new() };
-            for value in runs
-                .into_iter()
-                .filter_map(|run| if let Run::One(value) = run { Some(value) } else { None })
-                .chain([domain.olds[*row as usize]])
-            {
-                fact[*column] = value;
-                let gain = before - reading.iter().map(|tally| tally.conflicts(fact)).sum::<i64>();
-                // Between equal gains, prefer the value that more facts agree with.
-                let company =
-                    || reading.iter().filter_map(|tally| tally.counts.get(&tally.keys(fact)?[1])).sum::<i64>();
-                if gain > 0 && gain >= best.0 && (gain, company()) > (best.0, best.1) {
-                    best = (gain, company(), Some((*column, value)));
+            greedy.take_out(relation, row);
+            greedy.put(relation, row, &cells);
+        }
+        Ok(greedy)
+    }
+
+    /// Takes out all these facts, puts them back, and fills the nulls that it can. None if a fact finds no place.
+    pub fn mend(mut self, facts: &[(RelationId, u32)]) -> Result<Option<Mended>> {
+        for &(relation, row) in facts {
+            self.take_out(relation, row);
+        }
+        for &(relation, row) in facts {
+            if self.put_back(relation, row, &[], Number::ZERO)?.is_none() {
+                return Ok(None);
+            }
+        }
+        for (relation, row) in self.cells.unfilled() {
+            if !self.moved.contains_key(&(relation, row)) {
+                self.take_out(relation, row);
+                if self.put_back(relation, row, &[], Number::ZERO)?.is_none() {
+                    return Ok(None);
                 }
             }
-            fact[*column] = old;
         }
-        if let Some((column, value)) = best.2 {
-            (fact[column], improved) = (value, true);
+        let mut total = Some(Number::ZERO);
+        for (&(relation, row), &new) in &self.moved {
+            let cost = self.cost(relation, row, &self.database.table(relation).row(new))?;
+            total = total.zip(cost).and_then(|(total, cost)| total.plus(cost));
         }
-        for tally in tallies.iter_mut() {
-            tally.add(fact, 1);
+        Ok(total.map(|cost| Mended { actions: self.actions(), cost }))
+    }
+
+    /// The changes of the facts that are in.
+    pub(super) fn actions(&self) -> Vec<Action> {
+        let mut actions = Vec::new();
+        for (&(relation, row), &new) in &self.moved {
+            for Changing { column, domain, .. } in self.columns(relation) {
+                let to = self.database.table(relation).column(*column)[new as usize];
+                if to != domain.olds[row as usize] {
+                    actions.push(Action::Change { relation, row, column: *column, to });
+                }
+            }
+        }
+        actions
+    }
+
+    fn columns(&self, relation: RelationId) -> impl Iterator<Item = &'a Changing<'a>> + use<'a> {
+        self.cells.columns.iter().filter(move |changing| changing.relation == relation)
+    }
+
+    fn table_mut(&mut self, relation: RelationId) -> &mut Table {
+        Arc::make_mut(&mut self.database.stored[relation.index()])
+    }
+
+    pub(super) fn take_out(&mut self, relation: RelationId, row: u32) {
+        let current = self.moved.remove(&(relation, row)).unwrap_or(row);
+        self.table_mut(relation).set_alive(current, false);
+    }
+
+    fn put(&mut self, relation: RelationId, row: u32, cells: &[ValueId]) {
+        let new = self.table_mut(relation).push(cells);
+        self.moved.insert((relation, row), new);
+    }
+
+    /// Puts back a fact that is out, and returns the cost. It searches on until that is `enough`, or for a while.
+    /// `hint` has columns and values to start from.
+    pub(super) fn put_back(
+        &mut self,
+        relation: RelationId,
+        row: u32,
+        hint: &[(usize, ValueId)],
+        enough: Number,
+    ) -> Result<Option<Number>> {
+        let mut start = self.cx.database.table(relation).row(row);
+        for &(column, value) in hint {
+            start[column] = value;
+        }
+        let Some(version) = self.search(&Goal { relation, row, enough, banned: None }, start)? else { return Ok(None) };
+        self.put(relation, row, &version.cells);
+        Ok(Some(version.cost))
+    }
+
+    /// Whether the search finds a version of a changed fact that is as cheap, and has another value in this column.
+    pub fn can_do_without(&mut self, relation: RelationId, row: u32, column: usize) -> Result<bool> {
+        let current = self.moved[&(relation, row)];
+        let cells = self.database.table(relation).row(current);
+        let Some(enough) = self.cost(relation, row, &cells)? else { return Ok(false) };
+        self.table_mut(relation).set_alive(current, false);
+        let mut start = cells.clone();
+        start[column] = self.cx.database.table(relation).column(column)[row as usize];
+        let other = self.search(&Goal { relation, row, enough, banned: Some((column, cells[column])) }, start);
+        self.table_mut(relation).set_alive(current, true);
+        Ok(other?.is_some())
+    }
+
+    /// None if the domains do not allow this version of a fact.
+    fn cost(&self, relation: RelationId, row: u32, cells: &[ValueId]) -> Result<Option<Number>> {
+        let mut total = Some(Number::ZERO);
+        for changing in self.columns(relation) {
+            let cost = changing.domain.cost(self.cx, row, cells[changing.column])?;
+            total = total.zip(cost).and_then(|(total, cost)| total.plus(cost));
+        }
+        Ok(total)
+    }
+
+    /// Best-first search among the versions of a fact that is out, from the fact as it was and from `start`.
+    fn search(&self, goal: &Goal, start: Vec<ValueId>) -> Result<Option<Version>> {
+        let Goal { relation, row, .. } = *goal;
+        let least = self.columns(relation).filter_map(|changing| changing.domain.least_cost(row)).min();
+        let enough = least.map_or(goal.enough, |least| least.max(goal.enough));
+        let (mut queue, mut seen) = (BinaryHeap::new(), HashSet::new());
+        let (mut best, mut effort) = (None::<Version>, EFFORT);
+        let mut random = fastrand::Rng::with_seed(row.into());
+        let mut fresh = vec![self.cx.database.table(relation).row(row), start];
+        loop {
+            // Rate the new versions. One that fits is not varied further, unless it has a null to fill.
+            for cells in fresh {
+                self.cx.budget.check()?;
+                if goal.banned.is_some_and(|(column, value)| cells[column] == value) || !seen.insert(cells.clone()) {
+                    continue;
+                }
+                let Some(cost) = self.cost(relation, row, &cells)? else { continue };
+                let too_dear = goal.banned.is_some() && cost > goal.enough;
+                let is_beaten = too_dear || best.as_ref().is_some_and(|best| best.cost <= cost);
+                let has_gap = self.gap(goal, &cells).is_some();
+                if is_beaten && !has_gap {
+                    continue;
+                }
+                let clashes = self.clashes(relation, &cells)?.len();
+                if clashes == 0 && !is_beaten {
+                    best = Some(Version { clashes, cost, cells: cells.clone() });
+                    if cost <= enough {
+                        return Ok(best);
+                    }
+                    effort = effort.min(EFFORT_TO_IMPROVE);
+                }
+                if clashes > 0 || has_gap {
+                    queue.push(Reverse(Version { clashes, cost, cells }));
+                }
+            }
+            let Some(Reverse(version)) = queue.pop() else { return Ok(best) };
+            if effort == 0 {
+                return Ok(best);
+            }
+            effort -= 1;
+            fresh = self.variants(goal, &version.cells, &mut random)?;
         }
     }
-    Ok(improved)
+
+    /// A column in which a version has a null that could be filled.
+    fn gap(&self, goal: &Goal, cells: &[ValueId]) -> Option<&'a Changing<'a>> {
+        self.columns(goal.relation).find(|changing| {
+            cells[changing.column].is_null() && changing.domain.cost_of_keeping(goal.row) > Number::ZERO
+        })
+    }
+
+    /// Versions that may end the first clash of one, or else fill its first gap. The likeliest come first.
+    fn variants(&self, goal: &Goal, cells: &[ValueId], random: &mut fastrand::Rng) -> Result<Vec<Vec<ValueId>>> {
+        let (table, clash) =
+            (self.database.table(goal.relation), self.clashes(goal.relation, cells)?.into_iter().next());
+        let columns: Vec<&Changing> = match &clash {
+            Some(clash) => self.columns(goal.relation).filter(|c| clash.check.columns.contains(&c.column)).collect(),
+            None => self.gap(goal, cells).into_iter().collect(),
+        };
+        let with = |column: usize, value: ValueId| {
+            let mut cells = cells.to_vec();
+            cells[column] = value;
+            cells
+        };
+        let mut variants = Vec::new();
+        if let Some(Clash { check, other: Some(other) }) = clash {
+            // Agree with the other row in one cell, or move to a group that agrees with this one.
+            for &Changing { column, .. } in columns.iter().copied() {
+                variants.push(with(column, table.column(column)[other as usize]));
+                if let Kind::Dependency(fd) = &check.kind
+                    && column != fd.right
+                {
+                    variants.extend(agreeing_values(table, fd, column, cells).into_iter().map(|to| with(column, to)));
+                }
+            }
+            // A copy of a row that is in fits nearly any constraint.
+            let mut copy = cells.to_vec();
+            for &Changing { column, .. } in self.columns(goal.relation) {
+                copy[column] = table.column(column)[other as usize];
+            }
+            variants.push(copy);
+        }
+        for changing in columns {
+            let values = changing.domain.sample(self.cx, goal.row, random)?;
+            variants.extend(values.into_iter().chain([ValueId::NULL]).map(|to| with(changing.column, to)));
+        }
+        Ok(variants)
+    }
+
+    /// One violation of each constraint that the fact would break.
+    fn clashes(&self, relation: RelationId, cells: &[ValueId]) -> Result<Vec<Clash<'_>>> {
+        let (table, mut clashes) = (self.database.table(relation), Vec::new());
+        for check in self.checks.get(&relation).into_iter().flatten() {
+            let with_row = |other| Clash { check, other: Some(other) };
+            match &check.kind {
+                Kind::Dependency(fd) => clashes.extend(fd.clash(table, cells, None).map(with_row)),
+                Kind::Order { group, tests } => clashes.extend(self.disorder(table, group, tests, cells).map(with_row)),
+                Kind::Denial { terms, body, other } => {
+                    let fact = Arc::new(Table::new(cells.iter().map(|&cell| vec![cell]).collect(), 1));
+                    let mut evaluator = Evaluator::plain(Context { database: &self.database, ..self.cx });
+                    let matches = evaluator.matches_within(body, terms, fact, other.as_slice())?;
+                    if matches.len > 0 {
+                        clashes.push(Clash { check, other: other.map(|var| matches.column(var)[0].as_row()) });
+                    }
+                }
+            }
+        }
+        Ok(clashes)
+    }
+
+    /// The row of its group that a fact is furthest out of order with.
+    fn disorder(
+        &self,
+        table: &Table,
+        group: &[usize],
+        tests: &[(usize, Comparison); 2],
+        cells: &[ValueId],
+    ) -> Option<u32> {
+        let key: Key = group.iter().map(|&column| cells[column]).collect();
+        if key.contains(&ValueId::NULL) {
+            return None;
+        }
+        let (dictionary, index) = (self.cx.dictionary, table.index(group));
+        let cell = |column: usize, row: u32| table.column(column)[row as usize];
+        let clashes = |&row: &u32| {
+            let ahead = tests.iter().all(|&(column, op)| compare(dictionary, cells[column], op, cell(column, row)));
+            let behind = || tests.iter().all(|&(column, op)| compare(dictionary, cell(column, row), op, cells[column]));
+            table.is_alive(row) && (ahead || behind())
+        };
+        // Taking the second value of that row ends all its clashes at once.
+        let ranked = tests[1].0;
+        let is_further = |a: u32, b: u32| {
+            dictionary.compare(cell(ranked, a), cell(ranked, b)) == dictionary.compare(cell(ranked, b), cells[ranked])
+        };
+        index.rows(index.head(table, &key)).filter(clashes).reduce(|b, a| if is_further(a, b) { a } else { b })
+    }
 }
 
-/// Gives each group the lowest id that it has on the right. Ids only fall, so this ends. False if all agree already.
-fn force(budget: &Budget, facts: &mut [(u32, Vec<ValueId>)], tallies: &[Tally]) -> Result<bool> {
-    let mut forced = false;
-    for tally in tallies {
-        budget.check()?;
-        let mut lowest: HashMap<Key, ValueId> = HashMap::new();
-        for (fact, [left, _]) in facts.iter().filter_map(|(_, fact)| Some((fact, tally.keys(fact)?))) {
-            let value = lowest.entry(left).or_insert(fact[tally.right]);
-            *value = fact[tally.right].min(*value);
+/// What a few rows have in a left column that agree with a fact on the other columns of a dependency.
+fn agreeing_values(table: &Table, fd: &Fd, column: usize, cells: &[ValueId]) -> Vec<ValueId> {
+    let others: Vec<usize> = fd.columns().filter(|&other| other != column).collect();
+    let (index, key): (_, Key) = (table.index(&others), others.iter().map(|&other| cells[other]).collect());
+    let mut values = Vec::new();
+    for row in index.rows(index.head(table, &key)).filter(|&row| table.is_alive(row)).take(16 * HINTS) {
+        let value = table.column(column)[row as usize];
+        if values.len() < HINTS && !values.contains(&value) {
+            values.push(value);
         }
-        for (_, fact) in facts.iter_mut() {
-            if let Some(&value) = tally.keys(fact).and_then(|[left, _]| lowest.get(&left)) {
-                forced |= std::mem::replace(&mut fact[tally.right], value) != value;
+    }
+    values
+}
+
+/// The checks of a constraint, each with its relation. A condition on a dependency or an order is left out of them,
+/// which makes them stricter.
+fn checks_of(cx: Context, constraint: &Constraint) -> Vec<(RelationId, Check)> {
+    let mut checks = Vec::new();
+    for (at, literal) in constraint.body.literals.iter().enumerate() {
+        let Literal::Atom(atom @ Atom { relation, tense: Tense::Current, .. }) = literal else { continue };
+        if cx.program.relation(*relation).derived {
+            continue;
+        }
+        let columns: Vec<usize> = (0..atom.terms.len()).filter(|&column| atom.terms[column] != Term::Any).collect();
+        match &constraint.shape {
+            Shape::Dependency { left, right, key } => {
+                for &right in right {
+                    let fd = Fd { relation: *relation, left: left.clone(), right, nulls_differ: *key };
+                    checks.push((*relation, Check { columns: fd.columns().collect(), kind: Kind::Dependency(fd) }));
+                }
+                break;
+            }
+            Shape::Order { group, tests } => {
+                checks.push((*relation, Check { columns, kind: Kind::Order { group: group.clone(), tests: *tests } }));
+                break;
+            }
+            Shape::Denial => {
+                checks.push((*relation, Check { columns, kind: denial_around(&constraint.body, at, atom) }))
             }
         }
     }
-    Ok(forced)
+    checks
+}
+
+/// The check in which a fact stands for the atom at a position of a denial.
+fn denial_around(denial: &Body, position: usize, atom: &Atom) -> Kind {
+    let mut body = denial.clone();
+    body.literals.remove(position);
+    // The fact is matched exactly, so a variable that joins must be kept from null.
+    for var in atom.vars() {
+        let positive =
+            denial.literals.iter().filter_map(|l| if let Literal::Atom(atom) = l { Some(atom) } else { None });
+        if positive.flat_map(Atom::vars).filter(|&other| other == var).count() > 1 {
+            body.literals.push(super::declared::not_null(var, &atom.span));
+        }
+    }
+    let (row, mut other) = (body.fresh(), None);
+    for literal in &mut body.literals {
+        if let Literal::Atom(partner @ Atom { tense: Tense::Current, .. }) = literal
+            && partner.relation == atom.relation
+        {
+            other = Some(*partner.row.get_or_insert(row));
+            break;
+        }
+    }
+    Kind::Denial { terms: atom.terms.clone(), body, other }
 }

@@ -3,7 +3,7 @@
 //! Whatever values the changeable cells take, two facts can meet in a violation only if they join on the other columns.
 //! So the rows that such joins reach have the same repairs on their own as within the whole database.
 
-use super::Reading;
+use super::{Reading, basis};
 use crate::diagnostic::Result;
 use crate::eval::{Context, Database, Evaluator};
 use crate::ground::doubtful;
@@ -24,14 +24,13 @@ type Rows = BTreeSet<(RelationId, u32)>;
 
 impl Slicer {
     /// None unless all constraints are hard, and read changeable facts only through positive atoms without recursion.
+    /// The domains of `#plausible` depend on too many rows.
     pub fn new(program: &Program, dictionary: &Dictionary) -> Option<Self> {
-        let offered = |&(id, column): &(RelationId, usize)| {
-            let declared =
-                program.changeables.iter().any(|statement| (statement.relation, statement.column) == (id, column));
-            !program.is_fixed(id) && (declared || program.changeables.is_empty())
-        };
-        let changing: BTreeSet<_> =
-            Reading::of_constraints(program, dictionary).0.into_keys().filter(offered).collect();
+        if program.has_plausible() {
+            return None;
+        }
+        let can_change = |&(id, column): &(RelationId, usize)| basis(program, id, column).is_some();
+        let changing: BTreeSet<_> = Reading::of_constraints(program, dictionary).columns().filter(can_change).collect();
         let doubtful = doubtful(program, |id| changing.iter().any(|column| column.0 == id));
         let mut local = program.unfolded(&doubtful);
         let bodies = local
@@ -100,7 +99,7 @@ impl Slicer {
             new = &self.neighbours(&mut evaluator, &new)? - &rows;
         }
         // Derived relations outside the constraints are evaluated on the whole database, and handed over.
-        let action_costs =
+        let actions =
             self.program.markings.iter().map(|m| &m.body).chain(self.program.changeables.iter().map(|c| &c.body));
         let rigid = self
             .program
@@ -108,7 +107,7 @@ impl Slicer {
             .chain(&bodies)
             .flat_map(Body::atoms)
             .filter(|(atom, _)| !self.doubtful[atom.relation.index()]);
-        for (atom, _) in action_costs.flat_map(Body::atoms).chain(rigid) {
+        for (atom, _) in actions.flat_map(Body::atoms).chain(rigid) {
             evaluator.view(atom.relation, Tense::Current)?;
         }
         let cut = |id: RelationId| {
@@ -126,7 +125,7 @@ impl Slicer {
                 Shape::Denial => None,
                 Shape::Dependency { left: group, .. } | Shape::Order { group, .. } => Some(&group[..]),
             };
-            let atoms = self.cut_atoms(&constraint.body).unwrap_or_default();
+            let atoms = self.cut_atoms(&constraint.body).expect("a slicer is made only for such constraints");
             for (&(lead, _), &(target, _)) in
                 atoms.iter().flat_map(|lead| atoms.iter().map(move |target| (lead, target)))
             {

@@ -27,11 +27,11 @@ pub fn allowed(program: &Program, before: &Database) -> Vec<Alternatives> {
         }
     };
     let mut fixed = Database::new();
-    let mut prices = BTreeMap::new();
-    let mut price = |action: Action, cost: Option<&Term>, binding: &Binding| {
+    let mut costs = BTreeMap::new();
+    let mut charge = |action: Action, cost: Option<&Term>, binding: &Binding| {
         let cost = cost.map_or(Some(ONE), |cost| binding.value(cost).number()).filter(|&cost| cost > 0);
-        let highest = prices.entry(action).or_insert(0);
-        *highest = cost.expect("the generator prices with positive numbers").max(*highest);
+        let highest = costs.entry(action).or_insert(0);
+        *highest = cost.expect("the generator gives costs as positive numbers").max(*highest);
     };
     for statement in &program.statements {
         match statement {
@@ -39,34 +39,35 @@ pub fn allowed(program: &Program, before: &Database) -> Vec<Alternatives> {
             Statement::FixedRelation(relation) => fixed.extend(before.iter().filter(|f| f.0 == *relation).cloned()),
             Statement::Fixed(atom, body) => picked(atom, body, &mut |fact, _| _ = fixed.insert(fact.clone())),
             Statement::Weight(atom, weight, body) => {
-                picked(atom, body, &mut |fact, binding| price(Action::Delete(fact.clone()), Some(weight), binding));
+                picked(atom, body, &mut |fact, binding| charge(Action::Delete(fact.clone()), Some(weight), binding));
             }
             Statement::Insertable(head, cost, body) => world.each(body, &Binding::EMPTY, |binding, _| {
                 if !before.contains(&binding.fact(head)) {
-                    price(Action::Insert(binding.fact(head)), cost.as_ref(), binding);
+                    charge(Action::Insert(binding.fact(head)), cost.as_ref(), binding);
                 }
             }),
             Statement::Changeable { atom, column, new, cost, body } => picked(atom, body, &mut |fact, binding| {
                 if binding.value(new) != fact.1[*column] {
-                    price(Action::Change(fact.clone(), *column, binding.value(new)), cost.as_ref(), binding);
+                    charge(Action::Change(fact.clone(), *column, binding.value(new)), cost.as_ref(), binding);
                 }
             }),
             _ => {}
         }
     }
-    let by_default = !program.has(|statement| matches!(statement, Statement::Changeable { .. }));
+    let by_default =
+        !program.has(|statement| matches!(statement, Statement::Changeable { .. } | Statement::Plausible(_)));
     for fact in before {
-        prices.entry(Action::Delete(fact.clone())).or_insert(ONE);
+        costs.entry(Action::Delete(fact.clone())).or_insert(ONE);
         for other in before.iter().filter(|other| by_default && other.0 == fact.0) {
             for (column, &value) in other.1.iter().enumerate() {
                 if value != Value::Null && value != fact.1[column] {
-                    prices.insert(Action::Change(fact.clone(), column, value), ONE);
+                    costs.insert(Action::Change(fact.clone(), column, value), ONE);
                 }
             }
         }
     }
     let mut places = BTreeMap::<_, Alternatives>::new();
-    for (action, cost) in prices {
+    for (action, cost) in costs {
         let place = match (&action, program.semantics == Semantics::Attribute) {
             (Action::Delete(fact) | Action::Insert(fact), false) => (fact.clone(), 0),
             (Action::Change(fact, column, _), true) => (fact.clone(), *column),
