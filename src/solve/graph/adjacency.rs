@@ -3,7 +3,14 @@
 //! Edges of two vertices become sorted lists of *neighbours*. Larger ones are *wide*, and a vertex that is in
 //! none of those is *plain*.
 
+use crate::budget::Budget;
+use crate::collections::bulk::threshold;
 use crate::collections::lists::Lists;
+use smallvec::SmallVec;
+use std::convert::Infallible;
+
+/// A pass over a graph of this size takes some tens of milliseconds.
+const LARGE: u64 = threshold(4_000_000, 40) as u64;
 
 /// A hypergraph without repeated edges, indexed by vertex.
 #[derive(Clone, Debug)]
@@ -25,21 +32,35 @@ pub(super) struct Part {
 impl Graph {
     /// Indexes edges, in which a vertex may be repeated as long as two differ.
     pub fn new(weights: Vec<u64>, edges: &Lists<u32>) -> Self {
-        let (mut pairs, mut wide, mut members) = (Vec::with_capacity(edges.len()), Lists::default(), Vec::new());
-        for edge in edges.iter() {
+        let Ok(graph) = Self::polling(weights, edges, |_| Ok::<(), Infallible>(()));
+        graph
+    }
+
+    /// Like [`Graph::new`], for so many edges that the work must be able to stop. `poll` is told each step.
+    pub fn polling<E>(weights: Vec<u64>, edges: &Lists<u32>, poll: impl Fn(usize) -> Result<(), E>) -> Result<Self, E> {
+        let (mut rows, mut wide, mut members) =
+            (vec![SmallVec::<[u32; 4]>::new(); weights.len()], Lists::default(), Vec::new());
+        for (step, edge) in edges.iter().enumerate() {
+            poll(step)?;
             members.clear();
             members.extend_from_slice(edge);
             members.sort_unstable();
             members.dedup();
-            match members[..] {
-                [a, b] => pairs.push((a, b)),
-                _ => wide.push(members.iter().copied()),
+            if let [a, b] = members[..] {
+                rows[a as usize].push(b);
+                rows[b as usize].push(a);
+            } else {
+                wide.push(members.iter().copied());
             }
         }
-        pairs.sort_unstable();
-        pairs.dedup();
-        let neighbours = Lists::grouped(weights.len(), pairs.iter().flat_map(|&(a, b)| [(a, b), (b, a)]));
-        Self::from_neighbours(weights, neighbours, &wide)
+        let mut neighbours = Lists::default();
+        for mut row in rows {
+            poll(0)?;
+            row.sort_unstable();
+            row.dedup();
+            neighbours.push(row);
+        }
+        Ok(Self::from_neighbours(weights, neighbours, &wide))
     }
 
     /// Takes sorted, symmetric lists of neighbours, and sorted wide edges that may repeat.
@@ -63,6 +84,11 @@ impl Graph {
 
     pub fn degree(&self, vertex: usize) -> usize {
         self.neighbours[vertex].len() + self.incident[vertex].len()
+    }
+
+    /// Whether the work is stopped, and one more pass over the graph would overrun that noticeably.
+    pub fn is_out_of_time(&self, budget: &Budget) -> bool {
+        self.size() > LARGE && budget.is_stopped()
     }
 
     /// The edges of two vertices.

@@ -28,6 +28,9 @@ const SMALLEST_PARALLEL: usize = 200;
 
 pub(super) fn solve(graph: &Graph, optimal: &[bool], budget: &Budget) -> (Vec<Membership>, Vec<Vec<bool>>) {
     let decided = Kernel::new(graph, budget).persistent();
+    if graph.is_out_of_time(budget) {
+        return unknown(optimal);
+    }
     let parts = graph.components(|vertex| decided[vertex]);
     let survey = |part: &Part| solve_component(&part.graph, &part.gather(optimal), budget);
     let findings: Vec<Findings> = if parts.len() > 1 && graph.len() >= SMALLEST_PARALLEL {
@@ -40,6 +43,11 @@ pub(super) fn solve(graph: &Graph, optimal: &[bool], budget: &Budget) -> (Vec<Me
         part.scatter(&found.membership, &mut membership);
     }
     (membership, combine(optimal, &parts, &findings))
+}
+
+/// What is known without any work.
+pub(super) fn unknown(optimal: &[bool]) -> (Vec<Membership>, Vec<Vec<bool>>) {
+    (vec![Membership::Unknown; optimal.len()], vec![optimal.to_vec()])
 }
 
 fn solve_component(graph: &Graph, optimal: &[bool], budget: &Budget) -> Findings {

@@ -21,7 +21,7 @@ mod samples;
 mod tests;
 
 use self::adjacency::Graph;
-use crate::budget::Budget;
+use crate::budget::{Budget, Stopped};
 use crate::collections::lists::Lists;
 
 /// Weighted vertices, and edges that an independent set must not contain whole.
@@ -55,7 +55,9 @@ pub(crate) enum Membership {
 
 /// A heaviest independent set or, when stopped, the best one found.
 pub(crate) fn optimum(graph: &Hypergraph, budget: &Budget) -> Best {
-    let graph = graph.indexed();
+    let Ok(graph) = graph.indexed_within(budget) else {
+        return Best { kept: vec![false; graph.weights.len()], lower_bound: 0, proven: false };
+    };
     let optimum::Incumbent { kept, gap } = optimum::solve(&graph, budget);
     let deleted = graph.weights.iter().sum::<u64>() - graph.weight_of(&kept);
     Best { kept, lower_bound: deleted - gap, proven: gap == 0 }
@@ -63,10 +65,18 @@ pub(crate) fn optimum(graph: &Hypergraph, budget: &Budget) -> Best {
 
 /// Which optima contain each vertex, given one optimum; and up to 64 different optima, the given one first.
 pub(crate) fn backbone(graph: &Hypergraph, optimal: &[bool], budget: &Budget) -> (Vec<Membership>, Vec<Vec<bool>>) {
-    backbone::solve(&graph.indexed(), optimal, budget)
+    match graph.indexed_within(budget) {
+        Ok(graph) => backbone::solve(&graph, optimal, budget),
+        Err(Stopped) => backbone::unknown(optimal),
+    }
 }
 
 impl Hypergraph {
+    fn indexed_within(&self, budget: &Budget) -> Result<Graph, Stopped> {
+        Graph::polling(self.weights.clone(), &self.edges, |step| budget.check_at(step))
+    }
+
+    #[cfg(test)]
     fn indexed(&self) -> Graph {
         Graph::new(self.weights.clone(), &self.edges)
     }

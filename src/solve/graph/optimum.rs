@@ -21,6 +21,13 @@ pub(super) struct Incumbent {
     pub gap: u64,
 }
 
+impl Incumbent {
+    /// What is known without any work.
+    fn empty(graph: &Graph) -> Self {
+        Self { kept: vec![false; graph.len()], gap: graph.weights.iter().sum() }
+    }
+}
+
 /// Graphs of at most this many vertices are quicker to search than to prepare.
 const TINY: usize = 40;
 
@@ -30,6 +37,9 @@ pub(super) fn solve(graph: &Graph, budget: &Budget) -> Incumbent {
     }
     let mut kernel = Kernel::new(graph, budget);
     kernel.reduce();
+    if graph.is_out_of_time(budget) {
+        return Incumbent::empty(graph);
+    }
     let parts = kernel.components();
     let solutions: Vec<Incumbent> = match &parts[..] {
         [.., second, _] if second.graph.len() > TINY => {
@@ -45,7 +55,7 @@ pub(super) fn solve(graph: &Graph, budget: &Budget) -> Incumbent {
     let ceilings = parts.iter().zip(&solutions).map(|(part, found)| part.graph.weight_of(&found.kept) + found.gap);
     let ceiling = kernel.gained() + ceilings.sum::<u64>();
     // A set that is not optimal may have room for more once it is lifted.
-    if graph.weight_of(&kept) < ceiling {
+    if graph.weight_of(&kept) < ceiling && !graph.is_out_of_time(budget) {
         graph.fill(&mut kept);
     }
     Incumbent { gap: ceiling - graph.weight_of(&kept), kept }
@@ -78,6 +88,9 @@ fn solve_component(graph: &Graph, budget: &Budget) -> Incumbent {
 fn contest(graph: &Graph, budget: &Budget, run: impl FnOnce(&[Method])) -> Incumbent {
     if let Some(diagram) = Diagram::if_suited(graph, budget) {
         return Incumbent { kept: diagram.optimum(&mut Rng::with_seed(1)), gap: 0 };
+    }
+    if graph.is_out_of_time(budget) {
+        return Incumbent::empty(graph);
     }
     let contest = Contest::new(graph);
     let by_branching: Method = &|effort| contest.branch(effort);

@@ -188,6 +188,24 @@ impl Clauses for Sat {
     }
 }
 
+/// A solver that is only waiting to be freed.
+struct Discarded {
+    _solver: CaDiCal,
+}
+
+// SAFETY: it is the sole owner of the C++ solver, which keeps no state per thread, and of a budget, which is `Send`.
+unsafe impl Send for Discarded {}
+
+impl Drop for Sat {
+    fn drop(&mut self) {
+        // Freeing millions of clauses takes long enough to overrun a stop. If no thread starts, they are freed here.
+        if self.clauses.len() > 200_000 && self.budget.is_stopped() {
+            let solver = Discarded { _solver: std::mem::replace(&mut self.solver, CaDiCal::new()) };
+            _ = std::thread::Builder::new().spawn(move || drop(solver));
+        }
+    }
+}
+
 impl Terminator for Budget {
     fn terminated(&mut self) -> bool {
         self.is_stopped()
