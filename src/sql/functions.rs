@@ -151,45 +151,32 @@ impl Compiler<'_, '_> {
             ("dayofweek" | "weekday" | "dayofyear" | "dayofmonth", [date]) => {
                 self.date_part(name, date.clone(), span)?
             }
-            ("date_diff" | "datediff", [unit, start, end]) => {
-                let [start, end] = [call("truncate", &[start, unit])?, call("truncate", &[end, unit])?];
-                let change = |part| {
-                    Ok::<_, crate::diagnostic::Diagnostic>(binary(
-                        call(part, &[&end])?,
-                        Operator::Subtract,
-                        call(part, &[&start])?,
-                    ))
-                };
-                let in_years = |part, each: i64| {
-                    Ok::<_, crate::diagnostic::Diagnostic>(binary(
-                        binary(change("year")?, Operator::Multiply, self.constant(each)),
-                        Operator::Add,
-                        change(part)?,
-                    ))
-                };
-                let in_days = |each: i64| {
-                    call(
-                        "round",
-                        &[&binary(
-                            binary(end.clone(), Operator::Subtract, start.clone()),
-                            Operator::Multiply,
-                            self.constant(each),
-                        )],
-                    )
-                };
-                match unit_of_time(self.word(unit, span)?, span)? {
-                    Unit::Year => change("year")?,
-                    Unit::Quarter => in_years("quarter", 4)?,
-                    Unit::Month => in_years("month", 12)?,
-                    Unit::Week => return Err(unsupported("differences in weeks", span)),
-                    Unit::Day => in_days(1)?,
-                    Unit::Hour => in_days(24)?,
-                    Unit::Minute => in_days(24 * 60)?,
-                    Unit::Second => in_days(24 * 60 * 60)?,
-                }
-            }
+            ("date_diff" | "datediff", [unit, start, end]) => self.date_difference(unit, [start, end], span)?,
             _ => self.call(name, operands, span)?,
         })
+    }
+
+    /// How many starts of a unit of time lie between two dates.
+    fn date_difference(&self, unit: &Expr, dates: [&Expr; 2], span: &Span) -> Compiled<Expr> {
+        let binary = |left: Expr, operator, right: Expr| Expr::Binary(operator, Box::new([left, right]), span.clone());
+        let times = |amount: Expr, each: i64| binary(amount, Operator::Multiply, self.constant(each));
+        let [start, end] = dates.map(|date| self.call("truncate", vec![date.clone(), unit.clone()], span));
+        let (start, end) = (start?, end?);
+        let change = |part| -> Compiled<Expr> {
+            let of = |date: &Expr| self.call(part, vec![date.clone()], span);
+            Ok(binary(of(&end)?, Operator::Subtract, of(&start)?))
+        };
+        let each_day = match unit_of_time(self.word(unit, span)?, span)? {
+            Unit::Year => return change("year"),
+            Unit::Quarter => return Ok(binary(times(change("year")?, 4), Operator::Add, change("quarter")?)),
+            Unit::Month => return Ok(binary(times(change("year")?, 12), Operator::Add, change("month")?)),
+            Unit::Week => return Err(unsupported("differences in weeks", span)),
+            Unit::Day => 1,
+            Unit::Hour => 24,
+            Unit::Minute => 24 * 60,
+            Unit::Second => 24 * 60 * 60,
+        };
+        self.call("round", vec![times(binary(end, Operator::Subtract, start), each_day)], span)
     }
 
     fn word(&self, value: &Expr, span: &Span) -> Compiled<&str> {

@@ -28,6 +28,7 @@ mod script;
 mod select;
 mod sets;
 mod source;
+mod tokens;
 mod update;
 mod with;
 

@@ -120,13 +120,12 @@ impl Script<'_> {
             }
             (["create" | "drop", ..], Some("table" | "view" | "unique")) => false,
             (["create" | "drop" | "alter", ..], Some(object)) => {
-                if words[0] == "create" && (object == "trigger" || (object == "domain" && has(&["check"]))) {
+                let matters = matches!(object, "trigger" | "virtual") || (object == "domain" && has(&["check"]));
+                if words[0] == "create" && matters {
+                    let object = if object == "virtual" { "virtual table" } else { object };
                     let warning =
                         Diagnostic::warning(format!("this {object} has no effect here")).at(span, "passed over");
                     self.parsed.warnings.push(warning);
-                }
-                if object == "virtual" {
-                    return Err(unsupported("virtual tables", span));
                 }
                 true
             }

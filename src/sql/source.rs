@@ -1,6 +1,7 @@
 //! Parses one statement with sqlparser, and finds the places of its parts.
 
 use super::Compiled;
+use super::tokens::{has_bracketed_name, without_noise};
 use crate::diagnostic::{Diagnostic, ErrorKind, Span};
 use sqlparser::ast::{ObjectName, Spanned, Statement};
 use sqlparser::dialect::{Dialect, DuckDbDialect, PostgreSqlDialect, SQLiteDialect};
@@ -59,6 +60,9 @@ impl Source {
         let tokens = Tokenizer::new(dialect, self.span.text()).tokenize_with_location();
         let mut tokens = tokens.map_err(|error| self.mistake(&error.to_string()))?;
         self.check_chains(&tokens)?;
+        if has_bracketed_name(&tokens) {
+            return Err(unsupported("names in brackets beside the syntax of other dialects", &self.span));
+        }
         for TokenWithSpan { token, span } in &mut tokens {
             match token {
                 Token::Question => questions += 1,
@@ -71,7 +75,7 @@ impl Source {
             }
             *token = Token::Placeholder(format!("${questions}"));
         }
-        let mut parser = Parser::new(dialect).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(tokens);
+        let mut parser = Parser::new(dialect).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(without_noise(tokens));
         let statement = parser.parse_statement().map_err(|error| match error {
             ParserError::RecursionLimitExceeded => self.too_deep(),
             ParserError::TokenizerError(message) | ParserError::ParserError(message) => self.mistake(&message),

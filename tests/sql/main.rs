@@ -184,6 +184,10 @@ fn a_dumped_schema_takes_its_data_from_sources() {
         CREATE VIEW ranked AS SELECT rank() OVER (ORDER BY id) FROM "Order Items";
         CREATE UNIQUE INDEX one_open ON public."Order Items" USING btree (lower((zip)::text)) WHERE open;
         CREATE TRIGGER t AFTER INSERT ON x BEGIN UPDATE y SET a = CASE WHEN 1 THEN 2 END; END;
+        ALTER TABLE "Order Items" ALTER COLUMN id ADD GENERATED ALWAYS AS IDENTITY (SEQUENCE NAME public.s START WITH 1);
+        CREATE MATERIALIZED VIEW ids AS SELECT id FROM "Order Items" WITH NO DATA;
+        CREATE VIRTUAL TABLE f USING fts5(body);
+        CREATE TABLE old ([Zip Code] UNSIGNED BIG INT UNIQUE ON CONFLICT IGNORE, [b] TEXT, CHECK ([b] <> ''));
         CREATE TABLE sqlite_sequence(name,seq);
         CREATE TABLE IF NOT EXISTS [loose] (a, b INTEGER PRIMARY KEY AUTOINCREMENT) WITHOUT ROWID;"#;
     let folder = Folder::with(&[
