@@ -82,6 +82,8 @@ pub enum Target {
     Wcnf,
     /// The conflict hypergraph, for Graphviz.
     Dot,
+    /// The changes that `#plausible` offers, as CSV.
+    Domains,
 }
 
 /// The settings of an engine.

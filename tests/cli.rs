@@ -309,3 +309,15 @@ fn stats_and_stops_name_the_statement() {
     let stopped = Folder::program(&endless_search()).run("repairs p.cqa --time-limit 2").exits(4);
     stopped.complains("the work was at p.cqa:3: :- e(X, Y)");
 }
+
+#[test]
+fn plausible_domains_are_listed_with_their_costs() {
+    let files = [
+        ("t.csv", "zip,city\n1,Oslo\n1,Oslo\n1,Olso\n"),
+        ("p.cqa", "#load t from \"t.csv\" with row_id = row. #fd t(zip -> city)."),
+    ];
+    let folder = Folder::with(&files);
+    let listed = ["relation,file,line,column,old,new,cost\n", "\nt,t.csv,4,city,Olso,Oslo,"];
+    folder.run("export p.cqa --plausible --to domains").exits(0).prints(&listed);
+    folder.run("export p.cqa --to domains").exits(2).complains("`#plausible.`");
+}

@@ -134,6 +134,7 @@ Examples:
             (PossibleValue::new("asp").help("the disjunctive repair program with weak constraints"), Target::Asp),
             (PossibleValue::new("wcnf").help("the MaxSAT problem"), Target::Wcnf),
             (PossibleValue::new("dot").help("the conflict hypergraph"), Target::Dot),
+            (PossibleValue::new("domains").help("the changes that --plausible offers, as CSV"), Target::Domains),
         ]))]
         to: Target,
         /// The file to write; `-` is standard output

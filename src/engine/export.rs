@@ -3,7 +3,7 @@
 use super::Engine;
 use crate::answer::Session;
 use crate::diagnostic::Error;
-use crate::export::{conflict_graph, maxsat_problem, repair_program};
+use crate::export::{conflict_graph, domain_list, maxsat_problem, repair_program};
 use crate::options::{Semantics, Target};
 
 impl Engine {
@@ -12,6 +12,7 @@ impl Engine {
         self.ask(|session, _| {
             let (write, semantics): (fn(_, &_, &_) -> _, _) = match target {
                 Target::Asp => return repair_program(session.cx, session.semantics),
+                Target::Domains => return domain_list(session.cx, |id, row| session.places.of(id, row)),
                 Target::Wcnf => (maxsat_problem, session.semantics),
                 // Facts conflict in the same way under every semantics.
                 Target::Dot => (conflict_graph, Semantics::Cardinality),

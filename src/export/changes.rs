@@ -1,7 +1,10 @@
 //! Changes of cells as CSV, for a person to review.
 
-use crate::diagnostic::Place;
-use crate::program::{Program, Relation};
+use crate::diagnostic::{Diagnostic, Place, Result};
+use crate::eval::Context;
+use crate::ground::Action;
+use crate::ground::cells::plausible_changes;
+use crate::program::{Program, Relation, RelationId};
 use crate::results::Change;
 use crate::store::Value;
 
@@ -16,6 +19,23 @@ pub(crate) fn change_list(program: &Program, changes: &[Change]) -> String {
         push_record(&mut text, relation, fact.place.as_ref(), *column, &rest);
     }
     text
+}
+
+/// The changes that `#plausible` offers, with their costs.
+pub(crate) fn domain_list(cx: Context, place: impl Fn(RelationId, u32) -> Option<Place>) -> Result<String> {
+    if !cx.program.base_ids().any(|id| cx.program.is_plausible(id)) {
+        let error = Diagnostic::error("only plausible domains can be listed, and the program has none");
+        return Err(error.help("add `#plausible.`").into());
+    }
+    let mut text = String::from("relation,file,line,column,old,new,cost\n");
+    plausible_changes(cx, &mut |action, cost| {
+        let Action::Change { relation: id, row, column, to } = action else { return Ok(()) };
+        let (relation, old) = (cx.program.relation(id), cx.database.table(id).row(row)[column]);
+        let [old, new] = [old, to].map(|cell| relation.columns[column].shown(cell, cx.dictionary));
+        push_record(&mut text, relation, place(id, row).as_ref(), column, &[old, new, cost.into()]);
+        Ok(())
+    })?;
+    Ok(text)
 }
 
 /// A line that names a cell, and goes on with `rest`.

@@ -7,7 +7,7 @@ mod dot;
 mod wcnf;
 
 pub(crate) use asp::repair_program;
-pub(crate) use changes::change_list;
+pub(crate) use changes::{change_list, domain_list};
 pub(crate) use dot::conflict_graph;
 pub(crate) use wcnf::maxsat_problem;
 

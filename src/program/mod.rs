@@ -212,7 +212,6 @@ impl Program {
         RelationId(self.relations.len() as u32 - 1)
     }
 
-    #[allow(dead_code)]
     pub fn is_plausible(&self, id: RelationId) -> bool {
         self.all_plausible || self.plausible.contains(&id)
     }

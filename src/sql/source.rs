@@ -75,7 +75,8 @@ impl Source {
             }
             *token = Token::Placeholder(format!("${questions}"));
         }
-        let mut parser = Parser::new(dialect).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(without_noise(tokens));
+        let mut parser =
+            Parser::new(dialect).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(without_noise(tokens));
         let statement = parser.parse_statement().map_err(|error| match error {
             ParserError::RecursionLimitExceeded => self.too_deep(),
             ParserError::TokenizerError(message) | ParserError::ParserError(message) => self.mistake(&message),

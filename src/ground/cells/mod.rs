@@ -316,7 +316,6 @@ fn are_rows_apart(program: &Program, id: RelationId, doubtful: &[bool]) -> bool 
 
 /// Shows `visit` each change that `#plausible` offers, with its cost, by relation, column and row. A change from null
 /// to null gives the cost of not filling the cell.
-#[allow(dead_code)]
 pub(crate) fn plausible_changes(cx: Context, visit: &mut dyn FnMut(Action, Number) -> Result<()>) -> Result<()> {
     for Changing { relation, column, domain, .. } in Cells::new(cx, &Reading::default())?.columns {
         let Source::Plausible(plausible) = &domain.source else { continue };
