@@ -304,10 +304,10 @@ fn every_command_has_examples_and_completions() {
 }
 
 #[test]
-fn stats_and_stops_name_the_statement() {
+fn stats_and_limits_name_the_statement() {
     tie("?- p(K, _, _).").run("run p.cqa --stats").exits(0).complains("p.cqa:7  #fd p(key -> value).  ground size");
-    let stopped = Folder::program(&endless_search()).run("repairs p.cqa --time-limit 2").exits(4);
-    stopped.complains("the work was at p.cqa:3: :- e(X, Y)");
+    let large = Folder::program("v(1..100).\ne(X, Y) :- v(X), v(Y).\n?- e(X, Y).");
+    large.run("run p.cqa --max-facts 1000").exits(2).complains("the work was at p.cqa:2: e(X, Y) :- v(X), v(Y).");
 }
 
 #[test]
