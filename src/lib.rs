@@ -24,6 +24,9 @@
 
 mod answer;
 mod budget;
+#[cfg(feature = "python")]
+#[allow(unreachable_patterns, reason = "the command matches the library's enums from outside")]
+mod cli;
 mod collections;
 mod diagnostic;
 mod engine;
@@ -33,6 +36,8 @@ mod ground;
 mod logic;
 mod options;
 mod program;
+#[cfg(feature = "python")]
+mod python;
 mod results;
 mod solve;
 mod source;
@@ -40,7 +45,7 @@ mod sql;
 mod store;
 mod syntax;
 
-#[cfg(test)]
+#[cfg(any(test, feature = "python"))]
 extern crate self as cqalog;
 #[cfg(test)]
 #[path = "../tests/properties/mod.rs"]

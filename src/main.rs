@@ -2,6 +2,8 @@
 
 mod cli;
 
+// With this feature, the library has chosen the same.
+#[cfg(not(feature = "python"))]
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

@@ -121,6 +121,15 @@ fn what_can_be_read_two_ways_is_named_with_the_option_that_settles_it() {
 }
 
 #[test]
+fn the_option_that_an_error_names_gets_past_bad_cells() {
+    let folder = Folder::new();
+    folder.save("t.csv", "pay\n4800\nabout 5200\n5100\n");
+    let program = |options: &str| format!("#load t from \"t.csv\" {options}.\n?- t(P), P > 5000.");
+    folder.refuses(&program(""), &["t.csv:3", "bad_cells = null"]);
+    assert_eq!(folder.answers(&program("with bad_cells = null"))["certain"], json!([[5100]]));
+}
+
+#[test]
 fn the_source_flag_may_change_the_format() {
     let folder = Folder::new();
     folder.save("other.jsonl", OBJECTS[3]);

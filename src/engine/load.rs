@@ -81,7 +81,7 @@ impl Engine {
     }
 
     /// Adds a table that `read` supplies, as a `#load` would.
-    #[allow(dead_code, reason = "for the Python package")]
+    #[cfg_attr(not(feature = "python"), expect(dead_code, reason = "only the Python package calls it"))]
     pub(crate) fn load_with(
         &mut self,
         relation: &str,

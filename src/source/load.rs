@@ -82,6 +82,19 @@ pub(crate) fn load(requests: &[Request], dictionary: &Arc<Dictionary>, budget: &
     loaded.into_iter().map(|(_, table)| table).collect()
 }
 
+/// Reads a frame in place of the location of a request.
+#[cfg(feature = "python")]
+pub(crate) fn load_frame(
+    request: &Request,
+    frame: formats::Frame,
+    dictionary: &Arc<Dictionary>,
+    budget: &Budget,
+) -> Result<Loaded> {
+    let location = Location::Frame(request.relation.clone(), frame);
+    let source = Source { position: 0, request, options: Options::new(&request.settings)?, location };
+    read(&[source], budget).remove(0).1?.intern(dictionary, budget)
+}
+
 /// Reads one file, or the tables of one database. Each comes with the position of its request.
 fn read(group: &[Source], budget: &Budget) -> Vec<(usize, Result<TypedTable>)> {
     let jobs: Vec<Job> = group.iter().map(|source| source.job(budget)).collect();

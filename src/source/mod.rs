@@ -12,6 +12,9 @@
 //! | `load` | the way from a request to a table |
 //! | `write` | repaired tables and scripts out, and candidates back in |
 
+// A build without some reader leaves unused what only that reader needs.
+#![cfg_attr(not(all(feature = "parquet", feature = "postgres", feature = "sqlite", feature = "xlsx")), allow(unused))]
+
 mod cells;
 mod formats;
 mod infer;
@@ -22,11 +25,11 @@ mod request;
 mod tests;
 mod write;
 
-#[allow(unused_imports)]
 pub(crate) use cells::dates::date_readings;
 pub(crate) use formats::read_program;
 pub(crate) use load::{Column, Loaded, load};
 pub(crate) use origin::Origin;
 pub(crate) use request::{Request, Setting, Wanted};
-#[allow(unused_imports)]
-pub(crate) use write::{Attachment, Edit, Repaired, csv_line, read_candidate, save, write};
+pub(crate) use write::{Attachment, Edit, Repaired, read_candidate, save};
+#[cfg(feature = "python")]
+pub(crate) use {cells::numbers::plain_number, formats::Frame, load::load_frame, write::arrays};

@@ -1,10 +1,12 @@
 //! What is remembered of a loaded table: where its rows stand, and how to write it back.
 
-use super::cells::Lines;
-use super::formats::{Content, Location};
+use super::cells::{Lines, Records};
+use super::formats::{self, Content, Job, Location};
 use super::infer::Reading;
 use super::request::{Options, Pick};
-use crate::diagnostic::{Diagnostic, Error, Place};
+use crate::budget::Budget;
+use crate::diagnostic::{Diagnostic, Error, Place, Result};
+use std::borrow::Cow;
 use std::path::Path;
 
 #[derive(Debug)]
@@ -41,6 +43,21 @@ impl Origin {
     /// Where a column of the relation comes from, unless it is the `row_id`.
     pub(super) fn column(&self, column: usize) -> Option<&(Pick, Reading)> {
         self.columns.get(column.checked_sub(self.has_row_id().into())?)
+    }
+
+    /// All cells of the source, as they were when it was loaded.
+    pub(super) fn records(&self, budget: &Budget) -> Result<Cow<'_, Records>> {
+        if let Content::Database(snapshot) = &self.content {
+            return Ok(Cow::Borrowed(&snapshot.records));
+        } else if !self.location.is_unchanged() {
+            return Err(self.changed());
+        }
+        let records = formats::read(&self.location, &[Job::new(None, &self.options, budget)]).remove(0)?.records;
+        if records.rows > 0 && records.headings != self.headings {
+            Err(self.changed())
+        } else {
+            Ok(Cow::Owned(records))
+        }
     }
 
     pub(super) fn changed(&self) -> Error {

@@ -67,12 +67,10 @@ pub(crate) struct Caveat {
 }
 
 impl Caveat {
-    #[cfg(any(feature = "parquet", feature = "postgres", feature = "xlsx"))]
     pub fn order(cause: impl Into<String>) -> Self {
         Self { cause: cause.into(), has_own_order: true, has_own_equality: false }
     }
 
-    #[cfg(any(feature = "postgres", feature = "sqlite"))]
     pub fn equality(cause: impl Into<String>) -> Self {
         Self { cause: cause.into(), has_own_order: false, has_own_equality: true }
     }

@@ -112,7 +112,6 @@ pub(crate) fn starts_as_iso(text: &str) -> bool {
 }
 
 /// The ISO texts that a typed date can mean, with the day or the month first: none, one or two.
-#[allow(dead_code)]
 pub(crate) fn date_readings(text: &str) -> Vec<String> {
     let read = |order| Some(Style { order, format: None }.read(text)?.into_owned());
     let mut readings: Vec<String> = [Order::DayFirst, Order::MonthFirst].into_iter().filter_map(read).collect();
@@ -128,7 +127,6 @@ pub(crate) fn is_format(format: &str) -> bool {
 }
 
 /// So many nanoseconds as `09:05:00.25`. The hours go past 24.
-#[cfg(any(feature = "parquet", feature = "xlsx"))]
 pub(crate) fn spell_clock(nanos: i128) -> String {
     let (sign, seconds) = (if nanos < 0 { "-" } else { "" }, nanos.abs() / 1_000_000_000);
     let fraction = format!(".{:09}", nanos.abs() % 1_000_000_000);

@@ -17,6 +17,12 @@ impl Lines {
         Self { files: vec![(0, name.to_owned())], jumps: vec![(0, 1)] }
     }
 
+    /// Rows are named by their positions, from 0.
+    #[cfg(feature = "python")]
+    pub fn of_frame(name: &str) -> Self {
+        Self { jumps: vec![(0, 0)], ..Self::of_file(name) }
+    }
+
     /// Rows must come in ascending order.
     #[inline]
     pub fn set(&mut self, row: usize, line: u64) {

@@ -33,6 +33,12 @@ pub(crate) fn parse(text: &str, mark: Mark, declared: bool) -> Option<Number> {
     }
 }
 
+/// Reads a number as a program prints it, and rounds it like a cell.
+#[cfg(feature = "python")]
+pub(crate) fn plain_number(text: &str) -> Option<Number> {
+    parse(text, Mark::Point, true)
+}
+
 /// Whether a spelling has so many digits, or an exponent, that it might be rounded.
 pub(crate) fn is_long(text: &str) -> bool {
     text.len() > DIGITS || text.bytes().any(|byte| byte.eq_ignore_ascii_case(&b'e'))

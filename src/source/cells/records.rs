@@ -119,7 +119,6 @@ pub(crate) fn long_cell() -> String {
 }
 
 /// Binary data as text, the way PostgreSQL prints it.
-#[cfg(any(feature = "parquet", feature = "sqlite"))]
 pub(crate) fn binary(bytes: &[u8]) -> String {
     format!("\\x{}", hex(bytes))
 }

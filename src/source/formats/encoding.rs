@@ -1,10 +1,14 @@
 //! Turns bytes into text and back. Nothing is ever replaced: a byte that does not fit is an error.
 
+use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Result};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 pub(crate) const BOM: &str = "\u{feff}";
+
+/// How many bytes are decoded between two polls.
+const PIECE: usize = if cfg!(test) { 5 } else { 1 << 22 };
 
 /// A whole file as text, with its byte-order mark if it has one.
 pub(crate) struct Decoded {
@@ -32,7 +36,12 @@ pub(crate) fn may_be(bytes: &[u8], original: &'static Encoding) -> bool {
 }
 
 /// Decodes by the byte-order mark, else as `stated`, else as UTF-8, else by the likeliest code page.
-pub(crate) fn decode(bytes: Vec<u8>, stated: Option<&'static Encoding>, name: &str) -> Result<Decoded> {
+pub(crate) fn decode(
+    bytes: Vec<u8>,
+    stated: Option<&'static Encoding>,
+    name: &str,
+    budget: &Budget,
+) -> Result<Decoded> {
     if bytes.starts_with(&[0xff, 0xfe, 0, 0]) || bytes.starts_with(&[0, 0, 0xfe, 0xff]) {
         return Err(Diagnostic::error(format!("{name} is in the encoding UTF-32")).help("save it as UTF-8").into());
     }
@@ -44,11 +53,18 @@ pub(crate) fn decode(bytes: Vec<u8>, stated: Option<&'static Encoding>, name: &s
             Err(error) => error.into_bytes(),
         },
     };
-    let encoding = known.unwrap_or_else(|| guess(&bytes));
+    let encoding = known.map_or_else(|| guess(&bytes, budget), Ok)?;
     let mut decoder = encoding.new_decoder_without_bom_handling();
     let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
     let mut text = String::with_capacity(room.ok_or_else(|| Diagnostic::error(format!("{name} is too large")))?);
-    if decoder.decode_to_string_without_replacement(&bytes, &mut text, true).0 != DecoderResult::InputEmpty {
+    // The empty piece at the end says that nothing follows.
+    for piece in bytes.chunks(PIECE).chain([&[][..]]) {
+        budget.check()?;
+        if decoder.decode_to_string_without_replacement(piece, &mut text, piece.is_empty()).0
+            == DecoderResult::InputEmpty
+        {
+            continue;
+        }
         let line = 1 + line_breaks(text.as_bytes());
         let column = 1 + text.chars().rev().take_while(|c| !matches!(c, '\n' | '\r')).count();
         let message = format!("{name}:{line}: character {column} is not valid in the encoding {}", encoding.name());
@@ -60,14 +76,16 @@ pub(crate) fn decode(bytes: Vec<u8>, stated: Option<&'static Encoding>, name: &s
 }
 
 /// The encoding of bytes that are not valid UTF-8. It is UTF-8 all the same if they look like a damaged file.
-fn guess(bytes: &[u8]) -> &'static Encoding {
+fn guess(bytes: &[u8], budget: &Budget) -> Result<&'static Encoding> {
     let (mut sound, mut broken) = (0, 0);
     for chunk in bytes.utf8_chunks() {
-        sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        budget.check()?;
+        // Such a byte starts each character beyond ASCII.
+        sound += chunk.valid().bytes().filter(|&byte| byte >= 0xc0).count();
         broken += chunk.invalid().len();
     }
     if sound >= broken {
-        return UTF_8;
+        return Ok(UTF_8);
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     for line in bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| !line.is_ascii()).take(2000) {
@@ -77,8 +95,8 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
     // A few accents among plain letters say too little to prefer a rarer Latin code page.
     let is_western =
         |byte: &u8| byte.is_ascii() || b"\x80\x85\x91\x92\x93\x94\x96\x97\xa0\xa3\xb0".contains(byte) || *byte >= 0xc0;
-    let has_foreign_word = bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
-    if broken < 20 && !has_foreign_word && bytes.iter().all(is_western) { WINDOWS_1252 } else { likeliest }
+    let has_foreign_word = || bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
+    Ok(if broken < 20 && !has_foreign_word() && bytes.iter().all(is_western) { WINDOWS_1252 } else { likeliest })
 }
 
 fn guessed(text: &str, encoding: &'static Encoding, name: &str) -> Diagnostic {

@@ -82,7 +82,6 @@ impl DataFile {
     }
 
     /// The content as a file, for the formats that are not read from front to back.
-    #[cfg(any(feature = "parquet", feature = "xlsx"))]
     pub fn seekable(&self, budget: &Budget) -> Result<File> {
         if self.held.is_none() && !self.is_packed() {
             return File::open(&self.path).map_err(|error| self.failure(&error));

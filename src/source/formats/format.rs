@@ -12,6 +12,8 @@ pub(crate) enum Format {
     Xlsx,
     Sqlite,
     Postgres,
+    #[cfg(feature = "python")]
+    Frame,
 }
 
 impl Format {
@@ -61,6 +63,8 @@ impl Format {
             Self::Xlsx => "an Excel workbook",
             Self::Sqlite => "an SQLite database",
             Self::Postgres => "a PostgreSQL database",
+            #[cfg(feature = "python")]
+            Self::Frame => "a data frame",
         }
     }
 

@@ -26,7 +26,7 @@ pub(super) fn read(file: &DataFile, &Job { options, budget, .. }: &Job) -> Resul
             outcome => return outcome,
         }
     }
-    let decoded = encoding::decode(file.bytes(budget)?, options.encoding, &file.name)?;
+    let decoded = encoding::decode(file.bytes(budget)?, options.encoding, &file.name, budget)?;
     if let Some(error) = failure
         && decoded.encoding == UTF_8
     {

@@ -13,6 +13,9 @@ pub(crate) enum Location {
     Dataset(Dataset),
     /// A PostgreSQL URL or list of settings, which may hold a password.
     Server(String),
+    /// With the name that messages give it.
+    #[cfg(feature = "python")]
+    Frame(String, super::Frame),
 }
 
 impl Location {
@@ -58,6 +61,8 @@ impl Location {
             Self::File(file, _) => std::slice::from_ref(file),
             Self::Dataset(dataset) => &dataset.files,
             Self::Server(_) => &[],
+            #[cfg(feature = "python")]
+            Self::Frame(..) => &[],
         }
     }
 
@@ -66,6 +71,8 @@ impl Location {
             Self::File(_, format) => *format,
             Self::Dataset(dataset) => dataset.format,
             Self::Server(_) => Format::Postgres,
+            #[cfg(feature = "python")]
+            Self::Frame(..) => Format::Frame,
         }
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! A new kind of file is a [`Format`], a module with a `read`, and a line in [`read_file`].
 
+#[cfg(feature = "python")]
+pub(super) mod arrow;
 pub(super) mod database;
 mod dataset;
 pub(super) mod encoding;
@@ -16,13 +18,15 @@ mod location;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod program;
-#[cfg(feature = "parquet")]
+#[cfg(any(feature = "parquet", feature = "python"))]
 mod stored;
 pub(super) mod text;
 mod worker;
 #[cfg(feature = "xlsx")]
 mod xlsx;
 
+#[cfg(feature = "python")]
+pub(crate) use arrow::Frame;
 pub(super) use format::Format;
 pub(super) use job::Job;
 pub(super) use location::Location;
@@ -61,6 +65,11 @@ pub(super) fn read(location: &Location, jobs: &[Job]) -> Vec<Result<Found>> {
         Location::Server(url) => database::read_postgres(url, jobs),
         Location::File(file, format) => return jobs.iter().map(|job| read_file(file, *format, job)).collect(),
         Location::Dataset(dataset) => return jobs.iter().map(|job| read_dataset(dataset, job)).collect(),
+        #[cfg(feature = "python")]
+        Location::Frame(name, frame) => {
+            let found = |records| Found { name: name.clone(), records, content: Content::Reread };
+            return jobs.iter().map(|job| arrow::read(name, frame, job).map(found)).collect();
+        }
     };
     let found = |snapshot: Snapshot| Found {
         name: snapshot.name.clone(),
@@ -101,6 +110,8 @@ fn read_file(file: &DataFile, format: Format, job: &Job) -> Result<Found> {
         #[cfg(not(feature = "xlsx"))]
         Format::Xlsx => return Err(format.not_built()),
         Format::Sqlite | Format::Postgres => unreachable!("a database is not read as a file"),
+        #[cfg(feature = "python")]
+        Format::Frame => unreachable!("a frame is no file"),
     };
     Ok(Found { name, records, content: Content::Reread })
 }

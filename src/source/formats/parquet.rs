@@ -87,21 +87,21 @@ fn meaning(column: &ColumnDescriptor) -> Meaning {
 
 fn read_column(file: &DataFile, index: usize, field: &TypePtr, job: &Job) -> Result<RawColumn> {
     let (reader, failed) = (open(file, job)?, |error| damaged(file, error));
-    let schema = reader.metadata().file_metadata().schema_descr();
+    let (schema, lines) = (reader.metadata().file_metadata().schema_descr(), Lines::of_file(&file.name));
     let leaf = (0..schema.num_columns()).find(|&leaf| schema.get_column_root_idx(leaf) == index);
     if let Some(leaf) = leaf
         && field.is_primitive()
         && schema.column(leaf).max_rep_level() == 0
     {
         let column = schema.column(leaf);
-        let mut sink = Sink::new(&file.name, field.name(), meaning(&column), job);
+        let mut sink = Sink::new(&lines, field.name(), meaning(&column), job);
         for group in 0..reader.num_row_groups() {
             let values = reader.get_row_group(group).and_then(|group| group.get_column_reader(leaf));
             read_group(file, values.map_err(failed)?, &column, &mut sink)?;
         }
         return Ok(sink.finish());
     }
-    let mut sink = Sink::new(&file.name, field.name(), Meaning::Text, job);
+    let mut sink = Sink::new(&lines, field.name(), Meaning::Text, job);
     let root = Type::group_type_builder(schema.name()).with_fields(vec![field.clone()]).build();
     for row in root.and_then(|root| reader.get_row_iter(Some(root))).map_err(failed)? {
         match row.map_err(failed)?.get_column_iter().next() {

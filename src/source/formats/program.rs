@@ -2,6 +2,7 @@
 
 use super::encoding::{self, BOM};
 use super::file::unreadable;
+use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Result};
 use std::io::Read;
 use std::path::Path;
@@ -22,7 +23,7 @@ pub(crate) fn read_program(path: &Path) -> Result<String> {
         let help = "put the facts in a table, and `#load` it";
         return Err(Diagnostic::error(format!("{name} is 1 GB or more, the limit for a program")).help(help).into());
     }
-    let mut text = encoding::decode(bytes, None, &name)?.text;
+    let mut text = encoding::decode(bytes, None, &name, &Budget::default())?.text;
     text.drain(..text.len() - text.trim_start_matches(BOM).len());
     Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text })
 }

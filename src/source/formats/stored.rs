@@ -4,7 +4,7 @@ use super::job::Job;
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::source::cells::dates::spell_clock;
 use crate::source::cells::records::{MAX_CELL, SEGMENT_ROWS, binary, hex, long_cell};
-use crate::source::cells::{Builder, Caveat, Cell, RawColumn, Tag};
+use crate::source::cells::{Builder, Caveat, Cell, Lines, RawColumn, Tag};
 use crate::store::ColumnType;
 use jiff::SignedDuration;
 use jiff::civil::{DateTime, date};
@@ -31,7 +31,7 @@ pub(crate) enum Meaning {
 
 /// One column in the making.
 pub(crate) struct Sink<'a> {
-    source: &'a str,
+    lines: &'a Lines,
     name: &'a str,
     job: &'a Job<'a>,
     meaning: Meaning,
@@ -42,9 +42,15 @@ pub(crate) struct Sink<'a> {
 }
 
 impl<'a> Sink<'a> {
-    pub fn new(source: &'a str, name: &'a str, meaning: Meaning, job: &'a Job) -> Self {
+    pub fn new(lines: &'a Lines, name: &'a str, meaning: Meaning, job: &'a Job) -> Self {
         let (column, part, text) = Default::default();
-        Self { source, name, job, meaning, column, part, text }
+        Self { lines, name, job, meaning, column, part, text }
+    }
+
+    /// Makes room for so many rows.
+    #[cfg(feature = "python")]
+    pub fn reserve(&mut self, rows: usize) {
+        self.column.ids.reserve_exact(rows);
     }
 
     pub fn finish(mut self) -> RawColumn {
@@ -70,8 +76,8 @@ impl<'a> Sink<'a> {
             (Meaning::Number, Ok(whole)) => self.push(Cell::Whole(whole)),
             (Meaning::Decimal { scale }, _) => self.decimal(itoa::Buffer::new().format(value), scale),
             // DuckDB stores the two infinities as the largest numbers.
-            (Meaning::Date, _) if value.abs() == i32::MAX.into() => self.infinity(value),
-            (Meaning::Timestamp { .. }, _) if value.abs() == i64::MAX.into() => self.infinity(value),
+            (Meaning::Date, _) if value.abs() == i128::from(i32::MAX) => self.infinity(value),
+            (Meaning::Timestamp { .. }, _) if value.abs() == i128::from(i64::MAX) => self.infinity(value),
             (Meaning::Date, _) => match moment(value * DAY) {
                 Some(moment) => self.spell(Tag::Date, moment.date()),
                 None => self.far_date(value),
@@ -83,6 +89,29 @@ impl<'a> Sink<'a> {
             (Meaning::Time { unit }, _) => self.spell(Tag::Text, spell_clock(value * unit)),
             _ => self.number(value),
         }
+    }
+
+    /// Like [`Sink::whole`] for each. Small numbers are their own ids, and need no look at each.
+    #[cfg(feature = "python")]
+    pub fn wholes(&mut self, mut values: &[i64]) -> Result<()> {
+        while let Some(part) = values.split_off(..values.len().min(SEGMENT_ROWS - self.part.ids.len()))
+            && !part.is_empty()
+        {
+            let id = crate::store::ValueId::small;
+            if matches!(self.meaning, Meaning::Number)
+                && part.iter().fold(true, |all, &value| all & id(value).is_some())
+            {
+                self.part.ids.extend(part.iter().map(|&value| id(value).expect("all are small")));
+                if self.part.ids.len() == SEGMENT_ROWS {
+                    self.flush()?;
+                }
+            } else {
+                for &value in part {
+                    self.whole(value.into())?;
+                }
+            }
+        }
+        Ok(())
     }
 
     pub fn number(&mut self, value: impl Display) -> Result<()> {
@@ -179,8 +208,8 @@ impl<'a> Sink<'a> {
     }
 
     fn bad_cell(&self, problem: &str) -> Diagnostic {
-        let row = self.column.ids.len() + self.part.ids.len() + 1;
-        Diagnostic::error(format!("{}:{row}: column `{}` {problem}", self.source, self.name))
+        let row = self.column.ids.len() + self.part.ids.len();
+        Diagnostic::error(format!("{}: column `{}` {problem}", self.lines.place(row), self.name))
     }
 }
 

@@ -69,6 +69,8 @@ impl Reading {
                 (Tag::Text, _) => Value::Text(text.into()),
                 (_, "#inf") => Value::Infimum,
                 (_, "#sup") => Value::Supremum,
+                // No number is written with so many digits.
+                _ if numbers::is_rounded(text, mark) => Value::Text(text.into()),
                 _ => numbers::parse(text, mark, false).map_or(Value::Text(text.into()), Value::Number),
             }),
         };

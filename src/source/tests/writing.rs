@@ -75,6 +75,15 @@ fn relations_without_a_source_keep_every_value() {
 }
 
 #[test]
+fn a_text_of_more_digits_than_a_number_has_needs_no_quotes() {
+    let (bench, long) = (Bench::new(), "0.12345678901234567890123456789012");
+    let (columns, rows) = ([Column { name: "a".into(), kind: None, stray_cell: None }], [vec![text(long)]]);
+    let table =
+        Repaired { relation: "t", columns: vec!["a".into()], origin: None, edits: Vec::new(), added: rows.to_vec() };
+    assert_eq!(bench.round_trip(table, &columns, &rows).unwrap(), format!("a\n{long}\n").as_bytes());
+}
+
+#[test]
 fn other_formats_become_csv_with_all_their_columns() {
     let bench = Bench::new();
     let json = r#"[{"a": "1", "b": "x,y", "c": 1.50}, {"a": "", "b": ""}, {"a": "z"}]"#;
@@ -117,17 +126,13 @@ fn inputs_are_never_overwritten() {
 #[test]
 fn an_attachment_gives_way_to_a_table_of_its_name() {
     let bench = Bench::new();
-    let content = csv_line(&[text("a,b"), Value::Null, text(""), number("1.5")]);
     for (relation, name) in [("t", "changes.csv"), ("changes", "changes-2.csv")] {
         let table =
             Repaired { relation, columns: vec!["a".into()], origin: None, edits: Vec::new(), added: Vec::new() };
-        let attachment = Attachment { name: "changes.csv", content: content.as_bytes() };
+        let attachment = Attachment { name: "changes.csv", content: b"list" };
         let files = save(&bench.path(relation), &[table], &[attachment], &[], &bench.budget).unwrap().files;
         assert_eq!(files[1], bench.path(relation).join(name));
-        assert_eq!(
-            files.iter().map(|file| fs::read_to_string(file).unwrap()).collect::<Vec<_>>(),
-            ["a\n", "\"a,b\",,\"\",1.5\n"]
-        );
+        assert_eq!(files.iter().map(|file| fs::read_to_string(file).unwrap()).collect::<Vec<_>>(), ["a\n", "list"]);
     }
 }
 

@@ -1,6 +1,10 @@
 //! Saves repaired tables. No file appears until all are complete on disk, and no input is ever replaced.
 
+#[cfg(feature = "python")]
+pub(crate) mod arrays;
 mod candidate;
+#[cfg(feature = "python")]
+mod frame;
 mod plain;
 mod repaired;
 mod rewrite;
@@ -9,12 +13,11 @@ mod script;
 mod spell;
 
 pub(crate) use candidate::read_candidate;
-pub(crate) use plain::csv_line;
 pub(crate) use repaired::{Edit, Repaired};
 
 use super::formats::database::Snapshot;
 use super::formats::file::{is_same_file, reason};
-use super::formats::{self, Content, Format, Job, Location};
+use super::formats::{Content, Format, Location};
 use super::origin::Origin;
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, Result};
@@ -36,14 +39,7 @@ pub(crate) struct Attachment<'a> {
 pub(crate) struct Saved {
     /// The tables, the scripts and the attachments.
     pub files: Vec<PathBuf>,
-    #[allow(dead_code)]
     pub notes: Vec<Diagnostic>,
-}
-
-/// Like [`save`] with no attachments.
-#[allow(dead_code)]
-pub(crate) fn write(folder: &Path, tables: &[Repaired], inputs: &[PathBuf], budget: &Budget) -> Result<Vec<PathBuf>> {
-    Ok(save(folder, tables, &[], inputs, budget)?.files)
 }
 
 /// Saves the tables, a script for each database, and the attachments in `folder`.
@@ -126,17 +122,8 @@ fn content(table: &Repaired, budget: &Budget) -> Result<Vec<u8>> {
     let Some(origin) = table.origin else { return plain::from_values(table, budget).map(String::into_bytes) };
     match &origin.content {
         Content::Text(text) => rewrite::rewrite(text, table, origin, budget),
-        Content::Database(snapshot) => Ok(plain::from_records(table, origin, &snapshot.records, budget)?.into_bytes()),
-        Content::Reread => {
-            if !origin.location.is_unchanged() {
-                return Err(origin.changed());
-            }
-            let job = Job::new(None, &origin.options, budget);
-            let records = formats::read(&origin.location, &[job]).remove(0)?.records;
-            if records.rows > 0 && records.headings != origin.headings {
-                return Err(origin.changed());
-            }
-            Ok(plain::from_records(table, origin, &records, budget)?.into_bytes())
+        Content::Database(_) | Content::Reread => {
+            Ok(plain::from_records(table, origin, &*origin.records(budget)?, budget)?.into_bytes())
         }
     }
 }

@@ -36,17 +36,6 @@ pub(super) fn header(names: &[String]) -> String {
     cells.join(",") + "\n"
 }
 
-/// One line of a file that is only for people to read.
-#[allow(dead_code)]
-pub(crate) fn csv_line(values: &[Value]) -> String {
-    let untyped = reading(None);
-    let cell = |value: &Value| {
-        let is_empty_text = matches!(value, Value::Text(text) if text.is_empty());
-        spell::quote(&untyped.spell(value), b',', is_empty_text).into_owned()
-    };
-    values.iter().map(cell).collect::<Vec<_>>().join(",") + "\n"
-}
-
 /// The rows that a relation without a source has.
 pub(super) fn from_values(table: &Repaired, budget: &Budget) -> Result<String> {
     let (mut out, untyped) = (header(&table.columns), reading(None));

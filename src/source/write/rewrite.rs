@@ -22,7 +22,7 @@ pub(super) fn rewrite(source: &TextFile, table: &Repaired, origin: &Origin, budg
     if table.edits.is_empty() && table.added.is_empty() {
         return file.bytes(budget);
     }
-    let text = encoding::decode(file.bytes(budget)?, Some(source.encoding), &file.name)?.text;
+    let text = encoding::decode(file.bytes(budget)?, Some(source.encoding), &file.name, budget)?.text;
     if !text.starts_with(&source.layout.preamble) {
         return Err(origin.changed());
     }

@@ -1,8 +1,5 @@
 //! Reads tables from a database, all in one read-only transaction. The outer error is about the whole database.
 
-// A build without a driver leaves unused what only that driver needs.
-#![cfg_attr(not(all(feature = "postgres", feature = "sqlite")), allow(dead_code))]
-
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
 pub(crate) mod schema;

@@ -118,7 +118,7 @@ impl Parser<'_> {
         }
         let bytes = self.file.bytes(self.job.budget)?;
         let stated = self.job.options.encoding.or(inherited.filter(|&original| encoding::may_be(&bytes, original)));
-        let decoded = encoding::decode(bytes, stated, &self.file.name)?;
+        let decoded = encoding::decode(bytes, stated, &self.file.name, self.job.budget)?;
         let reader = Box::new(Cursor::new(decoded.text));
         self.stream(reader, Some(decoded.encoding), Vec::from_iter(decoded.note)).map_err(|failure| match failure {
             Failure::Other(error) => error,

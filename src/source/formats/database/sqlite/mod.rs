@@ -33,7 +33,12 @@ pub(super) fn read(file: &DataFile, selections: Vec<Selection>, budget: &Budget)
 
 /// The shortest decimal that gives a real back. It parses as an integer only if it is exactly that integer.
 pub(crate) fn spell_real(number: f64) -> String {
-    if number.abs() < 2f64.powi(53) { number.to_string() } else { format!("{number:e}") }
+    let plain = number.to_string();
+    if plain.parse::<i64>().is_ok_and(|whole| i128::from(whole) != number as i128) {
+        format!("{number:e}")
+    } else {
+        plain
+    }
 }
 
 fn failure(source: &str, error: &rusqlite::Error) -> Error {

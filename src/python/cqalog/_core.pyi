@@ -1,0 +1,102 @@
+from collections.abc import Sequence
+from decimal import Decimal
+from os import PathLike
+from pathlib import Path
+from typing import Any, Protocol, TypedDict, final, type_check_only
+
+from .errors import Error
+
+VERSION: str
+
+def main(arguments: Sequence[str]) -> int: ...
+
+@type_check_only
+class Call(Protocol):
+    @property
+    def seconds(self) -> float | None: ...
+    def tick(self, phase: str) -> None: ...
+
+@type_check_only
+class Selection(Protocol):
+    columns: list[tuple[str, str | None]]
+    all_columns: bool
+    settings: list[tuple[str, str]]
+
+@type_check_only
+class Printed(TypedDict):
+    text: str
+    json: str
+
+@type_check_only
+class Ending(TypedDict):
+    stopped: bool
+    blame: Printed | None
+
+@type_check_only
+class Answered(TypedDict):
+    table: Table
+    ending: Ending
+    complete: bool
+
+@type_check_only
+class Relation(TypedDict):
+    name: str
+    columns: list[str]
+    is_base: bool
+
+@type_check_only
+class Checked(TypedDict):
+    table: Table
+    counts: list[tuple[str, int]]
+
+@type_check_only
+class Best(TypedDict):
+    handle: Repair
+    cost: dict[int, int | Decimal]
+    actions: Table
+    tables: list[tuple[str, Table | Error, Table | None]]
+
+@type_check_only
+class Found(TypedDict):
+    ending: Ending
+    repair: Best | None
+
+@type_check_only
+class Checkpoint: ...
+
+@type_check_only
+class Repair: ...
+
+@type_check_only
+class Command:
+    def is_query(self) -> bool: ...
+
+@final
+class Table:
+    def __len__(self) -> int: ...
+    def columns(self) -> list[str]: ...
+    def stream(self) -> object: ...
+    def cells(self, start: int, end: int) -> list[list[Any]]: ...
+
+@final
+class Connection:
+    def __new__(cls, semantics: str | None, plausible: bool, threads: int, max_facts: int | None) -> Connection: ...
+    def read(self, call: Call, name: str, stream: object) -> Table: ...
+    def register(self, call: Call, name: str, source: Table | str, selection: Selection) -> None: ...
+    def add(self, call: Call, text: str, parameters: list[tuple[str, object]]) -> list[Command]: ...
+    def sql(self, call: Call, text: str, parameters: list[tuple[str, object]]) -> list[Command]: ...
+    def load(self, call: Call, path: str | PathLike[str]) -> list[Command]: ...
+    def insert(self, call: Call, relation: str, rows: list[list[object]]) -> None: ...
+    def prepare(self, call: Call, body: str, parameters: list[tuple[str, object]]) -> Command: ...
+    def prepare_sql(self, call: Call, text: str, parameters: list[tuple[str, object]]) -> Command: ...
+    def execute(self, call: Call, command: Command) -> Answered | tuple[int, int]: ...
+    def check(self, call: Call, limit: int | None) -> Checked: ...
+    def repair(self, call: Call) -> Found: ...
+    def write(self, call: Call, repair: Repair, folder: str | PathLike[str]) -> list[Path]: ...
+    def why(self, call: Call, query: Command) -> tuple[Ending, Printed]: ...
+    def report(self, call: Call, queries: list[Command], title: str) -> tuple[str, bool]: ...
+    def relations(self) -> list[Relation]: ...
+    def checkpoint(self) -> Checkpoint: ...
+    def is_at(self, checkpoint: Checkpoint) -> bool: ...
+    def restore(self, checkpoint: Checkpoint) -> None: ...
+    def take_warnings(self) -> list[tuple[str, bool]]: ...
