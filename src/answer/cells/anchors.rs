@@ -97,7 +97,7 @@ impl CellSearch<'_, '_> {
                 return Ok(Tightened::Unfit);
             }
             clock.time("solving", || relaxation.search(Stage::OneOptimum))?;
-            if relaxation.unsolved() > MANY_SUSPECTS && self.progress.found.is_none() {
+            if relaxation.unsolved() > MANY_SUSPECTS {
                 self.mend_tuple_repair(cells, cx.budget)?;
             }
             let Some(lower) = self.find_optimum(relaxation)? else { return Ok(Tightened::NoRepair) };

@@ -39,10 +39,14 @@ impl CellSearch<'_, '_> {
         }
     }
 
+    fn have_bounds_met(&self) -> bool {
+        self.progress.found.as_ref().is_some_and(|(_, cost)| self.progress.lower_bound.as_ref() == Some(cost))
+    }
+
     /// The best table, if the bounds have met and it is all that is wanted.
     pub(super) fn proven(&self) -> Option<Found> {
         let (actions, cost) = self.progress.found.as_ref()?;
-        if self.goal.needs_all_repairs() || self.progress.lower_bound.as_ref() != Some(cost) {
+        if self.goal.needs_all_repairs() || !self.have_bounds_met() {
             return None;
         }
         let changes = actions.iter().map(|action| (action.clone(), Certainty::Undecided)).collect();
@@ -80,9 +84,13 @@ impl CellSearch<'_, '_> {
         Ok(changed)
     }
 
-    /// Deletes few facts so that the rest are consistent, and puts them back with changes.
+    /// Deletes few facts so that the rest are consistent, and puts them back with changes. It does so only once.
     pub(super) fn mend_tuple_repair(&mut self, cells: &Cells, budget: &Budget) -> Result<()> {
-        if self.goal == Goal::Answers || !self.session.has_only_hard_constraints() {
+        if self.has_mended
+            || self.have_bounds_met()
+            || self.goal == Goal::Answers
+            || !self.session.has_only_hard_constraints()
+        {
             return Ok(());
         }
         let cx = Context { budget, ..self.session.cx };
@@ -107,7 +115,9 @@ impl CellSearch<'_, '_> {
         let deleted =
             |(_, action)| if let Action::Delete(relation, row) = action { Some((relation, row)) } else { None };
         let facts: Vec<_> = ground.actions.taken(deleting, &model).into_iter().filter_map(deleted).collect();
-        self.mend(cx, cells, &[], &facts)
+        self.mend(cx, cells, &[], &facts)?;
+        self.has_mended = true;
+        Ok(())
     }
 
     /// Looks for changes of these facts that complete `actions` to a consistent database.

@@ -58,6 +58,8 @@ struct CellSearch<'s, 'a> {
     session: &'s Session<'a>,
     goal: Goal,
     progress: &'s mut Progress,
+    /// Whether a tuple repair has been mended to the end.
+    has_mended: bool,
 }
 
 impl Session<'_> {
@@ -106,9 +108,9 @@ impl Session<'_> {
         progress: &mut Progress,
     ) -> Result<(Cells<'_>, Found)> {
         let mut cells = self.clock.time("finding domains", || Cells::new(self.cx, reading))?;
-        let mut search = CellSearch { session: self, goal, progress };
+        let mut search = CellSearch { session: self, goal, progress, has_mended: false };
         let found = search.run(&mut cells);
-        if found.as_ref().is_err_and(|error| error.is_stopped()) && search.progress.found.is_none() {
+        if found.as_ref().is_err_and(|error| error.is_stopped()) {
             // The stop is what is reported, whatever becomes of this last try.
             _ = search.mend_tuple_repair(&cells, &self.cx.budget.grace());
         }

@@ -17,28 +17,29 @@
 
 mod batch;
 mod cluster;
+mod fines;
 mod groups;
 mod lone;
 mod narrow;
+mod realise;
 mod suspect;
 
-use super::super::Action;
 use super::fd::{Fd, Key};
-use super::{Cells, Greedy, Mended, majority};
+use super::{Cells, majority};
 use crate::collections::sets::Sets;
 use crate::diagnostic::Result;
 use crate::eval::Context;
 use crate::logic::Truth;
 use crate::program::{RelationId, Term};
 use crate::solve::Problem;
-use crate::store::{NO_ROW, Number, ValueId, first_equal};
+use crate::store::{NO_ROW, Number, first_equal};
 use batch::Batch;
 use groups::Groups;
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 use lone::Searched;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
-use suspect::{Fines, Place, Suspect};
+use suspect::{Place, Suspect};
 
 /// An amount in millionths.
 type Units = i64;
@@ -212,56 +213,6 @@ impl<'a> Relaxation<'a> {
         Ok(true)
     }
 
-    /// Shares the weight of each anchor among the suspects that could defy it. Returns the groups where that leaves
-    /// nothing.
-    ///
-    /// Half is shared among all of them. A group has one value, so the other half can go to each set of rows that
-    /// would keep the same value on the right.
-    fn set_fines(&mut self) -> Result<BTreeSet<u32>> {
-        let groups = &self.groups;
-        let (mut defying, mut keeping) = (vec![0; groups.len() as usize], HashMap::<(u32, ValueId), Units>::new());
-        for suspect in &mut self.suspects {
-            self.cx.budget.check()?;
-            each_defiable(groups, suspect, |group, kept, _| {
-                defying[group as usize] += 1;
-                if let Some(value) = kept {
-                    *keeping.entry((group, value)).or_default() += 1;
-                }
-            });
-        }
-        let unweighed: Vec<u32> = (0..groups.len())
-            .filter(|group| defying[*group as usize] > 0 && !self.weights.contains_key(group))
-            .collect();
-        self.cx.budget.check()?;
-        let weighed: Vec<_> = unweighed
-            .into_par_iter()
-            .map(|group| (group, groups.weight(group, defying[group as usize] as usize)))
-            .collect();
-        self.weights.extend(weighed);
-        let weights = &self.weights;
-        let too_light = self.suspects.par_iter_mut().with_min_len(256).flat_map_iter(|suspect| {
-            let (mut too_light, mut changed) = (Vec::new(), false);
-            // A fine that dwarfs all changes of the row deters it as well as a higher one.
-            let dearest = suspect.cells.iter().filter_map(|choices| choices.iter().map(|choice| choice.cost).max());
-            let ceiling = 4 * dearest.sum::<Units>() + ONE;
-            each_defiable(groups, suspect, |group, kept, fines| {
-                let half = weights[&group] / 2;
-                let changing = half / defying[group as usize];
-                let keeping = kept.map_or(0, |value| changing + half / keeping[&(group, value)]);
-                let new = Fines { keeping: rounded(keeping.min(ceiling)), changing: rounded(changing.min(ceiling)) };
-                changed |= std::mem::replace(fines, new) != new;
-                if changing == 0 {
-                    too_light.push(group);
-                }
-            });
-            if changed {
-                suspect.stage = Stage::Unsolved;
-            }
-            too_light
-        });
-        Ok(too_light.collect())
-    }
-
     /// Joins the suspects that can meet.
     fn find_clusters(&mut self) -> Result<()> {
         let mut sets = Sets::new(self.suspects.len());
@@ -354,89 +305,6 @@ impl<'a> Relaxation<'a> {
         self.outdated
             .extend((0..self.suspects.len()).filter(|&at| self.suspects[at].places.iter().flatten().any(is_gone)));
     }
-
-    /// Makes a consistent table of the one optimum, which must defy no anchor, by finding values for its wildcards.
-    ///
-    /// Where that costs more than the wildcards do, or fails, their domains are to be listed in full.
-    pub fn realise(&mut self) -> Result<Option<Mended>> {
-        let (relation, mut actions, mut loose) = (self.relation, Vec::new(), Vec::new());
-        let mut cost = Some(Number::ZERO);
-        let mut add = |more: Option<Number>| cost = cost.zip(more).and_then(|(cost, more)| cost.plus(more));
-        for (at, suspect) in self.suspects.iter().enumerate() {
-            if suspect.picked_wildcards().next().is_some() {
-                loose.push(at);
-                continue;
-            }
-            add(Some(number(suspect.optima.cost)));
-            actions.extend(self.picked_changes(suspect).map(|(column, to)| Action::Change {
-                relation,
-                row: suspect.row,
-                column,
-                to,
-            }));
-        }
-        if !loose.is_empty() {
-            let mut greedy = Greedy::for_dependencies(self.cells, &actions)?;
-            for &at in &loose {
-                greedy.take_out(relation, self.suspects[at].row);
-            }
-            for at in loose {
-                let hint: Vec<_> = self.picked_changes(&self.suspects[at]).collect();
-                let suspect = &mut self.suspects[at];
-                let enough = number(suspect.optima.cost);
-                let found = greedy.put_back(relation, suspect.row, &hint, enough)?;
-                add(found);
-                if found.is_none_or(|found| found > enough) {
-                    let wildcards: Vec<usize> = suspect.picked_wildcards().collect();
-                    suspect.in_full.extend(wildcards);
-                    self.outdated.insert(at);
-                }
-            }
-            actions = greedy.actions();
-        }
-        Ok(cost.map(|cost| Mended { actions, cost }))
-    }
-
-    /// The columns and values of the changes that the one optimum makes to a row, but for wildcards.
-    fn picked_changes(&self, suspect: &Suspect) -> impl Iterator<Item = (usize, ValueId)> {
-        let changed = self.groups.slots.iter().enumerate().filter(|&(at, _)| suspect.optima.picks[at] > 0);
-        changed.filter_map(|(at, slot)| Some((slot.column, suspect.picked(at).value?)))
-    }
-
-    /// The changes of which the optima show whether all repairs make them.
-    ///
-    /// No known optimum may defy an anchor, and the bound must be the cost of a repair.
-    pub fn certainties(&self) -> Vec<(Action, bool)> {
-        let known = || self.suspects.iter().filter(|suspect| suspect.stage == Stage::AllOptima);
-        // An optimum with a wildcard need not be a repair. A cluster's other optima are, if the rest needs no wildcard.
-        let has_wildcard =
-            |suspect: &&Suspect| (0..suspect.cells.len()).any(|at| suspect.used(at).any(|c| c.value.is_none()));
-        let inexact: HashSet<Option<u32>> = known().filter(has_wildcard).map(|suspect| suspect.cluster).collect();
-        let needs_wildcard = self.suspects.iter().any(|suspect| suspect.picked_wildcards().next().is_some());
-        let mut certainties = Vec::new();
-        for suspect in known() {
-            let (relation, row) = (self.relation, suspect.row);
-            for (at, slot) in self.groups.slots.iter().enumerate() {
-                let is_certain = suspect.used(at).count() == 1;
-                if is_certain || !(needs_wildcard || inexact.contains(&suspect.cluster)) {
-                    let new =
-                        suspect.used(at).filter_map(|choice| choice.value).filter(|&to| to != slot.olds[row as usize]);
-                    certainties
-                        .extend(new.map(|to| (Action::Change { relation, row, column: slot.column, to }, is_certain)));
-                }
-            }
-        }
-        certainties
-    }
-}
-
-/// Rounds a fine down, so that the solver meets few different weights.
-fn rounded(fine: Units) -> Units {
-    match fine {
-        0 => 0,
-        _ if fine >= ONE => fine - fine % ONE,
-        _ => (ONE >> ((ONE / fine).ilog2() + 1)).max(1),
-    }
 }
 
 /// Gives numbers to the groups that a suspect can be in and no row is.
@@ -448,20 +316,6 @@ fn number_places(groups: &Groups, numbers: &mut HashMap<(usize, Key), u32>, susp
                 let next = groups.len() + numbers.len() as u32;
                 suspect.places[dependency][combination] =
                     Place::Unanchored(*numbers.entry((dependency, key)).or_insert(next));
-            }
-        }
-    }
-}
-
-/// Shows `visit` each group whose anchor a suspect could defy, its old value on the right if that does, and its fines.
-fn each_defiable(groups: &Groups, suspect: &mut Suspect, mut visit: impl FnMut(u32, Option<ValueId>, &mut Fines)) {
-    for (grouped, places) in groups.dependencies.iter().zip(&mut suspect.places) {
-        let (fd, rights) = (&grouped.fd, &suspect.cells[grouped.fd.right]);
-        for place in places {
-            if let Place::Anchored { group, anchor, fines } = place
-                && rights.iter().any(|choice| choice.defies(fd, *anchor))
-            {
-                visit(*group, if rights[0].defies(fd, *anchor) { rights[0].value } else { None }, fines);
             }
         }
     }
