@@ -13,8 +13,9 @@ use crate::solve::Solution;
 use crate::store::Number;
 use hashbrown::HashMap;
 
-/// So many suspects may keep the solver busy, so a consistent table is looked for first.
+/// So many suspects in clusters that are not small may keep the solver busy, so a consistent table is looked for first.
 const MANY_SUSPECTS: usize = bulk::threshold(200, 4);
+const SMALL_CLUSTER: usize = bulk::threshold(20, 1);
 /// For the sake of one repair, the general solver finds all optima of a cluster only if it has at most so many choices.
 const MOST_CHOICES: usize = bulk::threshold(3000, 60);
 
@@ -96,8 +97,7 @@ impl CellSearch<'_, '_> {
             if !clock.time("solving", || relaxation.update())? {
                 return Ok(Tightened::Unfit);
             }
-            clock.time("solving", || relaxation.search(Stage::OneOptimum))?;
-            if relaxation.unsolved() > MANY_SUSPECTS {
+            if relaxation.unsolved_sizes().filter(|&size| size > SMALL_CLUSTER).sum::<usize>() > MANY_SUSPECTS {
                 self.mend_tuple_repair(cells, cx.budget)?;
             }
             let Some(lower) = self.find_optimum(relaxation)? else { return Ok(Tightened::NoRepair) };
@@ -128,6 +128,7 @@ impl CellSearch<'_, '_> {
     fn find_optimum(&self, relaxation: &mut Relaxation) -> Result<Option<Number>> {
         let Session { clock, workspace, .. } = *self.session;
         clock.time("solving", || {
+            relaxation.search(Stage::OneOptimum)?;
             if let Some((batch, problem)) = relaxation.batch(Stage::OneOptimum, usize::MAX)? {
                 let Some(solution) = Solution::new(problem, workspace)? else { return Ok(None) };
                 let best = solution.best(workspace)?;
@@ -149,7 +150,6 @@ impl CellSearch<'_, '_> {
             if !clock.time("solving", || relaxation.update())? {
                 return Ok(false);
             }
-            clock.time("solving", || relaxation.search(Stage::OneOptimum))?;
             let bound = self.find_optimum(relaxation)?.expect("a repair is a solution of the relaxation");
             cx.budget.check()?;
             if relaxation.release_defied() {

@@ -153,10 +153,12 @@ impl RowSearch<'_> {
                 best.insert(Optima { picks: self.picks.clone(), cost, used, ..Optima::default() })
             }
         };
-        // The optimum that is kept should need no search for real values.
-        let wildcards =
-            |picks: &[u32]| (0..cells.len()).filter(|&at| cells[at][picks[at] as usize].value.is_none()).count();
-        if wildcards(&self.picks) < wildcards(&best.picks) {
+        // The optimum that is kept should need no search for real values, and get in the way of few other rows.
+        let burden = |picks: &[u32]| {
+            let wildcards = (0..cells.len()).filter(|&at| cells[at][picks[at] as usize].value.is_none()).count();
+            (wildcards, entries(self.groups, self.suspect, picks).count())
+        };
+        if self.picks != best.picks && burden(&self.picks) < burden(&best.picks) {
             best.picks.clone_from(&self.picks);
         }
         for (at, &pick) in self.picks.iter().enumerate() {

@@ -139,9 +139,13 @@ impl<'a> Relaxation<'a> {
         })
     }
 
-    /// How many suspects have no optimum yet.
-    pub fn unsolved(&self) -> usize {
-        self.suspects.iter().filter(|suspect| suspect.stage == Stage::Unsolved).count()
+    /// The number of suspects in each cluster that has no optimum yet.
+    pub fn unsolved_sizes(&self) -> impl Iterator<Item = usize> {
+        let mut sizes = vec![0; self.suspects.len()];
+        for cluster in self.suspects.iter().filter(|s| s.stage == Stage::Unsolved).filter_map(|s| s.cluster) {
+            sizes[cluster as usize] += 1;
+        }
+        sizes.into_iter().filter(|&size| size > 0)
     }
 
     pub fn suspects(&self) -> impl Iterator<Item = (RelationId, u32)> {
