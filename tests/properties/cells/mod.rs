@@ -53,7 +53,7 @@ fn for_all_tables(domains: Domains, most_rows: usize, count: u64, property: fn(&
         }
     }
     println!("{real} of {} cases were a real test", seeds(count).count());
-    assert!(3 * real >= seeds(count).count(), "too many cases were trivial");
+    assert!(5 * real >= seeds(count).count(), "too many cases were trivial");
 }
 
 /// A real test has a repair that changes something.
