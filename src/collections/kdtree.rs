@@ -3,7 +3,8 @@
 //! Each node keeps the tightest box around its points that have a weight. A box that the border of the query cuts in
 //! one dimension only must hold a result, so a search visits few nodes in vain: a logarithmic number in two dimensions.
 
-use super::bulk::threshold;
+use super::bulk::{CHUNK, threshold};
+use rayon::prelude::*;
 use std::collections::VecDeque;
 use std::ops::{ControlFlow, Range};
 
@@ -76,10 +77,20 @@ impl KdTree {
         let mut tree = Self { entries, positions: vec![None; len], weights, nodes };
         // Each level halves its nodes along the next dimension in which the points differ.
         for (level, &axis) in (0..leaves.ilog2()).zip(axes.iter().cycle()) {
-            for node in 1 << level..2 << level {
-                let (range, middle) = (tree.range(node), tree.range(2 * node).len());
-                if middle < range.len() {
-                    tree.entries[range].select_nth_unstable_by_key(middle, |entry| entry.point[axis]);
+            let lengths: Vec<_> =
+                (1 << level..2 << level).map(|node| (tree.range(node).len(), tree.range(2 * node).len())).collect();
+            let (is_large, mut rest) = (tree.entries.len() > 4 * CHUNK, &mut tree.entries[..]);
+            let nodes = lengths.into_iter().filter_map(|(len, middle)| Some((rest.split_off_mut(..len)?, middle)));
+            let halve = |(entries, middle): (&mut [Entry], usize)| {
+                if middle < entries.len() {
+                    entries.select_nth_unstable_by_key(middle, |entry| entry.point[axis]);
+                }
+            };
+            if is_large {
+                nodes.collect::<Vec<_>>().into_par_iter().for_each(halve);
+            } else {
+                for node in nodes {
+                    halve(node);
                 }
             }
         }
@@ -88,6 +99,12 @@ impl KdTree {
         }
         tree.fit_all();
         tree
+    }
+
+    /// All items, in an order in which neighbours tend to lie close together. Searches in that order share the cache.
+    pub fn order(&self) -> Vec<u32> {
+        let without_point = (0..self.positions.len() as u32).filter(|&item| self.positions[item as usize].is_none());
+        self.entries.iter().map(|entry| entry.item).chain(without_point).collect()
     }
 
     fn leaves(&self) -> usize {

@@ -4,9 +4,14 @@
 //! orthant above its lower one.
 
 use crate::budget::Budget;
+use crate::collections::bits::Bits;
+use crate::collections::bulk::CHUNK;
 use crate::collections::kdtree::{DIMENSIONS, KdTree, Point, is_below};
 use crate::diagnostic::{Diagnostic, Result};
 use std::ops::ControlFlow;
+
+/// Most members have no rival. So many are asked in parallel whether they have any.
+pub(in crate::solve) const BATCH: usize = 4 * CHUNK;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Corners {
@@ -42,12 +47,15 @@ pub(crate) fn each_conflict<B>(
     mut visit: impl FnMut(usize, usize) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     let uppers = upper_tree(corners);
-    for (a, own) in corners.iter().enumerate() {
-        uppers.each_above(&own.lower, |b| {
-            let b = b as usize;
-            let is_new = b > a || (b < a && !corners[b].is_below(own));
-            if is_new { visit(a, b) } else { ControlFlow::Continue(()) }
-        })?;
+    let has_rival = |a: u32| uppers.find_above(&corners[a as usize].lower, |b| b != a).is_some();
+    for batch in uppers.order().chunks(BATCH) {
+        for a in Bits::among(batch, has_rival).list().into_iter().map(|at| batch[at as usize] as usize) {
+            uppers.each_above(&corners[a].lower, |b| {
+                let b = b as usize;
+                let is_new = b > a || (b < a && !corners[b].is_below(&corners[a]));
+                if is_new { visit(a, b) } else { ControlFlow::Continue(()) }
+            })?;
+        }
     }
     ControlFlow::Continue(())
 }
@@ -91,6 +99,11 @@ impl Rivals {
     pub fn set_weight(&mut self, member: usize, weight: i128) {
         self.uppers.set_weight(member as u32, weight);
         self.lowers.set_weight(member as u32, weight);
+    }
+
+    /// The members, in the order in which they are quickest to ask about.
+    pub fn order(&self) -> Vec<u32> {
+        self.lowers.order()
     }
 
     /// Some rival that the member is below.

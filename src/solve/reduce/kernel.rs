@@ -20,7 +20,7 @@ use crate::logic::Lit;
 use crate::solve::Problem;
 use crate::solve::problem::chain::{self, Rank};
 use crate::solve::problem::degrees::Counted;
-use crate::solve::problem::orthant::{Corners, Rivals};
+use crate::solve::problem::orthant::{BATCH, Corners, Rivals};
 use rayon::prelude::*;
 
 /// Votes are counted in these parts of a cost, rounded down.
@@ -125,19 +125,23 @@ fn courts<'a>(problem: &'a Problem, budget: &Budget) -> Result<Vec<Court<'a>>, S
 /// Members without which there is no conflict. Of each conflict that is met, the one with more rivals goes.
 fn cover(rivals: &mut Rivals, members: usize, budget: &Budget) -> Result<Vec<usize>, Stopped> {
     let (mut is_gone, mut gone) = (vec![false; members], Vec::new());
-    for member in 0..members {
-        while !is_gone[member]
-            && let Some(rival) = rivals.find_above(member)
-        {
-            budget.check()?;
-            // Where so many are bad, degrees prove nothing.
-            if gone.len() > members / 4 + 16 {
-                return Ok((0..members).collect());
+    for batch in rivals.order().chunks(BATCH) {
+        budget.check()?;
+        let with_rival = Bits::among(batch, |member| rivals.find_above(member as usize).is_some()).list();
+        for member in with_rival.into_iter().map(|at| batch[at as usize] as usize) {
+            while !is_gone[member]
+                && let Some(rival) = rivals.find_above(member)
+            {
+                budget.check()?;
+                // Where so many are bad, degrees prove nothing.
+                if gone.len() > members / 4 + 16 {
+                    return Ok((0..members).collect());
+                }
+                let worse = if rivals.weight(member) > rivals.weight(rival) { member } else { rival };
+                rivals.set_weight(worse, 0);
+                is_gone[worse] = true;
+                gone.push(worse);
             }
-            let worse = if rivals.weight(member) > rivals.weight(rival) { member } else { rival };
-            rivals.set_weight(worse, 0);
-            is_gone[worse] = true;
-            gone.push(worse);
         }
     }
     Ok(gone)
