@@ -86,3 +86,16 @@ fn the_three_semantics() {
     assert_eq!(certain("subset"), json!([]));
     assert_eq!(certain("attribute"), json!([["depot", "bergen"], ["lab", "bergen"], ["shop", "bergen"]]));
 }
+#[test]
+fn plausible() {
+    let found = answers("plausible.cqa", &[]);
+    let certain = found[0][0].as_array().unwrap();
+    for mended in [
+        json!(["cellar", 5003, "bergen", "vestland"]),
+        json!(["dairy", 5003, "bergen", "vestland"]),
+        json!(["grocer", 7010, "trondheim", "trondelag"]),
+    ] {
+        assert!(certain.contains(&mended), "{mended}");
+    }
+    assert_eq!((certain.len(), found[0][1].as_array().unwrap().len()), (7, 4));
+}
