@@ -28,6 +28,9 @@ fn answers(program: &str, flags: &[&str]) -> Value {
 fn no_example_goes_untested() {
     for entry in Path::new(PROGRAMS).read_dir().unwrap() {
         let name = entry.unwrap().file_name().into_string().unwrap();
+        if name.ends_with(".ipynb") {
+            continue; // `.ci/python` executes every notebook.
+        }
         assert!(include_str!("programs.rs").contains(&format!("answers(\"{name}")), "{name}");
     }
 }
