@@ -2,7 +2,7 @@
 
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, File, Result, Span};
-use crate::source::read_program;
+use crate::source::{read_program, table_name};
 use crate::sql;
 use crate::store::Quoted;
 use crate::syntax::tree::{Kind, Load, Name, Statement};
@@ -98,12 +98,4 @@ fn require_small(name: &str, text: &str) -> Result<()> {
         return Err(error.help("`#load` the data instead").into());
     }
     Ok(())
-}
-
-/// The name of a file without its endings, if these are those of a table.
-fn table_name(path: &Path) -> Option<&str> {
-    let name = path.file_name()?.to_str()?;
-    let (stem, extension) = name.strip_suffix(".gz").unwrap_or(name).rsplit_once('.')?;
-    let is_it = |kind: &&str| kind.eq_ignore_ascii_case(extension);
-    ["csv", "tsv", "json", "jsonl", "ndjson", "parquet", "xlsx"].iter().any(is_it).then_some(stem)
 }

@@ -8,7 +8,7 @@ use super::cells::{RawColumn, Records};
 use super::formats::{self, Content, Found, Job, Location};
 use super::infer::{self, Typed};
 use super::origin::Origin;
-use super::request::{Options, Request};
+use super::request::{Options, Request, Setting};
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::store::{self, ColumnType, Dictionary, ValueId};
@@ -157,6 +157,15 @@ impl<'a> Source<'a> {
     }
 }
 
+impl Loaded {
+    /// Puts a `row_id` before its columns.
+    pub fn number_rows(&mut self, row_id: Setting, rows: usize) {
+        self.columns.insert(0, Column { name: row_id.value.clone(), kind: Some(ColumnType::Number), stray_cell: None });
+        self.cells.insert(0, (1..=rows as u32).map(ValueId::from_row).collect::<Vec<_>>().into());
+        self.origin.options.row_id = Some(row_id);
+    }
+}
+
 impl TypedTable {
     pub fn new(found: Found, location: Location, options: Options, columns: Vec<Typed>) -> Self {
         let Found { name, records: Records { headings, rows, lines, notes, .. }, content } = found;
@@ -167,10 +176,8 @@ impl TypedTable {
 
     pub fn intern(self, dictionary: &Arc<Dictionary>, budget: &Budget) -> Result<Loaded> {
         let mut loaded = Loaded { columns: Vec::new(), cells: Vec::new(), origin: self.origin, notes: self.notes };
-        if let Some(row_id) = &loaded.origin.options.row_id {
-            let name = row_id.value.clone();
-            loaded.columns.push(Column { name, kind: Some(ColumnType::Number), stray_cell: None });
-            loaded.cells.push((1..=self.rows as u32).map(ValueId::from_row).collect::<Vec<_>>().into());
+        if let Some(row_id) = loaded.origin.options.row_id.take() {
+            loaded.number_rows(row_id, self.rows);
         }
         for Typed { pick, cells, reading, stray_cell } in self.columns {
             loaded.cells.push(infer::intern(&pick, cells, &reading, &loaded.origin.lines, dictionary, budget)?);

@@ -79,7 +79,7 @@ impl Location {
 
 /// The location of a PostgreSQL database, if this is one. What may hold a password must not pass for a missing file,
 /// whose name would be shown.
-fn server(location: &str) -> Result<Option<&str>> {
+pub(crate) fn server(location: &str) -> Result<Option<&str>> {
     let unknown = |what: &str| {
         Diagnostic::error(format!("{what} is no kind of source that cqalog reads"))
             .help("give a file, a folder, \"sqlite:FILE\" or \"postgres://HOST/DATABASE\"")

@@ -29,7 +29,7 @@ mod xlsx;
 pub(crate) use arrow::Frame;
 pub(super) use format::Format;
 pub(super) use job::Job;
-pub(super) use location::Location;
+pub(super) use location::{Location, server};
 pub(crate) use program::read_program;
 
 use super::cells::Records;

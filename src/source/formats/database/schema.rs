@@ -1,4 +1,4 @@
-//! What a database's catalogue says of a table, as far as a script that changes it must know.
+//! What a database's catalogue says of a table, as far as a script that changes it must know, and its constraints.
 
 /// Its columns are those that were read, in the order of the records.
 #[derive(Clone, Debug)]
@@ -16,8 +16,12 @@ pub(crate) struct Table {
     pub address: Option<&'static str>,
     /// The sets of columns that are checked for repeats after each row.
     pub uniques: Vec<Vec<usize>>,
+    /// Those that are checked later.
+    pub deferred_uniques: Vec<Vec<usize>>,
     /// Those from this table, and those to it.
     pub foreign_keys: Vec<ForeignKey>,
+    /// The condition of each `CHECK`, in brackets.
+    pub checks: Vec<String>,
 }
 
 #[derive(Clone, Debug)]

@@ -8,6 +8,18 @@ const ENTRIES: &str = "SELECT c.oid, n.nspname::text, c.relname::text, pg_table_
     WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname NOT IN ('pg_catalog', 'information_schema')
     ORDER BY 2, 3";
 
+/// The tables that store rows and may be read, without partitions and those of extensions.
+const TABLES: &str = "SELECT CASE WHEN pg_table_is_visible(c.oid) THEN '' ELSE n.nspname || '.' END || c.relname
+    FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+    WHERE c.relkind IN ('r', 'p') AND NOT c.relispartition AND c.relpersistence <> 't'
+        AND n.nspname NOT IN ('pg_catalog', 'information_schema')
+        AND has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT')
+        AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = c.tableoid AND objid = c.oid AND deptype = 'e')
+    ORDER BY n.nspname, c.relname";
+
+const CHECKS: &str = "SELECT '(' || pg_get_expr(conbin, conrelid, true) || ')' FROM pg_constraint
+    WHERE contype = 'c' AND conrelid = $1 ORDER BY oid";
+
 /// Its kind, whether other tables inherit from it, whether its hidden columns may be read, and whether it takes
 /// deletions and changes.
 const RELATION: &str = "SELECT relkind::text, relkind = 'r' AND relhassubclass, has_table_privilege(oid, 'SELECT'),
@@ -52,6 +64,10 @@ pub(super) fn entries(client: &mut Client) -> Result<Vec<Entry>, Error> {
     Ok(plain)
 }
 
+pub(super) fn tables(client: &mut Client) -> Result<Vec<String>, Error> {
+    client.query(TABLES, &[])?.iter().map(|row| row.try_get(0)).collect()
+}
+
 fn qualified_name(schema: &str, table: &str) -> String {
     format!("{}.{}", identifier(schema), identifier(table))
 }
@@ -77,7 +93,8 @@ pub(super) struct Description {
     pub primary_key: Vec<String>,
     /// Whether the primary key tells the rows apart at all times. That of a parent says nothing of its heirs' rows.
     is_keyed: bool,
-    uniques: Vec<Vec<String>>,
+    /// Each with whether it is checked after every row.
+    uniques: Vec<(Vec<String>, bool)>,
 }
 
 impl Description {
@@ -98,7 +115,9 @@ impl Description {
             key: Vec::new(),
             address: if stores_rows && relation.try_get(2)? { Some("tableoid, ctid") } else { None },
             uniques: Vec::new(),
+            deferred_uniques: Vec::new(),
             foreign_keys: foreign_keys(client, entry)?,
+            checks: client.query(CHECKS, &[&entry.oid])?.iter().map(|row| row.try_get(0)).collect::<Result<_, _>>()?,
         };
         let mut description =
             Self { table, is_readable: Vec::new(), primary_key: Vec::new(), is_keyed: false, uniques: Vec::new() };
@@ -115,9 +134,7 @@ impl Description {
                 description.primary_key.clone_from(&columns);
                 description.is_keyed = is_immediate && !has_heirs;
             }
-            if is_immediate {
-                description.uniques.push(columns);
-            }
+            description.uniques.push((columns, is_immediate));
         }
         Ok(description)
     }
@@ -164,7 +181,10 @@ impl Description {
         for (column, &storage) in table.columns.iter_mut().zip(storages) {
             column.storage = storage;
         }
-        table.uniques = self.uniques.iter().filter_map(|names| table.positions(names)).collect();
+        for (names, is_immediate) in &self.uniques {
+            let positions = table.positions(names);
+            if *is_immediate { table.uniques.extend(positions) } else { table.deferred_uniques.extend(positions) }
+        }
         if self.is_keyed {
             table.key = table.positions(&self.primary_key).expect("the key is always read");
         }

@@ -52,6 +52,16 @@ pub(super) fn read(location: &str, selections: Vec<Selection>, budget: &Budget) 
     })
 }
 
+/// The names of the tables, and the location without its password if it has one.
+pub(super) fn tables(location: &str, budget: &Budget) -> Result<(Vec<String>, Option<String>)> {
+    let settings = Settings::new(location, |name| std::env::var(name).ok())?;
+    let names = worker::run(budget, move |_, _| {
+        let mut client = connect::connect(&settings, &tls::connector(&settings)?)?;
+        catalog::tables(&mut client).map_err(|error| failure(&settings.label(), &error))
+    })?;
+    Ok((names, settings::without_password(location)?))
+}
+
 fn failure(source: &str, error: &postgres::Error) -> Error {
     Diagnostic::error(format!("cannot read {source}: {}", reason(error))).into()
 }

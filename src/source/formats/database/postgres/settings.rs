@@ -73,8 +73,7 @@ impl Settings {
     pub fn new(location: &str, variable: impl Fn(&str) -> Option<String>) -> Result<Self> {
         let variable =
             |name: &str| if name.is_empty() { None } else { variable(name).filter(|value| !value.is_empty()) };
-        let is_url = location.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('='));
-        let mut values = if is_url { parse_url(location)? } else { parse_list(location)? };
+        let mut values = parse(location)?;
         let home = variable("HOME").or_else(|| variable("USERPROFILE")).map(PathBuf::from);
         if let Some(service) = values.get("service").cloned().or_else(|| variable("PGSERVICE")) {
             let own = variable("PGSERVICEFILE")
@@ -158,6 +157,23 @@ impl Settings {
         let (port, name) = (self.get("port").unwrap_or_default(), self.get("dbname").or(self.get("user")));
         format!("postgres://{user}{host}:{port}/{}", name.unwrap_or_default())
     }
+}
+
+fn parse(location: &str) -> Result<Values> {
+    let is_url = location.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('='));
+    if is_url { parse_url(location) } else { parse_list(location) }
+}
+
+/// A URL with all other settings of a location. None if that has no password.
+pub(super) fn without_password(location: &str) -> Result<Option<String>> {
+    let (secret, others): (Values, Values) =
+        parse(location)?.into_iter().partition(|(name, _)| name.ends_with("password"));
+    let escaped = |byte: u8| match byte {
+        b'0'..=b'9' | b'a'..=b'z' | b'A'..=b'Z' | b'.' | b'-' | b'_' | b'/' | b',' => char::from(byte).to_string(),
+        _ => format!("%{byte:02X}"),
+    };
+    let pair = |(name, value): (&&str, &String)| format!("{name}={}", value.bytes().map(escaped).collect::<String>());
+    Ok((!secret.is_empty()).then(|| format!("postgres://?{}", others.iter().map(pair).collect::<Vec<_>>().join("&"))))
 }
 
 fn parameter(key: &str) -> Result<&'static str> {

@@ -7,7 +7,7 @@ use rusqlite::{Connection, Result};
 pub(super) struct Entry {
     pub name: String,
     /// `table`, `view`, `virtual` or `shadow`.
-    kind: String,
+    pub kind: String,
     has_rowid: bool,
     definition: String,
 }
@@ -32,7 +32,9 @@ pub(super) fn table(connection: &Connection, entry: &Entry, entries: &[Entry]) -
         key: Vec::new(),
         address: if entry.has_rowid { ["rowid", "_rowid_", "oid"].into_iter().find(is_free) } else { None },
         uniques: Vec::new(),
+        deferred_uniques: Vec::new(),
         foreign_keys: Vec::new(),
+        checks: expressions_after("check", &entry.definition).iter().map(|start| format!("{start})")).collect(),
         columns,
     };
     let key = primary_key(connection, &entry.name)?;
@@ -66,7 +68,7 @@ fn columns(connection: &Connection, entry: &Entry) -> Result<Vec<Column>> {
     let query = "SELECT name, upper(type), \"notnull\", dflt_value IS NOT NULL, pk > 0, hidden > 1
         FROM pragma_table_xinfo(?1) WHERE hidden <> 1";
     let has_simple_key = primary_key(connection, &entry.name)?.len() == 1;
-    let mut expressions = generating_expressions(&entry.definition).into_iter();
+    let mut expressions = expressions_after("as", &entry.definition).into_iter();
     let column = |row: &rusqlite::Row| {
         let (declared, is_required, is_key): (String, bool, bool) = (row.get(1)?, row.get(2)?, row.get(4)?);
         let is_rowid = is_key && has_simple_key && entry.has_rowid && declared == "INTEGER";
@@ -93,8 +95,8 @@ fn affinity(declared: &str) -> Storage {
     }
 }
 
-/// What stands in each `AS (...)` of a `CREATE TABLE`.
-fn generating_expressions(definition: &str) -> Vec<&str> {
+/// Each `(...` that follows a keyword in a `CREATE TABLE`, up to its closing bracket.
+fn expressions_after<'a>(keyword: &str, definition: &'a str) -> Vec<&'a str> {
     let (mut expressions, mut depth, mut start, mut closing) = (Vec::new(), 0, None, None);
     for (at, c) in definition.char_indices() {
         match (closing, c) {
@@ -105,7 +107,7 @@ fn generating_expressions(definition: &str) -> Vec<&str> {
             (None, '-') if definition[at..].starts_with("--") => closing = Some('\n'),
             (None, '(') => {
                 let word = definition[..at].trim_end().rsplit(|c: char| !c.is_alphanumeric() && c != '_').next();
-                if depth == 1 && word.is_some_and(|word| word.eq_ignore_ascii_case("as")) {
+                if depth == 1 && word.is_some_and(|word| word.eq_ignore_ascii_case(keyword)) {
                     start = Some(at);
                 }
                 depth += 1;

@@ -17,11 +17,10 @@ use rusqlite::{Connection, OpenFlags};
 use std::path::Path;
 
 pub(super) fn read(file: &DataFile, selections: Vec<Selection>, budget: &Budget) -> Result<Vec<Result<Snapshot>>> {
-    // A leading `./` keeps a name that starts with `file:` from being taken for a URI.
-    let (path, database) = (Path::new(".").join(&file.path), file.name.clone());
+    let (path, database) = (file.path.clone(), file.name.clone());
     worker::run(budget, move |interrupt, budget| {
         let failed = |error| failure(&database, &error);
-        let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY).map_err(failed)?;
+        let connection = open(&path).map_err(failed)?;
         let handle = connection.get_interrupt_handle();
         interrupt.get_or_init(|| Box::new(move || handle.interrupt()));
         connection.execute_batch("PRAGMA query_only = ON; BEGIN").map_err(failed)?;
@@ -29,6 +28,18 @@ pub(super) fn read(file: &DataFile, selections: Vec<Selection>, budget: &Budget)
         let select = |selection| select(&connection, &database, &entries, selection, budget);
         Ok(selections.iter().map(select).collect())
     })
+}
+
+/// The names of the tables that store rows.
+pub(super) fn tables(file: &DataFile) -> Result<Vec<String>> {
+    let entries = open(&file.path).and_then(|connection| catalog::entries(&connection));
+    let entries = entries.map_err(|error| failure(&file.name, &error))?;
+    Ok(entries.into_iter().filter(|entry| entry.kind == "table").map(|entry| entry.name).collect())
+}
+
+fn open(path: &Path) -> rusqlite::Result<Connection> {
+    // A leading `./` keeps a name that starts with `file:` from being taken for a URI.
+    Connection::open_with_flags(Path::new(".").join(path), OpenFlags::SQLITE_OPEN_READ_ONLY)
 }
 
 /// The shortest decimal that gives a real back. It parses as an integer only if it is exactly that integer.
