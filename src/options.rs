@@ -15,16 +15,20 @@ pub enum Semantics {
     Subset,
     /// Cell changes of least cost.
     Attribute,
+    /// Subset repairs to which no deleted fact can be added by removing only facts that it is preferred over.
+    Pareto,
+    /// Subset repairs that result from adding facts greedily, in some order that respects the preferences.
+    Completion,
 }
 
 impl Semantics {
     /// Every semantics.
-    pub const ALL: &[Self] = &[Self::Cardinality, Self::Subset, Self::Attribute];
+    pub const ALL: &[Self] = &[Self::Cardinality, Self::Subset, Self::Attribute, Self::Pareto, Self::Completion];
 
     /// Whether repairs change cells, rather than delete and insert facts.
     pub fn changes_cells(self) -> bool {
         match self {
-            Self::Cardinality | Self::Subset => false,
+            Self::Cardinality | Self::Subset | Self::Pareto | Self::Completion => false,
             Self::Attribute => true,
         }
     }
@@ -33,7 +37,15 @@ impl Semantics {
     pub fn weighs_actions(self) -> bool {
         match self {
             Self::Cardinality | Self::Attribute => true,
-            Self::Subset => false,
+            Self::Subset | Self::Pareto | Self::Completion => false,
+        }
+    }
+
+    /// Whether `#prefer` chooses among the repairs.
+    pub fn follows_preferences(self) -> bool {
+        match self {
+            Self::Cardinality | Self::Subset | Self::Attribute => false,
+            Self::Pareto | Self::Completion => true,
         }
     }
 }
@@ -46,7 +58,11 @@ impl FromStr for Semantics {
             "cardinality" | "c" => Ok(Self::Cardinality),
             "subset" | "s" => Ok(Self::Subset),
             "attribute" | "a" => Ok(Self::Attribute),
-            _ => Err(format!("`{name}` is no semantics: choose cardinality (c), subset (s) or attribute (a)")),
+            "pareto" => Ok(Self::Pareto),
+            "completion" => Ok(Self::Completion),
+            _ => Err(format!(
+                "`{name}` is no semantics: choose cardinality (c), subset (s), attribute (a), pareto or completion"
+            )),
         }
     }
 }
@@ -57,6 +73,8 @@ impl fmt::Display for Semantics {
             Self::Cardinality => "cardinality",
             Self::Subset => "subset",
             Self::Attribute => "attribute",
+            Self::Pareto => "pareto",
+            Self::Completion => "completion",
         })
     }
 }

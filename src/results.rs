@@ -309,6 +309,18 @@ pub struct Conflict {
     pub facts: Vec<Fact>,
 }
 
+/// Two facts in a conflict, of which a `#prefer` favours one.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Preference {
+    /// The `#prefer`.
+    pub statement: Statement,
+    /// The fact that it favours.
+    pub better: Fact,
+    /// The other.
+    pub worse: Fact,
+}
+
 /// Enough to make a query true.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -340,6 +352,8 @@ pub enum Explanation {
         alternatives: Vec<Support>,
         /// False if there are too many alternatives to list, and these are the first.
         complete: bool,
+        /// The first few preferences that decide for these supports.
+        preferences: Vec<Preference>,
     },
     /// It holds in some repairs and fails in others.
     #[non_exhaustive]
@@ -356,8 +370,10 @@ pub enum Explanation {
         conflicts: Vec<Conflict>,
         /// Whether it holds in any consistent database that the allowed actions lead to.
         reachable: bool,
-        /// How much more the cheapest of those costs than a repair. None under subset semantics.
+        /// How much more the cheapest of those costs than a repair. None if actions have no cost.
         extra_cost: Option<Cost>,
+        /// The first few preferences that decide against it.
+        preferences: Vec<Preference>,
     },
     /// It is impossible because it does not follow, whatever actions are taken.
     DoesNotFollow,

@@ -15,6 +15,7 @@ impl Session<'_> {
     pub(super) fn blame(&self) -> Result<Blame> {
         let mut program = Program::clone(self.cx.program);
         program.weak.clear();
+        program.preferences.clear();
         // Whole stretches are left out first, so that a few culprits among many constraints take few tries.
         let mut step = program.constraints.len().next_power_of_two();
         while step > 0 {
@@ -44,7 +45,7 @@ impl Session<'_> {
         let session = self.on(&program, self.cx.database);
         let mut blame = Blame { constraints, facts: Vec::new(), too_few_values: false };
         self.unless_failed(match self.method() {
-            Method::Tuples(_) => session.blame_fixed_facts(&mut blame),
+            Method::Tuples(_) | Method::Preferred(_) => session.blame_fixed_facts(&mut blame),
             Method::Cells => session.blame_one_violation_of_each(&mut blame),
         })?;
         Ok(blame)

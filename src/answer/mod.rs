@@ -24,6 +24,7 @@ pub(crate) use solved::{Knowledge, Solved};
 
 use crate::diagnostic::Span;
 use crate::eval::{Context, Database};
+use crate::ground::Optimality;
 use crate::options::Semantics;
 use crate::program::{Program, RelationId};
 use crate::results::{Fact, Statement};
@@ -48,6 +49,8 @@ pub(crate) struct Session<'a> {
 enum Method {
     /// Facts are deleted and inserted.
     Tuples(Minimality),
+    /// Facts are deleted, as the preferences say.
+    Preferred(Optimality),
     /// Cells are changed, at the least cost.
     Cells,
 }
@@ -58,6 +61,8 @@ impl<'a> Session<'a> {
             Semantics::Cardinality => Method::Tuples(Minimality::Cost),
             Semantics::Subset => Method::Tuples(Minimality::Subset),
             Semantics::Attribute => Method::Cells,
+            Semantics::Pareto => Method::Preferred(Optimality::Pareto),
+            Semantics::Completion => Method::Preferred(Optimality::Completion),
         }
     }
 

@@ -63,7 +63,7 @@ impl Updates {
             })
         };
         let cells = match session.method() {
-            Method::Tuples(_) => false,
+            Method::Tuples(_) | Method::Preferred(_) => false,
             Method::Cells => true,
         };
         if unchecked.len() > REGION_FACTS
@@ -99,6 +99,7 @@ impl Session<'_> {
         }
         let found = match self.method() {
             Method::Tuples(minimality) => self.in_region(cx, query, minimality, updates),
+            Method::Preferred(_) => None,
             Method::Cells => self.in_slice(cx, query, updates),
         }?;
         if let Some(unchecked) = &mut updates.unchecked {

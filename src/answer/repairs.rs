@@ -170,7 +170,7 @@ impl Session<'_> {
             None => Certainty::Undecided,
         };
         let repair = match self.method() {
-            Method::Tuples(_) => self.repair(taken.iter().map(|(_, action)| action)),
+            Method::Tuples(_) | Method::Preferred(_) => self.repair(taken.iter().map(|(_, action)| action)),
             Method::Cells => self.reviewed_repair(
                 &taken.iter().map(|(var, action)| (action.clone(), certainty(*var))).collect::<Vec<_>>(),
             )?,

@@ -4,7 +4,7 @@ use super::region::Updates;
 use super::{Method, Session};
 use crate::diagnostic::Result;
 use crate::eval::Evaluator;
-use crate::ground::{Action, Ground, Reading, ground_tuples};
+use crate::ground::{Action, Ground, Reading, ground_preferred, ground_tuples};
 use crate::logic::{Circuit, Lit};
 
 use crate::results::{Blame, Cost};
@@ -69,7 +69,7 @@ impl Session<'_> {
         progress: Option<&mut Progress>,
     ) -> Result<&'k mut Result<Solved, Blame>> {
         let serves = |solved: &Solved| match self.method() {
-            Method::Tuples(_) => true,
+            Method::Tuples(_) | Method::Preferred(_) => true,
             Method::Cells => solved.reading.covers(&reading),
         };
         let solved = match known.solved.take() {
@@ -88,7 +88,7 @@ impl Session<'_> {
     pub(super) fn solve(&self, reading: Reading, progress: Option<&mut Progress>) -> Result<Option<Solved>> {
         let solved = match self.method() {
             Method::Cells => self.refine(&reading, progress)?.1,
-            Method::Tuples(_) => {
+            Method::Tuples(_) | Method::Preferred(_) => {
                 let (ground, problem) = self.problem()?;
                 ground.charge_search(self.cx, None);
                 let solution = self.clock.time("solving", || Solution::new(problem, self.workspace))?;
@@ -107,6 +107,9 @@ impl Session<'_> {
         match self.method() {
             Method::Tuples(minimality) => {
                 self.clock.time("finding conflicts", || ground_tuples(self.cx, minimality, self.workspace.fast))
+            }
+            Method::Preferred(optimality) => {
+                self.clock.time("finding conflicts", || ground_preferred(self.cx, optimality, self.workspace))
             }
             Method::Cells => self.cell_problem(),
         }

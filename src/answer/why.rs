@@ -7,16 +7,17 @@ use super::{Knowledge, Session, Solved, statement};
 
 use crate::diagnostic::Result;
 use crate::eval::{Database, Evaluator, View};
-use crate::ground::{Action, Reading};
+use crate::ground::{Action, Reading, decisive};
 use crate::logic::{Circuit, Lit, Truth};
 use crate::options::Semantics;
 use crate::program::{Body, Program, RelationId, Tense};
-use crate::results::{Conflict, Cost, Explanation, Support, Witness};
+use crate::results::{Conflict, Cost, Explanation, Preference, Support, Witness};
 use crate::store::Table;
 use std::sync::Arc;
 
 const MAX_ALTERNATIVES: usize = 32;
 const MAX_CONFLICTS: usize = 12;
+const MAX_PREFERENCES: usize = 12;
 
 /// A query over the repairs, with the condition of every fact that it depends on.
 struct Question {
@@ -80,6 +81,7 @@ impl Session<'_> {
         self.clock.time("solving", || {
             solved.solution.settle_under(&question.circuit, facts.chain([question.root]), self.workspace)
         })?;
+        let mut focus = Vec::new();
         while alternatives.len() < MAX_ALTERNATIVES
             && let Some(uncovered) = &model
         {
@@ -87,6 +89,7 @@ impl Session<'_> {
             for (at, row, there) in question.support(uncovered, solved) {
                 let (id, view) = &question.views[at];
                 lits.push(view.lit(row).is(there));
+                focus.push((*id, row));
                 if there { &mut support.present } else { &mut support.absent }
                     .push(self.fact(*id, &view.table.row(row)));
             }
@@ -98,17 +101,35 @@ impl Session<'_> {
         alternatives.sort_by_key(|support| {
             support.present.iter().map(|fact| fact.place.as_ref().map(|p| p.line)).collect::<Vec<_>>()
         });
-        Ok(Explanation::Certain { alternatives, complete: model.is_none() })
+        Ok(Explanation::Certain {
+            alternatives,
+            complete: model.is_none(),
+            preferences: self.preferences(&focus, solved)?,
+        })
+    }
+
+    /// The preferences that decide the fate of some facts.
+    fn preferences(&self, focus: &[Row], solved: &mut Solved) -> Result<Vec<Preference>> {
+        if !self.semantics.follows_preferences() || self.cx.program.preferences.is_empty() {
+            return Ok(Vec::new());
+        }
+        let decisions = decisive(self.cx, focus, &mut solved.solution, self.workspace)?;
+        let shown = decisions.into_iter().take(MAX_PREFERENCES).map(|decision| Preference {
+            statement: statement(&self.cx.program.preferences[decision.statement].body.span),
+            better: self.stored_fact(decision.better.0, decision.better.1),
+            worse: self.stored_fact(decision.worse.0, decision.worse.1),
+        });
+        Ok(shown.collect())
     }
 
     /// Solves the program again with the query as a constraint: once without the others, and once with them.
-    fn impossible(&self, body: &Body, solved: &Solved) -> Result<Explanation> {
+    fn impossible(&self, body: &Body, solved: &mut Solved) -> Result<Explanation> {
         let database =
             Database::new(self.cx.database.stored.iter().cloned().chain([Arc::new(Table::empty(0))]).collect());
         // Whether the query can hold at all is asked of the cheapest repairs, but only some semantics go by cost.
         let (semantics, by_cost) = match self.semantics {
             Semantics::Cardinality | Semantics::Attribute => (self.semantics, true),
-            Semantics::Subset => (Semantics::Cardinality, false),
+            Semantics::Subset | Semantics::Pareto | Semantics::Completion => (Semantics::Cardinality, false),
         };
         let cheapest = |program: &Program| {
             let session = Session { semantics, ..self.on(program, &database) };
@@ -124,7 +145,9 @@ impl Session<'_> {
         };
         let changed = Action::apply(&actions, self.cx.database);
         let conflicts = self.on(self.cx.program, &changed).conflicts_of(body, self)?;
-        Ok(Explanation::Impossible { conflicts, reachable: forced.is_some(), extra_cost })
+        let focus = if self.semantics.follows_preferences() { self.facts_under(body)? } else { Vec::new() };
+        let preferences = self.preferences(&focus, solved)?;
+        Ok(Explanation::Impossible { conflicts, reachable: forced.is_some(), extra_cost, preferences })
     }
 
     fn cheapest(&self, solved: &Solved) -> Result<(Vec<Action>, Cost)> {
@@ -136,14 +159,19 @@ impl Session<'_> {
         ))
     }
 
+    /// The stored facts that a body depends on; none if it depends on a guess.
+    fn facts_under(&self, body: &Body) -> Result<Vec<Row>> {
+        if self.cx.program.strata_under(body).any(|stratum| stratum.guesses) {
+            return Ok(Vec::new());
+        }
+        let tables: Vec<_> =
+            sources(self, body).into_iter().map(|id| (id, self.cx.database.table(id).clone())).collect();
+        Ok(Lineage::new(self, body, &tables)?.facts.into_iter().map(|(at, row)| (tables[at].0, row)).collect())
+    }
+
     /// The violations in which the facts that a true body reads take part, and those that `original` does not have.
     fn conflicts_of(&self, body: &Body, original: &Session) -> Result<Vec<Conflict>> {
-        let (program, mut focus) = (self.cx.program, hashbrown::HashSet::new());
-        if program.strata_under(body).all(|stratum| !stratum.guesses) {
-            let tables: Vec<_> =
-                sources(self, body).into_iter().map(|id| (id, self.cx.database.table(id).clone())).collect();
-            focus.extend(Lineage::new(self, body, &tables)?.facts.into_iter().map(|(at, row)| (tables[at].0, row)));
-        }
+        let (program, focus) = (self.cx.program, hashbrown::HashSet::<Row>::from_iter(self.facts_under(body)?));
         let (mut evaluator, mut before, mut conflicts) =
             (Evaluator::plain(self.cx), Evaluator::plain(original.cx), Vec::new());
         for constraint in program.constraints.iter().filter(|constraint| self.is_plain(constraint)) {

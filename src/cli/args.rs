@@ -220,6 +220,9 @@ pub struct Flags {
             Semantics::Cardinality),
         (PossibleValue::new("subset").alias("s").help("no needless deletion or insertion"), Semantics::Subset),
         (PossibleValue::new("attribute").alias("a").help("the fewest or cheapest cell changes"), Semantics::Attribute),
+        (PossibleValue::new("pareto").help("no deleted fact beats all in its way, by #prefer"), Semantics::Pareto),
+        (PossibleValue::new("completion").help("facts are kept greedily, in an order that respects #prefer"),
+            Semantics::Completion),
     ]))]
     pub semantics: Option<Semantics>,
     /// Mend cells with values and costs that a person would accept; like #plausible.

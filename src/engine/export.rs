@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::answer::Session;
-use crate::diagnostic::Error;
+use crate::diagnostic::{Diagnostic, Error};
 use crate::export::{conflict_graph, domain_list, maxsat_problem, repair_program};
 use crate::options::{Semantics, Target};
 
@@ -10,6 +10,10 @@ impl Engine {
     /// The program and its data in another format. What the format cannot express is an error.
     pub fn export(&mut self, target: Target) -> Result<String, Error> {
         self.ask(|session, _| {
+            if session.semantics.follows_preferences() && matches!(target, Target::Asp | Target::Wcnf) {
+                let error = Diagnostic::error(format!("this export cannot express {} semantics", session.semantics));
+                return Err(error.help("export under subset semantics, which leaves the preferences out").into());
+            }
             let (write, semantics): (fn(_, &_, &_) -> _, _) = match target {
                 Target::Asp => return repair_program(session.cx, session.semantics),
                 Target::Domains => return domain_list(session.cx, |id, row| session.places.of(id, row)),

@@ -18,6 +18,7 @@ pub(super) fn check_definitions(cx: Context, first: usize) {
     let actions = program.markings.iter().map(|marking| &marking.body);
     let actions = actions.chain(program.insertables.iter().map(|insertable| &insertable.body));
     let actions = actions.chain(program.changeables.iter().map(|changeable| &changeable.body));
+    let actions = actions.chain(program.preferences.iter().map(|preference| &preference.body));
     for body in rules.chain(actions).chain(program.constraint_bodies()) {
         if files.iter().any(|file| Arc::ptr_eq(file, &body.span.file)) {
             check(cx, body);

@@ -5,7 +5,7 @@ use super::requests::{
     listed_columns, load_created_tables, loaded_columns, loads, make_dates_canonical, request, unused_sources,
 };
 use super::stack::with_room;
-use super::{Command, Definitions, Engine, owned};
+use super::{Command, Contents, Definitions, Engine, owned};
 use crate::answer::{Knowledge, Provenance};
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, File, Result, Span};
@@ -211,8 +211,17 @@ impl Engine {
         if defines {
             self.known = Knowledge::default();
             super::letter_case::check_definitions(self.contents.cx(), known_definitions);
+            self.warn_of_idle_preferences();
         }
         self.commands(checked.commands, parameters)
+    }
+
+    fn warn_of_idle_preferences(&self) {
+        let (semantics, Contents { definitions, warnings, .. }) = (self.semantics(), &self.contents);
+        if let Some(first) = definitions.program.preferences.first().filter(|_| !semantics.follows_preferences()) {
+            let message = format!("`#prefer` has no effect under {semantics} semantics");
+            warnings.once(&first.body.span, &message, "this needs `#semantics pareto.` or `#semantics completion.`");
+        }
     }
 
     fn store_tables(&mut self, tables: Vec<Table>) {

@@ -327,6 +327,11 @@ impl Engine {
         self.contents.session().semantics
     }
 
+    /// Whether the program has a `#prefer`.
+    pub fn has_preferences(&self) -> bool {
+        !self.contents.definitions.program.preferences.is_empty()
+    }
+
     /// Overrides the semantics from now on.
     pub fn set_semantics(&mut self, semantics: Semantics) {
         if self.contents.definitions.semantics != Some(semantics) {

@@ -88,36 +88,23 @@ struct Listing<'a> {
 impl Listing<'_> {
     /// Adds each way in which the literals can all hold.
     fn expand(&mut self, lits: &[Lit], source: Kind) -> Result<()> {
-        // The literals that are still to be looked at, and those that have been.
-        let mut branches = vec![(Conflict::from(lits), Conflict::new())];
-        'branches: while let Some((mut open, mut done)) = branches.pop() {
+        let circuit = &self.problem.circuit;
+        for mut conflict in circuit.ways(lits) {
             self.cx.budget.check()?;
             self.tried += 1;
-            if self.tried + branches.len() > MAX_CONFLICTS {
+            if self.tried > MAX_CONFLICTS {
                 return Err(self.refusal(&format!("more than {MAX_CONFLICTS} conflicts"), source));
             }
-            while let Some(lit) = open.pop() {
-                if done.contains(&lit) {
-                    continue;
-                }
-                done.push(lit);
-                match self.problem.circuit.gate(lit.var()) {
-                    Gate::Input if lit.var() < self.problem.circuit.inputs() => {}
-                    Gate::And(lits) if lit.is_positive() => open.extend_from_slice(lits),
-                    Gate::And(lits) => {
-                        branches.extend(
-                            lits.iter().map(|&one| (open.iter().copied().chain([!one]).collect(), done.clone())),
-                        );
-                        continue 'branches;
-                    }
-                    Gate::Input => return Err(self.refusal("conflicts among guesses", source)),
-                    Gate::AtLeast { .. } => return Err(self.refusal("conflicts that go through an aggregate", source)),
-                    Gate::Member(_) => return Err(self.refusal("conflicts that go through a cycle of rules", source)),
-                }
+            if let Some(gate) = conflict.iter().find(|lit| lit.var() >= circuit.inputs()) {
+                let what = match circuit.gate(gate.var()) {
+                    Gate::AtLeast { .. } => "conflicts that go through an aggregate",
+                    Gate::Member(_) => "conflicts that go through a cycle of rules",
+                    Gate::Input | Gate::And(_) => "conflicts among guesses",
+                };
+                return Err(self.refusal(what, source));
             }
-            done.retain(|lit| lit.var() < self.problem.circuit.inputs());
-            if Lit::normalise(&mut done) {
-                self.conflicts.insert(done);
+            if Lit::normalise(&mut conflict) {
+                self.conflicts.insert(conflict);
             }
         }
         Ok(())

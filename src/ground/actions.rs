@@ -39,6 +39,18 @@ impl Actions {
         Some(Action::Change { relation: cell.relation, row: cell.row, column: cell.column, to })
     }
 
+    /// The variables of the rows of a relation; none if no repair touches it.
+    pub(super) fn vars_of(&self, id: RelationId) -> std::ops::Range<u32> {
+        let rows = self.rows.iter().find(|rows| rows.0 == id);
+        rows.map_or(0..0, |(_, first, table)| *first..first + table.len() as u32)
+    }
+
+    /// The row that a variable deletes.
+    pub(super) fn row_of(&self, var: u32) -> (RelationId, u32) {
+        let (id, first, _) = self.rows[self.rows.partition_point(|rows| rows.1 <= var) - 1];
+        (id, var - first)
+    }
+
     fn cell(&self, var: u32) -> Option<&ExpandedCell> {
         self.cells[..self.cells.partition_point(|cell| cell.vars.first <= var)].last()
     }

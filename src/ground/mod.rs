@@ -8,6 +8,7 @@ mod majorities;
 mod marks;
 mod matches;
 mod pairs;
+mod preferred;
 mod region;
 mod rules;
 mod tuples;
@@ -18,6 +19,7 @@ pub(crate) use costs::Scale;
 pub(crate) use groups::{Dependency, Order};
 pub(crate) use majorities::Majorities;
 pub(crate) use pairs::{Member, Pairs, Placed};
+pub(crate) use preferred::{Optimality, decisive, ground_preferred};
 pub(crate) use region::{Region, for_regions, is_always_feasible};
 pub(crate) use tuples::{ground_all_facts, ground_tuples};
 

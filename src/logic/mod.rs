@@ -5,6 +5,7 @@ mod clauses;
 mod evaluate;
 mod lit;
 mod loops;
+mod ways;
 
 pub(crate) use circuit::{Circuit, Gate, Sum};
 pub(crate) use clauses::Clauses;

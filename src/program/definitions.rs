@@ -46,6 +46,7 @@ impl Checker<'_> {
             Kind::Semantics(name) => self.semantics(name),
             Kind::Fixed(atoms, body) => self.fixed(statement, atoms, body),
             Kind::Weight(priced) => self.marking(statement, &priced.atom, priced.cost.as_ref(), &priced.body),
+            Kind::Prefer(atoms, body) => self.prefer(statement, atoms, body),
             Kind::Insertable(priced) => self.insertable(statement, priced),
             Kind::Changeable(priced) => self.changeable(statement, priced),
             Kind::Plausible(names) => self.plausible(statement, names),

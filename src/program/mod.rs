@@ -9,6 +9,7 @@ mod declare;
 mod definitions;
 mod functions;
 mod ir;
+mod prefer;
 mod query;
 mod range;
 mod record;
@@ -23,6 +24,7 @@ pub(crate) use checker::{Checked, Checker, Parameters};
 pub(crate) use declare::{ROW_ID, declared_column};
 pub(crate) use functions::{regular_expression, unit_of_time};
 pub(crate) use ir::*;
+pub(crate) use prefer::{Preference, Ranked};
 pub use query::Language;
 pub(crate) use query::*;
 pub(crate) use record::Definition;
@@ -49,6 +51,7 @@ pub(crate) struct Program {
     pub as_stated: Vec<Constraint>,
     pub weak: Vec<Weak>,
     pub markings: Vec<Marking>,
+    pub preferences: Vec<Preference>,
     pub insertables: Vec<Insertable>,
     pub changeables: Vec<Changeable>,
     pub all_fixed: bool,

@@ -97,8 +97,9 @@ fn cycle_error(program: &Program, graph: &Lists<u32>, head: RelationId, atom: &A
 fn check_actions(program: &Program, errors: &mut Vec<Diagnostic>) {
     let markings = program.markings.iter().map(|m| (m.relation, &m.body));
     let insertables = program.insertables.iter().map(|i| (i.head.relation, &i.body));
-    let all: Vec<(RelationId, &Body)> =
-        markings.chain(insertables).chain(program.changeables.iter().map(|c| (c.relation, &c.body))).collect();
+    let changeables = program.changeables.iter().map(|c| (c.relation, &c.body));
+    let preferences = program.preferences.iter().flat_map(|p| p.relations.map(|id| (id, &p.body)));
+    let all: Vec<(RelationId, &Body)> = markings.chain(insertables).chain(changeables).chain(preferences).collect();
     for (relation, body) in all {
         if program.relation(relation).derived {
             let error =

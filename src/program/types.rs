@@ -57,7 +57,8 @@ pub(super) fn check_definitions(program: &mut Program, errors: &mut Vec<Diagnost
             }
         }
     }
-    for body in program.constraint_bodies().chain(program.markings.iter().map(|m| &m.body)) {
+    let preferences = program.preferences.iter().map(|preference| &preference.body);
+    for body in program.constraint_bodies().chain(program.markings.iter().map(|m| &m.body)).chain(preferences) {
         Typing::of(program, body, errors);
     }
     for insertable in &program.insertables {

@@ -149,6 +149,7 @@ fn form(first: Option<Token>) -> String {
         Some(Token::Keyword("#key")) => "#key emp(id).",
         Some(Token::Keyword("#foreign")) => "#foreign emp(dept) -> dept(name).",
         Some(Token::Keyword("#weight")) => "#weight emp(source: S) = W :- trust(S, W).",
+        Some(Token::Keyword("#prefer")) => "#prefer emp(updated: A) over emp(updated: B) :- A > B.",
         Some(Token::Keyword("#range")) => "#range payroll(D) = #sum { S, I : emp(id: I, dept: D, salary: S) }.",
         Some(Token::Weak) => ":~ p(X). [1@0, X]",
         Some(Token::Ask) => "?- p(X), not q(X).",

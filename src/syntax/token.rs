@@ -131,6 +131,7 @@ const KEYWORDS: &[&str] = &[
     "#original",
     "#plausible",
     "#possible",
+    "#prefer",
     "#range",
     "#relation",
     "#rollback",

@@ -40,6 +40,8 @@ pub(crate) enum Kind {
     Foreign([(Name, Vec<Name>); 2]),
     Fixed(Vec<Expr>, Vec<Literal>),
     Weight(Priced),
+    /// The better fact and the worse one.
+    Prefer(Box<[Expr; 2]>, Vec<Literal>),
     Insertable(Priced),
     Changeable(Priced),
     Plausible(Vec<Name>),
@@ -114,6 +116,7 @@ impl Kind {
             | Self::Foreign(_)
             | Self::Fixed(..)
             | Self::Weight(_)
+            | Self::Prefer(..)
             | Self::Insertable(_)
             | Self::Changeable(_)
             | Self::Plausible(_) => true,

@@ -69,7 +69,12 @@ impl Shown for Candidate {
             }
             Self::NotMinimal(repair) => {
                 page.say(0, Tint::Bad, "The candidate is consistent, but not a repair.");
-                page.say(0, Tint::Plain, "It does more than is needed, or what the program does not allow.");
+                let fault = if page.semantics.follows_preferences() {
+                    "It goes against a preference, or does more than is needed or allowed."
+                } else {
+                    "It does more than is needed, or what the program does not allow."
+                };
+                page.say(0, Tint::Plain, fault);
                 page.gap();
                 page.say(0, Tint::Strong, "A better repair");
                 repairs::tables(page, repair);

@@ -5,7 +5,7 @@ use super::look::Tint;
 use super::page::{NO_LEAD, Page};
 use super::words::{cost, counted};
 use super::{Shown, printed, repairs, text, whole};
-use cqalog::{Conflict, Cost, Explanation, Fact, Support, Value, Witness};
+use cqalog::{Conflict, Cost, Explanation, Fact, Preference, Support, Value, Witness};
 
 impl Shown for Explanation {
     fn text(&self, page: &mut Page) {
@@ -14,6 +14,7 @@ impl Shown for Explanation {
             Self::Certain { alternatives, complete, .. } => {
                 headline(Tint::Good, "Certain", ": it holds in every repair.");
                 supports(page, alternatives, *complete);
+                decided_by(page, preferences(self));
             }
             Self::Possible { holds, fails, .. } => {
                 headline(Tint::Doubt, "Only possible", ": it holds in some repairs and fails in others.");
@@ -23,6 +24,7 @@ impl Shown for Explanation {
             Self::Impossible { conflicts, reachable, extra_cost, .. } => {
                 headline(Tint::Bad, "Impossible", ": it holds in no repair.");
                 obstacles(page, conflicts, *reachable, extra_cost.as_ref());
+                decided_by(page, preferences(self));
             }
             Self::NoRepair(blame) => page.blame(blame),
             _ => headline(Tint::Bad, "Impossible", ": it does not follow from the data, however that is repaired."),
@@ -57,6 +59,12 @@ impl Shown for Explanation {
             }
             _ => _ = object.field("follows", &false),
         }
+        if !preferences(self).is_empty() {
+            object.objects("preferences", preferences(self), |object, Preference { statement, better, worse, .. }| {
+                object.field("preference", &statement.text).place(Some(&statement.place));
+                object.field("better", better).field("worse", worse);
+            });
+        }
     }
 
     fn csv(&self, record: &mut dyn FnMut(&[Value])) {
@@ -81,6 +89,9 @@ impl Shown for Explanation {
             }
             _ => {}
         }
+        for (preference, group) in preferences(self).iter().zip(1..) {
+            parts.extend([(group, "better".into(), &preference.better), (group, "worse".into(), &preference.worse)]);
+        }
         record(&["answer", "group", "role", "fact", "source"].map(text));
         if parts.is_empty() {
             record(&[text(answer(self)), Value::Null, Value::Null, Value::Null, Value::Null]);
@@ -97,6 +108,23 @@ fn answer(explanation: &Explanation) -> &'static str {
         Explanation::Possible { .. } => "possible",
         Explanation::NoRepair(_) => "no_repair",
         _ => "impossible",
+    }
+}
+
+fn preferences(explanation: &Explanation) -> &[Preference] {
+    match explanation {
+        Explanation::Certain { preferences, .. } | Explanation::Impossible { preferences, .. } => preferences,
+        _ => &[],
+    }
+}
+
+fn decided_by(page: &mut Page, preferences: &[Preference]) {
+    for preferences in preferences.chunk_by(|a, b| a.statement == b.statement) {
+        page.gap();
+        page.constraint(1, (Tint::Plain, "Decided by: "), &preferences[0].statement);
+        let facts = preferences.iter().flat_map(|pair| [("prefer ", &pair.better), ("  over ", &pair.worse)]);
+        let lines = facts.map(|(lead, fact)| ((Tint::Accent, lead), page.schema.short_atom(fact), fact.place.as_ref()));
+        page.list(2, lines.collect::<Vec<_>>());
     }
 }
 
@@ -164,6 +192,9 @@ fn obstacles(page: &mut Page, conflicts: &[Conflict], reachable: bool, extra_cos
         _ if !reachable => "No allowed actions make it hold without breaking a constraint.".into(),
         Some(extra) => {
             format!("A consistent database in which it holds costs at least {} more than a repair.", cost(extra))
+        }
+        None if page.semantics.follows_preferences() => {
+            "It holds only in consistent databases that are not minimal, or go against a preference.".into()
         }
         None => "It holds only in consistent databases that are not minimal.".into(),
     };

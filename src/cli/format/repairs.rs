@@ -23,8 +23,9 @@ impl Shown for Repairs {
             page.say(0, Tint::Doubt, what);
         }
         let aside = if page.semantics.weighs_actions() { "" } else { " (by weak constraints alone)" };
+        let has_costs = !page.semantics.follows_preferences();
         let mut figure = |name: &str, value: &str| page.line(0, &[(Tint::Plain, name), (Tint::Strong, value)]);
-        if let Some(found) = &self.cost {
+        if let Some(found) = self.cost.as_ref().filter(|_| has_costs) {
             figure(if proven { "Least cost: " } else { "Best cost found: " }, &(cost(found) + aside));
         }
         if let Some(bound) = &self.lower_bound

@@ -1,4 +1,4 @@
-//! `:compare`: one query under the three semantics, side by side.
+//! `:compare`: one query under each semantics, side by side.
 
 use crate::cli::exit::Exit;
 use crate::cli::format::json::Object;
@@ -9,16 +9,19 @@ use crate::cli::session::Question;
 use cqalog::{Answers, Engine, Error, Outcome, Semantics, Status, Value};
 use std::collections::BTreeMap;
 
-const SEMANTICS: [Semantics; 3] = [Semantics::Cardinality, Semantics::Subset, Semantics::Attribute];
-
 /// The answers under each semantics; none where the work was stopped before there were any.
-pub struct Comparison([Option<Answers>; 3]);
+pub struct Comparison {
+    semantics: Vec<Semantics>,
+    answers: Vec<Option<Answers>>,
+}
 
 impl Comparison {
     /// Leaves the engine under another semantics.
     pub fn of(engine: &mut Engine, question: Question) -> Result<Self, Error> {
-        let (query, mut all) = (question.prepare(engine)?, [None, None, None]);
-        for (index, semantics) in SEMANTICS.into_iter().enumerate() {
+        let mut semantics = Semantics::ALL.to_vec();
+        semantics.retain(|semantics| engine.has_preferences() || !semantics.follows_preferences());
+        let (query, mut all) = (question.prepare(engine)?, vec![None; semantics.len()]);
+        for (index, &semantics) in semantics.iter().enumerate() {
             engine.set_semantics(semantics);
             match engine.execute(&query) {
                 Ok(Outcome::Answers(answers)) => all[index] = Some(answers),
@@ -27,45 +30,50 @@ impl Comparison {
                 Err(error) => return Err(error),
             }
         }
-        Ok(Self(all))
+        Ok(Self { semantics, answers: all })
     }
 
     pub fn exit(&self) -> Exit {
-        let exits =
-            self.0.iter().map(|answers| answers.as_ref().map_or(Exit::Stopped, |answers| (&answers.status).into()));
+        let exits = self
+            .answers
+            .iter()
+            .map(|answers| answers.as_ref().map_or(Exit::Stopped, |answers| (&answers.status).into()));
         exits.fold(Exit::Done, Exit::max)
     }
 
     fn header(&self) -> Vec<String> {
-        let columns = self.0[0].iter().flat_map(|answers| answers.columns.iter().cloned());
-        columns.chain(SEMANTICS.map(|semantics| semantics.to_string())).collect()
+        let columns = self.answers[0].iter().flat_map(|answers| answers.columns.iter().cloned());
+        columns.chain(self.semantics.iter().map(Semantics::to_string)).collect()
     }
 
     /// Each row that is an answer under any semantics, followed by its verdict under each.
     fn rows(&self) -> Vec<Vec<Value<'_>>> {
-        let missing = self.0.each_ref().map(|answers| match answers {
+        let missing = self.answers.iter().map(|answers| match answers {
             Some(answers) if matches!(answers.status, Status::NoRepair(_)) => "no repair",
             Some(answers) if answers.complete => "no",
             _ => "undecided",
         });
         let mut rows = BTreeMap::new();
-        for (index, answers) in self.0.iter().enumerate() {
+        for (index, answers) in self.answers.iter().enumerate() {
             for row in answers.iter().flat_map(Answers::rows) {
-                rows.entry(row.values().collect::<Vec<_>>()).or_insert(missing)[index] = words::verdict(row.verdict());
+                rows.entry(row.values().collect::<Vec<_>>()).or_insert_with(|| missing.clone().collect::<Vec<_>>())
+                    [index] = words::verdict(row.verdict());
             }
         }
-        rows.into_iter().map(|(cells, verdicts)| cells.into_iter().chain(verdicts.map(text)).collect()).collect()
+        rows.into_iter()
+            .map(|(cells, verdicts)| cells.into_iter().chain(verdicts.into_iter().map(text)).collect())
+            .collect()
     }
 }
 
 impl Shown for Comparison {
     fn text(&self, page: &mut Page) {
         let (header, rows) = (self.header(), self.rows());
-        if header.len() > SEMANTICS.len() && !rows.is_empty() {
+        if header.len() > self.semantics.len() && !rows.is_empty() {
             page.table(1, &header, "", rows.iter().map(|row| (row.iter().cloned(), String::new())));
             page.gap();
         }
-        for (semantics, answers) in SEMANTICS.iter().zip(&self.0) {
+        for (semantics, answers) in self.semantics.iter().zip(&self.answers) {
             let (tint, summary) = match answers {
                 None => (Tint::Doubt, "stopped early".into()),
                 Some(answers) if matches!(answers.status, Status::NoRepair(_)) => {

@@ -20,6 +20,7 @@ pub fn header(title: &str, violations: &[Violations], semantics: Semantics) -> S
     let repair = match (semantics.changes_cells(), semantics.weighs_actions()) {
         (true, _) => "by correcting as few cells as possible, or the cheapest ones",
         (false, true) => "by dropping or adding as few rows as possible, or the cheapest ones",
+        _ if semantics.follows_preferences() => "by dropping no row needlessly, and keeping the preferred ones",
         (false, false) => "without dropping or adding any row needlessly",
     };
     let lead = if broken == 0 {

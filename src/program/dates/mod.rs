@@ -35,7 +35,9 @@ impl Converter<'_> {
         }
         let constraints = program.constraints.iter_mut().map(|constraint| &mut constraint.body);
         let weak = program.weak.iter_mut().map(|weak| &mut weak.body);
-        for body in constraints.chain(weak).chain(program.markings.iter_mut().map(|marking| &mut marking.body)) {
+        let markings = program.markings.iter_mut().map(|marking| &mut marking.body);
+        let preferences = program.preferences.iter_mut().map(|preference| &mut preference.body);
+        for body in constraints.chain(weak).chain(markings).chain(preferences) {
             self.statement(relations, body);
         }
         for insertable in &mut program.insertables {

@@ -20,7 +20,7 @@ from .errors import CqalogWarning, Note, ProgramError
 from .results import Explanation, Repair, Report, Result, Violations, require_solved
 from .table import Table
 
-Semantics = Literal["cardinality", "subset", "attribute"]
+Semantics = Literal["cardinality", "subset", "attribute", "pareto", "completion"]
 ColumnType = Literal["number", "text", "date"]
 
 

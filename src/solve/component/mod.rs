@@ -56,6 +56,10 @@ impl Optimum {
 
 impl Component {
     pub fn new(mut problem: Problem, fast: bool) -> Self {
+        // Without actions, every model is minimal.
+        if (1..problem.circuit.inputs()).all(|var| problem.cost(var) == 0) {
+            problem.minimality = Minimality::Cost;
+        }
         let is_graph = fast && problem.is_graph();
         // Where all classes of a lone block tie, the cheapest repairs are the minimal ones, which need no search.
         if is_graph && problem.constraints.len() == 1 && problem.constraints.blocks() == 1 && is_tied(&problem, 0) {
