@@ -43,6 +43,8 @@ mod solve;
 mod source;
 mod sql;
 mod store;
+mod suggest;
+mod suggestions;
 mod syntax;
 
 #[cfg(any(test, feature = "python"))]
@@ -57,5 +59,7 @@ pub use engine::{Checkpoint, Command, Engine};
 pub use options::{Options, Semantics, Solver, Target};
 pub use program::Language;
 pub use results::*;
+pub use source::holds_tables;
 pub use store::{NotANumber, Number, Value};
+pub use suggestions::{Suggestion, Suggestions};
 pub use syntax::lexer;

@@ -2,7 +2,7 @@
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ColorChoice, CommandFactory, Parser, Subcommand, ValueEnum, ValueHint};
-use cqalog::{Semantics, Solver, Target, Wanted};
+use cqalog::{Semantics, Solver, Suggestions, Target, Wanted};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -16,6 +16,7 @@ use std::time::Duration;
     version,
     after_help = "\
 Examples:
+  cqalog suggest shop.csv    which constraints does the data nearly obey?
   cqalog check shop.cqa      which constraints does the data break?
   cqalog run shop.cqa        answer the program's queries all the same
   cqalog repl shop.cqa       explore
@@ -54,6 +55,22 @@ Examples:
   cqalog run shop.cqa --semantics subset --format json
   cqalog run shop.cqa --source customer=today.xlsx --output answers")]
     Run(Run),
+
+    /// Print a program with the keys, dependencies, foreign keys and orders that some tables nearly obey
+    #[command(after_help = "\
+Examples:
+  cqalog suggest customers.csv > customers.cqa
+  cqalog suggest exports/ --max-error 0.02
+  cqalog suggest postgres://db.example/hr --format json")]
+    Suggest {
+        /// A table, a folder of tables, an SQLite file or a PostgreSQL URL
+        #[arg(value_name = "SOURCE", required = true, value_hint = ValueHint::AnyPath)]
+        sources: Vec<String>,
+        /// The share of the rows that may break a rule
+        #[arg(long, value_name = "SHARE", default_value_t = Suggestions::MAX_ERROR, value_parser = max_error,
+            allow_negative_numbers = true)]
+        max_error: f64,
+    },
 
     /// Count the violations of each constraint, or test whether some tables are a repair
     #[command(after_help = "\
@@ -110,8 +127,9 @@ Examples:
 
     /// Write one HTML page with the conflicts, pictures of them, and the answers
     #[command(after_help = "\
-Example:
-  cqalog report shop.cqa --output shop.html")]
+Examples:
+  cqalog report shop.cqa --output shop.html
+  cqalog report customers.csv --output customers.html    with suggested rules")]
     Report {
         #[command(flatten)]
         program: Program,
@@ -175,10 +193,9 @@ impl Job {
             | Self::Check { program, .. }
             | Self::Repairs { program, .. }
             | Self::Why { program, .. }
-            | Self::Report { program, .. }
             | Self::Export { program, .. } => &program.files,
             Self::Repl { files } => files,
-            Self::Completions { .. } => &[],
+            Self::Report { .. } | Self::Suggest { .. } | Self::Completions { .. } => &[],
         }
     }
 }
@@ -283,6 +300,12 @@ where
 /// Reads a number or `all`.
 pub fn limit(text: &str) -> Result<usize, String> {
     if text == "all" { Ok(usize::MAX) } else { text.parse().map_err(|_| "write a whole number, or `all`".into()) }
+}
+
+/// Reads a share of the rows.
+pub fn max_error(text: &str) -> Result<f64, &'static str> {
+    let share = text.parse().ok().filter(|share| (0.0..1.0).contains(share));
+    share.ok_or("write a share from 0 to below 1, such as 0.05 for one row in twenty")
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

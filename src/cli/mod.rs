@@ -11,6 +11,7 @@ mod repl;
 pub mod report;
 mod run;
 mod session;
+mod suggest;
 mod watch;
 
 use args::{Arguments, Format, Job};
@@ -72,6 +73,7 @@ fn dispatch(session: &mut Session, job: &Job) -> Result<Exit, Failure> {
     let commands = session.load(job.files())?;
     match job {
         Job::Run(run) => run::run(session, commands, run),
+        Job::Suggest { sources, max_error } => suggest::suggest(session, sources, *max_error),
         Job::Check { candidate: Some(folder), .. } => inspect::candidate(session, folder),
         Job::Check { examples, .. } => inspect::check(session, *examples),
         Job::Repairs { limit, count, write, .. } => inspect::repairs(session, *limit, *count, write.as_deref()),
@@ -80,7 +82,7 @@ fn dispatch(session: &mut Session, job: &Job) -> Result<Exit, Failure> {
             inspect::why(session, question)
         }
         Job::Export { to, output, .. } => inspect::export(session, *to, output),
-        Job::Report { program, output } => report::report(session, &commands, &program.files, output),
+        Job::Report { program, output } => report::report(session, &program.files, output),
         Job::Repl { .. } => repl::repl(session, &commands),
         Job::Completions { shell } => {
             let mut script = Vec::new();
@@ -93,7 +95,8 @@ fn dispatch(session: &mut Session, job: &Job) -> Result<Exit, Failure> {
 
 /// A reader of JSON gets an object even when the work was stopped before it had any result.
 fn report_stop(session: &Session, job: &Job, failure: Failure) -> Result<Exit, Failure> {
-    let prints_json = matches!(job, Job::Run(_) | Job::Check { .. } | Job::Repairs { .. } | Job::Why { .. });
+    let prints_json =
+        matches!(job, Job::Run(_) | Job::Suggest { .. } | Job::Check { .. } | Job::Repairs { .. } | Job::Why { .. });
     if failure.is_stopped() && prints_json && session.format() == Format::Json {
         session.print(&format::json::stopped(session.engine().semantics(), matches!(job, Job::Run(_))))?;
     }

@@ -20,11 +20,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 /// A table that was read for a `#load`.
-struct Table {
-    relation: String,
-    span: Span,
+pub(super) struct Table {
+    pub relation: String,
+    pub span: Span,
     /// None if it could not be read.
-    loaded: Option<Loaded>,
+    pub loaded: Option<Loaded>,
 }
 
 impl Engine {
@@ -185,7 +185,7 @@ impl Engine {
         checker.finish()
     }
 
-    fn add(
+    pub(super) fn add(
         &mut self,
         parsed: Parsed,
         files: Vec<PathBuf>,

@@ -1,5 +1,6 @@
 //! The public facade.
 
+mod bare;
 mod export;
 mod files;
 mod journal;
@@ -8,9 +9,11 @@ mod load;
 mod requests;
 mod sql;
 mod stack;
+mod suggest;
 mod tables;
 mod text;
 mod update;
+mod wording;
 
 pub use journal::Checkpoint;
 

@@ -5,6 +5,7 @@ use super::table::{Table, read_stream, take_stream};
 use super::watch::{Call, Watch};
 use super::{errors, values};
 use crate::budget::Budget;
+use crate::cli::report::{Rules, page};
 use crate::diagnostic::{Diagnostic, ErrorKind, File, Result, Severity, Span};
 use crate::source::{self, Request, Setting, Wanted};
 use crate::store::ColumnType;
@@ -243,7 +244,7 @@ impl Connection {
     /// The page, and whether any of the work was stopped.
     fn report(&self, py: Python, call: Call, queries: Vec<Command>, title: &str) -> PyResult<(String, bool)> {
         let queries: Vec<_> = queries.into_iter().map(|query| query.0).collect();
-        let report = self.work(py, &call, |engine, _| crate::cli::report::page(engine, &queries, title))?;
+        let report = self.work(py, &call, |engine, _| page(engine, &queries, title, Rules::Written))?;
         Ok((report.html, report.statuses.iter().any(|status| matches!(status, Status::Stopped))))
     }
 

@@ -2,7 +2,7 @@
 
 use super::compare::Comparison;
 use super::{Repl, scan};
-use crate::cli::args::{EXAMPLES, limit};
+use crate::cli::args::{EXAMPLES, limit, max_error};
 use crate::cli::exit::{Exit, Failure};
 use crate::cli::format::json::Object;
 use crate::cli::format::look::Tint;
@@ -12,12 +12,14 @@ use crate::cli::format::words::counted;
 use crate::cli::format::{Shown, printed, text, whole};
 use crate::cli::inspect;
 use crate::cli::session::Question;
-use cqalog::{Relation, Semantics, Value};
+use crate::cli::suggest::suggest;
+use cqalog::{Relation, Semantics, Suggestions, Value};
 use std::path::PathBuf;
 
 /// The name of each command, what it takes, and what it does.
-pub const COMMANDS: [(&str, &str, &str); 13] = [
+pub const COMMANDS: [(&str, &str, &str); 14] = [
     ("relations", "", "list the relations and their columns"),
+    ("suggest", "[MAX_ERROR]", "show constraints that the data nearly obeys"),
     ("conflicts", "[N]", "count the violations of each constraint, and show N"),
     ("repairs", "[N|all] [count]", "show the least cost and N repairs, and count them"),
     ("why", "QUERY", "explain why an answer is certain, possible or neither"),
@@ -53,6 +55,10 @@ impl Repl<'_> {
         }
         let amount = |text: &str, default| if text.is_empty() { Ok(default) } else { limit(text).map_err(|_| usage()) };
         match name {
+            "suggest" => {
+                let share = if argument.is_empty() { Ok(Suggestions::MAX_ERROR) } else { max_error(argument) };
+                return suggest(self.session, &[], share.map_err(|help| Failure::Call(help.into()))?);
+            }
             "conflicts" => return inspect::check(self.session, amount(argument, EXAMPLES)?),
             "repairs" => {
                 let (shown, count) = argument.strip_suffix("count").map_or((argument, false), |rest| (rest, true));

@@ -12,8 +12,10 @@ mod summary;
 
 use super::exit::{Exit, Failure};
 use super::format::schema::Schema;
+use super::format::words::counted;
 use super::session::Session;
-use cqalog::{Command, Engine, Error, Outcome, Status};
+use super::suggest::Suggested;
+use cqalog::{Command, Engine, Error, Outcome, Status, Suggestions, holds_tables};
 use html::escaped;
 use std::path::{Path, PathBuf};
 
@@ -22,21 +24,39 @@ const CLUSTERS: usize = 4;
 const FACTS_PER_CLUSTER: usize = 30;
 const QUERIES: usize = 50;
 
-pub(super) fn report(
-    session: &mut Session,
-    commands: &[Command],
-    files: &[PathBuf],
-    path: &Path,
-) -> Result<Exit, Failure> {
+pub(super) fn report(session: &mut Session, files: &[PathBuf], path: &Path) -> Result<Exit, Failure> {
+    let tables = files.iter().map(|file| file.to_str().filter(|file| holds_tables(file)).map(str::to_owned));
+    let (commands, rules) = match tables.collect::<Option<Vec<_>>>() {
+        Some(sources) if session.flags.source.is_empty() => (adopt_suggestions(session, &sources)?, Rules::Suggested),
+        _ => (session.load(files)?, Rules::Written),
+    };
     let file = session.output_file(path)?;
-    let names: Vec<_> =
-        files.iter().map(|file| file.file_name().unwrap_or(file.as_os_str()).to_string_lossy()).collect();
-    let page = session.work(|engine| page(engine, commands, &names.join(", ")))?;
+    // The location of a database may have a password.
+    let name = |file: &PathBuf| match file.file_name() {
+        _ if rules == Rules::Suggested && !file.exists() => "the database".to_owned(),
+        name => name.unwrap_or(file.as_os_str()).to_string_lossy().into_owned(),
+    };
+    let title = files.iter().map(name).collect::<Vec<_>>().join(", ");
+    let page = session.work(|engine| page(engine, &commands, &title, rules))?;
     file.write(|out| out.write_all(page.html.as_bytes()))?;
     if let Some(path) = file.path() {
         session.note_written(path);
     }
     Ok(page.statuses.iter().map(Exit::from).fold(Exit::Done, Exit::max))
+}
+
+fn adopt_suggestions(session: &mut Session, sources: &[String]) -> Result<Vec<Command>, Failure> {
+    let found = Suggested::find(session, sources, Suggestions::MAX_ERROR)?.found;
+    let rules = counted(found.constraints.len(), "suggested rule");
+    session.note(&format!("there is no program, so the page uses {rules}; `cqalog suggest` prints them as one"));
+    Ok(session.work(|engine| engine.load_text("suggested", &found.to_string()))?)
+}
+
+/// Where the constraints come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rules {
+    Written,
+    Suggested,
 }
 
 pub struct Report {
@@ -46,7 +66,7 @@ pub struct Report {
 }
 
 /// The page about an engine's data, and the answers to the queries among the commands, all of which it runs.
-pub fn page(engine: &mut Engine, commands: &[Command], title: &str) -> Result<Report, Error> {
+pub fn page(engine: &mut Engine, commands: &[Command], title: &str, rules: Rules) -> Result<Report, Error> {
     let (schema, semantics) = (Schema::of(engine), engine.semantics());
     let violations = engine.check(EXAMPLES)?;
     let overview = unless_stopped(engine.overview(CLUSTERS, FACTS_PER_CLUSTER))?;
@@ -76,7 +96,7 @@ pub fn page(engine: &mut Engine, commands: &[Command], title: &str) -> Result<Re
     let queries = commands.iter().filter(|command| command.is_query()).count();
     let clusters = overview.as_ref().map_or(&[][..], |overview| &overview.clusters);
     let sections = [
-        summary::header(&title, &violations, semantics),
+        summary::header(&title, &violations, semantics, rules),
         summary::fates(overview.as_ref(), semantics, &schema),
         rules::section(&violations, &schema),
         changes::section(&changes, &schema),

@@ -1,5 +1,6 @@
 //! The top of the page: the finding in a sentence, and what repairs do to the rows of each table.
 
+use super::Rules;
 use super::html::{self, ITEMS, escaped};
 use crate::cli::format::schema::Schema;
 use crate::cli::format::words::{counted, grouped};
@@ -7,9 +8,10 @@ use cqalog::{Fate, Overview, Semantics, Status, Violations};
 
 const FATES: [Fate; 3] = [Fate::Kept, Fate::Open, Fate::Dropped];
 
-pub fn header(title: &str, violations: &[Violations], semantics: Semantics) -> String {
+pub fn header(title: &str, violations: &[Violations], semantics: Semantics, rules: Rules) -> String {
     let broken = violations.iter().filter(|violations| violations.count > 0).count();
     let finding = match (broken, violations.len()) {
+        (_, 0) if rules == Rules::Suggested => "No rule was found in the data".into(),
         (_, 0) => "The program sets no rules for the data".into(),
         (0, _) => "The data obeys all its rules".into(),
         (_, 1) => "The data breaks its only rule".into(),
@@ -32,7 +34,17 @@ pub fn header(title: &str, violations: &[Violations], semantics: Semantics) -> S
              on, and where they differ."
         )
     };
-    format!("<header>\n<p class=\"kicker\">{title}</p>\n<h1>{finding}</h1>\n<p class=\"lead\">{lead}</p>\n</header>\n")
+    let caveat = match rules {
+        Rules::Written => "",
+        Rules::Suggested => {
+            "<p class=\"alert\"><b>The rules on this page are suggested.</b> No program was given, so cqalog took those \
+             that the data nearly obeys, or that its database declares. A rule may fit the data and still be wrong. \
+             <code>cqalog suggest</code> prints them as a program to correct.</p>\n"
+        }
+    };
+    format!(
+        "<header>\n<p class=\"kicker\">{title}</p>\n<h1>{finding}</h1>\n<p class=\"lead\">{lead}</p>\n{caveat}</header>\n"
+    )
 }
 
 pub fn fates(overview: Option<&Overview>, semantics: Semantics, schema: &Schema) -> String {

@@ -1,0 +1,243 @@
+//! Searches the sets of up to three columns of a table for keys and left sides, the smaller ones first.
+//!
+//! A sample rules out most candidates, and the rest are counted on all rows.
+
+use super::cover::closure;
+use super::dependency::Vote;
+use super::keys;
+use super::sample::{Glimpse, SAMPLE, Sample};
+use super::table::{Table, refined, repeats};
+use super::{Context, Finding, Rule};
+use crate::budget::Stopped;
+use crate::collections::lists::Lists;
+use hashbrown::{HashMap, HashSet};
+use rayon::prelude::*;
+
+const MAX_LEFT: usize = 3;
+/// The most columns that are searched, and the most cells of samples that the left sides of one size may read.
+pub(super) const MAX_COLUMNS: usize = 300;
+const MAX_CELLS: usize = 1_000_000_000;
+/// A set of columns is not extended if fewer of its rows repeat than this share.
+const RARELY: f64 = 0.02;
+/// A further column on the left must leave at most this much of the disagreement.
+const GAIN: f64 = 0.5;
+/// Factions are looked into with a further column only if more than this share of the rows are in the minority.
+const FEW_LOSERS: f64 = 0.02;
+
+/// Columns, in the order of [`Search::columns`].
+type Left = Vec<usize>;
+
+struct Search<'a> {
+    cx: Context<'a>,
+    number: usize,
+    table: &'a Table<'a>,
+    /// Those that vary, the one with the most values first.
+    columns: Vec<usize>,
+    keys: Vec<Finding>,
+    dependencies: Vec<(Left, usize, Vote)>,
+    /// Those of them that leave nothing for a larger left side to explain.
+    settled: Vec<Rule>,
+    /// The disagreement of every dependency that has been counted.
+    counted: HashMap<(Left, usize), f64>,
+}
+
+/// What the count on all rows shows of a left side.
+#[derive(Default)]
+struct Outcome {
+    key: Option<Finding>,
+    /// For each right column: its vote, and whether the dependency is suggested.
+    votes: Vec<(usize, Vote, bool)>,
+    is_extended: bool,
+}
+
+/// Also says what was left out.
+pub(super) fn keys_and_dependencies(
+    cx: Context,
+    number: usize,
+    given: &[Rule],
+) -> Result<(Vec<Finding>, Vec<String>), Stopped> {
+    let (table, mut left_out) = (&cx.tables[number], Vec::new());
+    let mut columns: Vec<usize> = (0..table.columns.len()).filter(|&at| table.columns[at].varies()).collect();
+    if let Some(&first) = columns.get(MAX_COLUMNS) {
+        let (name, first) = (table.name, table.columns[first].name);
+        left_out.push(format!("keys, dependencies and orders of `{name}` in its columns from `{first}` on"));
+        columns.truncate(MAX_COLUMNS);
+    }
+    columns.sort_by(|&a, &b| table.columns[a].collision.total_cmp(&table.columns[b].collision));
+    let mut lefts: Vec<Left> = columns.iter().map(|&column| vec![column]).collect();
+    let (keys, dependencies, settled, counted) = Default::default();
+    let mut search = Search { cx, number, table, columns, keys, dependencies, settled, counted };
+    for size in 1..=MAX_LEFT {
+        if size > 1 {
+            let most = MAX_CELLS / (table.rows.min(SAMPLE) + 32 * search.columns.len()).max(1);
+            let Some(larger) = search.extended(&lefts, most) else {
+                let (name, width) = (table.name, search.columns.len());
+                left_out.push(format!(
+                    "keys and left sides of {size} or more columns in `{name}`, as its {width} columns have too many such sets"
+                ));
+                break;
+            };
+            lefts = larger;
+        }
+        lefts = search.level(lefts)?;
+    }
+    let has_key = given.iter().any(|rule| matches!(rule, Rule::Key { table, .. } if *table == number));
+    if !has_key
+        && search.keys.is_empty()
+        && let Some((columns, tally)) = keys::by_convention(cx, table)
+    {
+        search.keys.push(Finding::new(Rule::Key { table: number, columns }, tally));
+    }
+    Ok((search.findings(), left_out))
+}
+
+impl Search<'_> {
+    /// Judges left sides of one size, and returns those that are worth extending.
+    fn level(&mut self, lefts: Vec<Left>) -> Result<Vec<Left>, Stopped> {
+        let with_anchor = |lefts_of_anchor: &[Left]| {
+            self.cx.budget.check()?;
+            let sample = Sample::new(self.table, lefts_of_anchor[0][0], &self.columns);
+            let judge = |left: &Left| {
+                self.cx.budget.check()?;
+                Ok(self.judge(left, sample.glimpse(left, &self.columns, self.cx.max_error), lefts.len()))
+            };
+            lefts_of_anchor.par_iter().map(judge).collect::<Result<Vec<_>, Stopped>>()
+        };
+        let outcomes = lefts.par_chunk_by(|a, b| a[0] == b[0]).map(with_anchor).collect::<Result<Vec<_>, _>>()?;
+        let mut extended = Vec::new();
+        for (left, outcome) in lefts.into_iter().zip(outcomes.into_iter().flatten()) {
+            self.keys.extend(outcome.key);
+            for (right, vote, is_suggested) in outcome.votes {
+                self.counted.insert((left.clone(), right), vote.disagreement);
+                if is_suggested {
+                    if !vote.has_factions() || vote.error() < FEW_LOSERS {
+                        self.settled.push(self.dependency(&left, right));
+                    }
+                    self.dependencies.push((left.clone(), right, vote));
+                }
+            }
+            if outcome.is_extended {
+                extended.push(left);
+            }
+        }
+        Ok(extended)
+    }
+
+    /// `tried` is the number of left sides of its size.
+    fn judge(&self, left: &Left, glimpse: Glimpse, tried: usize) -> Outcome {
+        let (cx, table) = (self.cx, self.table);
+        if (left.len() == 1 || glimpse.shuns_repeats)
+            && let Some(tally) = keys::judge(cx, table, left, tried)
+        {
+            let key = Finding::new(Rule::key(self.number, left.clone()), tally);
+            return Outcome { key: Some(key), ..Outcome::default() };
+        }
+        let mut outcome = Outcome { is_extended: glimpse.repetition >= RARELY, ..Outcome::default() };
+        let mut rights = glimpse.rights;
+        rights.retain(|&(right, disagreement)| disagreement <= GAIN.sqrt() * self.least_disagreement(left, right));
+        if !rights.is_empty() {
+            let known = closure(left, &self.settled);
+            rights.retain(|(right, _)| !known.contains(right));
+        }
+        if rights.is_empty() {
+            return outcome;
+        }
+        let (groups, tried) = (table.groups(left), tried * self.columns.len());
+        for (right, _) in rights {
+            let vote = Vote::new(&groups, &table.columns[right]);
+            let is_suggested =
+                vote.convinces(table.filled(&[left, &[right][..]].concat()).count(), cx.max_error, tried)
+                    && vote.disagreement < GAIN * self.least_disagreement(left, right)
+                    && (left.len() == 1 || self.holds_among_entities(left, right, tried));
+            outcome.votes.push((right, vote, is_suggested));
+        }
+        outcome
+    }
+
+    /// The least that a part of a left side is known to leave.
+    fn least_disagreement(&self, left: &[usize], right: usize) -> f64 {
+        let smaller = (0..left.len()).filter(|_| left.len() > 1).map(|at| without(left, at));
+        let least = |part: Left| {
+            let of_parts = self.least_disagreement(&part, right);
+            self.counted.get(&(part, right)).map_or(of_parts, |own| own.min(of_parts))
+        };
+        smaller.map(least).fold(f64::INFINITY, f64::min)
+    }
+
+    /// If one column determines all those of a dependency, the rows of each of its groups are copies of one entity,
+    /// such as a customer with many orders. Copies prove nothing, so the dependency is judged again without them.
+    fn holds_among_entities(&self, left: &[usize], right: usize, tried: usize) -> bool {
+        let (table, columns) = (self.table, [left, &[right]].concat());
+        let determines_all = |&&entity: &&usize| {
+            let known = closure(&[entity], &self.settled);
+            columns.iter().all(|column| known.contains(column))
+        };
+        let Some(&entity) = self.columns.iter().rfind(determines_all) else { return true };
+        let commonest = |copies: &[u32]| {
+            let all: Lists<u32> = [copies.iter().copied()].into_iter().collect();
+            let classes = columns.iter().fold(all, |classes, &column| refined(&classes, &table.columns[column]));
+            classes.iter().max_by_key(|class| class.len()).map(|class| class[0])
+        };
+        let rows: Vec<u32> = table.groups(&[entity]).iter().filter_map(commonest).collect();
+        let groups = |columns: &[usize]| table.groups_among(rows.clone(), columns);
+        let own = groups(left);
+        Vote::new(&own, &table.columns[right]).convinces(rows.len(), self.cx.max_error, tried)
+            || keys::shuns_repeats(repeats(&own), rows.len(), keys::unrelated_pairs(table, left, groups), tried)
+    }
+
+    /// The sets with one more column, all of whose parts are among `lefts`, and in which no column follows from the
+    /// others. None if there may be more than `most`.
+    fn extended(&self, lefts: &[Left], most: usize) -> Option<Vec<Left>> {
+        let families = || lefts.chunk_by(|a, b| a[..a.len() - 1] == b[..b.len() - 1]);
+        if families().map(|family| family.len() * (family.len() - 1) / 2).sum::<usize>() > most {
+            return None;
+        }
+        let known: HashSet<&Left> = lefts.iter().collect();
+        let implied: HashSet<(&Left, usize)> =
+            self.dependencies.iter().map(|(left, right, _)| (left, *right)).collect();
+        let mut larger = Vec::new();
+        for family in families() {
+            for (at, left) in family.iter().enumerate() {
+                larger.extend(family[at + 1..].iter().map(|other| [left, &other[other.len() - 1..]].concat()));
+            }
+        }
+        larger.retain(|left| {
+            (0..left.len()).all(|at| {
+                let others = without(left, at);
+                known.contains(&others) && !implied.contains(&(&others, left[at]))
+            })
+        });
+        Some(larger)
+    }
+
+    fn dependency(&self, left: &[usize], right: usize) -> Rule {
+        Rule::Dependency { table: self.number, left: sorted(left), right }
+    }
+
+    /// A dependency with factions is dropped if a clean one explains its right column, or has it as a cause of the left
+    /// side. Then its groups are unions of those of a true rule.
+    fn findings(self) -> Vec<Finding> {
+        let clean: Vec<_> = self.dependencies.iter().filter(|(.., vote)| !vote.has_factions()).collect();
+        let mut all = self.keys.clone();
+        for (left, right, vote) in &self.dependencies {
+            let is_rival = |(other_left, other_right, _): &&(Left, usize, Vote)| {
+                other_right == right || (other_left.contains(right) && left.contains(other_right))
+            };
+            if !vote.has_factions() || !clean.iter().any(is_rival) {
+                let tally = vote.tally(self.table, left, *right);
+                all.push(Finding { rule: self.dependency(left, *right), tally, strength: vote.strength() });
+            }
+        }
+        all
+    }
+}
+
+fn sorted(columns: &[usize]) -> Vec<usize> {
+    let mut columns = columns.to_vec();
+    columns.sort_unstable();
+    columns
+}
+
+fn without(columns: &[usize], at: usize) -> Left {
+    [&columns[..at], &columns[at + 1..]].concat()
+}
