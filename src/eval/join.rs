@@ -17,7 +17,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// A semi-join looks at this many rows for each match. Longer chains are read once for all their matches.
-const GLANCE: usize = 6;
+const GLANCE: usize = 12;
 
 /// The pairs of a match and a row that one chunk found.
 #[derive(Default)]

@@ -68,6 +68,12 @@ pub(crate) struct Dependency<'a> {
 impl Dependency<'_> {
     /// The groups that may have a conflict.
     pub fn groups(&self, left: &[&[ValueId]], len: usize) -> Lists<u32> {
+        let has_null = || left.iter().any(|column| column.contains(&ValueId::NULL));
+        if self.right.is_empty()
+            && let Some((key, range)) = IdRange::pack(left).filter(|_| !has_null())
+        {
+            return by_key(&key, range.repeating_rows(&key));
+        }
         let (key, range) = one_column(left, len);
         let key = &key[..];
         if self.right.is_empty() {

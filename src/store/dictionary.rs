@@ -1,4 +1,4 @@
-//! Gives each text and each large or fractional number one id, for good.
+//! Gives each text, and each number that is not its own id, one id, for good.
 //!
 //! Entries are never moved or removed, so reading takes no lock. Ids are handed out in the order in which values
 //! arrive, also in bulk, so they are dense and do not depend on the number of threads.
@@ -150,9 +150,10 @@ impl Dictionary {
 
     #[inline]
     pub fn as_number(&self, id: ValueId) -> Option<Number> {
-        match id.as_small() {
-            Some(whole) => Some(whole.into()),
-            None => id.is_number().then(|| self.numbers[(id.0 - ValueId::FIRST_NUMBER) as usize]),
+        match (id.as_small(), id.as_hundredths()) {
+            (Some(whole), _) => Some(whole.into()),
+            (None, Some(hundredths)) => Some(Number::of_hundredths(hundredths)),
+            (None, None) => id.is_number().then(|| self.numbers[(id.0 - ValueId::FIRST_NUMBER) as usize]),
         }
     }
 
@@ -175,7 +176,16 @@ impl Dictionary {
     /// The order of the values, with null last.
     #[inline]
     pub fn compare(&self, a: ValueId, b: ValueId) -> Ordering {
-        if a == b || (a.0 | b.0) < ValueId::FIRST_NUMBER { a.cmp(&b) } else { self.value(a).cmp(&self.value(b)) }
+        if a == b || (a.0 | b.0) < ValueId::FIRST_NUMBER {
+            return a.cmp(&b);
+        }
+        if let (Some(a), Some(b)) = (a.as_hundredths(), b.as_hundredths()) {
+            return a.cmp(&b);
+        }
+        if let (Some(a), Some(b)) = (self.as_text(a), self.as_text(b)) {
+            return a.cmp(b);
+        }
+        self.value(a).cmp(&self.value(b))
     }
 }
 
@@ -185,6 +195,7 @@ fn own_id(value: &Value) -> Option<ValueId> {
     match value {
         Value::Infimum => Some(ValueId::INFIMUM),
         Value::Number(number) if number.scale() == 0 => number.to_i64().and_then(ValueId::small),
+        Value::Number(number) if number.scale() <= 2 => ValueId::hundredths(number.scaled(2)?.try_into().ok()?),
         Value::Number(_) | Value::Text(_) => None,
         Value::Supremum => Some(ValueId::SUPREMUM),
         Value::Null => Some(ValueId::NULL),

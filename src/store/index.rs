@@ -75,6 +75,9 @@ impl Heads {
 
 /// For each of `len` rows, the first row that has the same values in all these columns.
 pub(crate) fn first_equal(key: &[&[ValueId]], len: usize) -> Vec<u32> {
+    if let Some(packed) = IdRange::pack(key).filter(|packed| packed.1.suits_words(len)) {
+        return first_equal(&[&packed.0], len);
+    }
     let tried = if key.len() > 1 && len > 16 { key } else { &[] };
     let ranges = tried.iter().map(|column| (IdRange::of(column), column));
     let wide = ranges.filter(|(range, _)| range.suits_words(len) && 4 * range.width > len);

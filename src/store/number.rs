@@ -27,6 +27,13 @@ impl Number {
             .then(|| Self(Decimal::from_i128_with_scale(mantissa, scale)))
     }
 
+    /// So many hundredths, which are no whole number.
+    #[inline]
+    pub(super) fn of_hundredths(hundredths: i64) -> Self {
+        debug_assert!(hundredths % 100 != 0);
+        Self(if hundredths % 10 == 0 { Decimal::new(hundredths / 10, 1) } else { Decimal::new(hundredths, 2) })
+    }
+
     fn from_big(mut mantissa: BigInt, mut scale: u32) -> Option<Self> {
         while scale > 0 && &mantissa % 10 == BigInt::ZERO {
             (mantissa, scale) = (mantissa / 10, scale - 1);

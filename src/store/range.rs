@@ -2,6 +2,7 @@
 
 use super::ValueId;
 use crate::collections::bits::Bits;
+use crate::collections::bulk;
 
 /// Gives a slot to each id from the lowest of a column to the highest. The next slot is null's, and the one after it
 /// stands for all other ids.
@@ -32,6 +33,26 @@ impl IdRange {
     /// The range of a column, if it [suits bits](Self::suits_bits).
     pub fn for_bits(column: &[ValueId]) -> Option<Self> {
         Some(Self::of(column)).filter(|range| range.suits_bits(column.len()))
+    }
+
+    /// Several columns as one that tells the same rows apart, with its range. None unless that suits bits.
+    pub fn pack(columns: &[&[ValueId]]) -> Option<(Vec<ValueId>, Self)> {
+        let len = columns.first().map(|column| column.len()).filter(|&len| len > 16 && columns.len() > 1)?;
+        let (mut ranges, mut all) = (Vec::new(), Self { low: 0, width: 1 });
+        for column in columns {
+            let range = Self::of(column);
+            all.width = all.width.checked_mul(range.width + 1).filter(|&width| width < 1 << 31)?;
+            ranges.push(all.suits_bits(len).then_some(range)?);
+        }
+        let mut packed = vec![ValueId(0); len];
+        bulk::fill(&mut packed, bulk::CHUNK, &|start, packed| {
+            for (column, range) in columns.iter().zip(&ranges) {
+                for (id, &cell) in packed.iter_mut().zip(&column[start..]) {
+                    id.0 = id.0 * (range.width as u32 + 1) + range.slot(cell) as u32;
+                }
+            }
+        });
+        Some((packed, all))
     }
 
     pub fn slots(self) -> usize {

@@ -222,7 +222,7 @@ impl Table {
     /// The columns to index when these are known: one alone, if it nearly identifies a row.
     pub fn key_among(&self, known: &[usize]) -> Vec<usize> {
         let identifies =
-            |&&column: &&usize| known.len() > 1 && self.len > 1000 && self.spread(column) * 4.0 >= self.len as f64;
+            |&&column: &&usize| known.len() > 1 && self.len > 1000 && self.spread(column) * 8.0 >= self.len as f64;
         known.iter().find(identifies).map_or_else(|| known.to_vec(), |&column| vec![column])
     }
 

@@ -152,7 +152,8 @@ pub(crate) enum ColumnType {
 
 /// Stands for a value: two ids are equal exactly when their values are.
 ///
-/// Whole numbers of up to 30 bits are their own ids, in order. Others point into a [`super::Dictionary`].
+/// Whole numbers of up to 30 bits are their own ids, in order. So are, after them, amounts of money: numbers with one or
+/// two places, of up to 28 bits in hundredths. Others point into a [`super::Dictionary`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ValueId(pub u32);
 
@@ -162,6 +163,8 @@ impl ValueId {
     pub const INFIMUM: Self = Self(u32::MAX - 2);
     const ZERO: i64 = 1 << 30;
     pub(super) const FIRST_NUMBER: u32 = 1 << 31;
+    const FIRST_AMOUNT: u32 = 5 << 29;
+    const ZERO_AMOUNT: i64 = 1 << 28;
     pub(super) const FIRST_TEXT: u32 = 3 << 30;
 
     /// The id of a whole number that needs no dictionary.
@@ -173,6 +176,24 @@ impl ValueId {
     #[inline]
     pub fn as_small(self) -> Option<i64> {
         (self.0 < Self::FIRST_NUMBER).then(|| i64::from(self.0) - Self::ZERO)
+    }
+
+    /// The id of so many hundredths, if that needs no dictionary.
+    #[inline]
+    pub fn hundredths(hundredths: i64) -> Option<Self> {
+        if hundredths % 100 == 0 {
+            return Self::small(hundredths / 100);
+        }
+        let fits = (-Self::ZERO_AMOUNT..Self::ZERO_AMOUNT).contains(&hundredths);
+        fits.then(|| Self(Self::FIRST_AMOUNT + (hundredths + Self::ZERO_AMOUNT) as u32))
+    }
+
+    /// A number that is its own id, in hundredths.
+    #[inline]
+    pub fn as_hundredths(self) -> Option<i64> {
+        let is_amount = (Self::FIRST_AMOUNT..Self::FIRST_TEXT).contains(&self.0);
+        let amount = is_amount.then(|| i64::from(self.0 - Self::FIRST_AMOUNT) - Self::ZERO_AMOUNT);
+        amount.or_else(|| Some(100 * self.as_small()?))
     }
 
     /// A row number as a value.

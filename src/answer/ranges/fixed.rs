@@ -87,6 +87,7 @@ impl Fixed {
 
     #[inline]
     fn of_value(value: ValueId, dictionary: &Dictionary) -> Option<Self> {
-        value.as_small().map(Self::whole).or_else(|| dictionary.as_number(value).map(Self::from))
+        let amount = || value.as_hundredths().map(|hundredths| Self { digits: hundredths.into(), places: 2 });
+        value.as_small().map(Self::whole).or_else(amount).or_else(|| dictionary.as_number(value).map(Self::from))
     }
 }

@@ -1,8 +1,10 @@
 //! Columns as a source has them, before their type is known.
 //!
-//! A cell is 32 bits: null, a small whole number in its plain spelling, or the index of a spelling in the cell's
-//! segment. So nothing is lost, nothing is allocated per cell, and a column of small numbers is finished as it is.
+//! A cell is 32 bits: null, a small whole number in its plain spelling, a [`Packed`] amount or day, or the index of a
+//! spelling in the cell's segment. So nothing is lost, nothing is allocated per cell, and a column of small numbers is
+//! finished as it is.
 
+use super::Packed;
 use crate::budget::Budget;
 use crate::store::{ColumnType, ValueId};
 use rayon::prelude::*;
@@ -10,6 +12,8 @@ use std::borrow::Cow;
 use std::hash::BuildHasher;
 
 const FIRST_SPELLING: u32 = 1 << 31;
+/// A segment has fewer spellings than this.
+const SPELLINGS: u32 = 1 << 28;
 /// How many spellings a builder remembers, in order to store a repeated one once.
 const RECENT: usize = 1024;
 /// How many it takes in before it expects repeats.
@@ -33,6 +37,8 @@ pub(crate) enum Tag {
 pub(crate) enum Cell<'a> {
     Null,
     Whole(i64),
+    /// As a person typed it.
+    Packed(Packed),
     Spelled(Tag, &'a str),
 }
 
@@ -41,6 +47,7 @@ impl<'a> Cell<'a> {
         match self {
             Self::Null => "".into(),
             Self::Whole(whole) => whole.to_string().into(),
+            Self::Packed(packed) => packed.to_string().into(),
             Self::Spelled(_, text) => text.into(),
         }
     }
@@ -138,6 +145,20 @@ impl RawColumn {
         }
     }
 
+    /// Gives a spelling to the packed cells, but for those that `stay`.
+    pub fn spell_packed(&mut self, stay: impl Fn(Packed) -> bool + Sync) {
+        let mut rest = &mut self.ids[..];
+        let parts: Vec<_> =
+            self.segments.iter().filter_map(|segment| rest.split_off_mut(..segment.rows.len())).collect();
+        self.segments.par_iter_mut().zip(parts).filter(|(segment, _)| segment.had_packed).for_each(|(segment, ids)| {
+            for id in ids {
+                if let Some(packed) = Packed::of(*id).filter(|&packed| !stay(packed)) {
+                    *id = segment.add(Tag::Typed, &packed.to_string());
+                }
+            }
+        });
+    }
+
     pub fn is_all_null(&self) -> bool {
         self.ids.iter().all(|id| id.is_null())
     }
@@ -149,6 +170,8 @@ pub(crate) struct Segment {
     pub rows: std::ops::Range<usize>,
     /// Whether any of those rows came as a small number.
     had_numbers: bool,
+    /// Whether any came packed.
+    pub had_packed: bool,
     text: String,
     ends: Vec<u32>,
     /// Those past its end are [`Tag::Typed`].
@@ -183,7 +206,7 @@ impl Segment {
                 let (tag, text) = self.spelling(index);
                 Cell::Spelled(tag, text)
             }
-            _ => Cell::Null,
+            _ => Packed::of(id).map_or(Cell::Null, Cell::Packed),
         }
     }
 
@@ -213,7 +236,7 @@ impl Segment {
 /// Which spelling of its segment a cell is, if any.
 #[inline]
 pub(crate) fn spelling_index(id: ValueId) -> Option<usize> {
-    if id.0 < FIRST_SPELLING || id.is_null() { None } else { Some((id.0 - FIRST_SPELLING) as usize) }
+    Some(id.0.wrapping_sub(FIRST_SPELLING)).filter(|&index| index < SPELLINGS).map(|index| index as usize)
 }
 
 /// Collects the cells of one segment, which must stay under 4 GB.
@@ -234,6 +257,10 @@ impl Builder {
             Cell::Null => ValueId::NULL,
             Cell::Whole(whole) => {
                 ValueId::small(whole).unwrap_or_else(|| self.spell(Tag::Number, itoa::Buffer::new().format(whole)))
+            }
+            Cell::Packed(packed) => {
+                self.segment.had_packed = true;
+                packed.cell()
             }
             Cell::Spelled(tag @ (Tag::Typed | Tag::Number), text) => {
                 plain_whole(text).unwrap_or_else(|| self.spell(tag, text))

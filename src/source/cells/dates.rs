@@ -1,5 +1,6 @@
 //! Dates as people type them, and as ISO text.
 
+use super::Packed;
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::strtime::{self, BrokenDownTime};
@@ -91,13 +92,7 @@ impl Style {
 /// Whether a text is a valid date in just the form of `2024-03-01`. Most dates are, so this must be quick.
 #[inline]
 pub(crate) fn is_iso_day(text: &str) -> bool {
-    let &[a, b, c, d, b'-', e, f, b'-', g, h] = text.as_bytes() else { return false };
-    let digits = [a, b, c, d, e, f, g, h].map(|byte| byte.wrapping_sub(b'0'));
-    if digits.iter().any(|&digit| digit > 9) {
-        return false;
-    }
-    let pair = |at: usize| (10 * digits[at] + digits[at + 1]) as i8;
-    Date::new(100 * i16::from(pair(0)) + i16::from(pair(2)), pair(4), pair(6)).is_ok()
+    Packed::day(text.as_bytes()).is_some()
 }
 
 /// ISO text without its zone, which is UTC, and without its time if that is midnight.

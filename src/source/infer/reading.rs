@@ -2,8 +2,10 @@
 
 use super::texts::{TextColumn, WAVE};
 use crate::budget::{Budget, Stopped};
+use crate::collections::bits::Bits;
+use crate::collections::bulk;
 use crate::source::cells::numbers::{self, Mark};
-use crate::source::cells::{Cell, RawColumn, Segment, Tag, dates, plain_whole, spelling_index};
+use crate::source::cells::{Cell, Packed, RawColumn, Segment, Tag, dates, plain_whole, spelling_index};
 use crate::store::{Column, ColumnType, Dictionary, Number, Value, ValueId};
 use rayon::prelude::*;
 use std::borrow::Cow;
@@ -40,6 +42,7 @@ impl Reading {
         match cell {
             Cell::Null => Some(Value::Null),
             Cell::Whole(whole) => self.read(Tag::Number, itoa::Buffer::new().format(whole)).map(Value::into_owned),
+            Cell::Packed(_) => self.read(Tag::Typed, &cell.spelling()).map(Value::into_owned),
             Cell::Spelled(tag, text) => self.read(tag, text),
         }
     }
@@ -119,7 +122,12 @@ impl Reading {
         if self.kind == Some(ColumnType::Date) {
             column.spell_numbers();
         }
+        column.spell_packed(|packed| self.reads_plainly(packed));
         let RawColumn { mut ids, mut segments, .. } = column;
+        // No id of a packed cell looks like a spelling, so these come first.
+        if segments.iter().any(|segment| segment.had_packed) {
+            unpack(&mut ids, dictionary);
+        }
         for wave in segments.chunks_mut(WAVE).filter(|wave| wave.iter().any(|segment| segment.len() > 0)) {
             budget.check()?;
             let values: Vec<_> =
@@ -135,6 +143,15 @@ impl Reading {
             wave.fill_with(Segment::default);
         }
         Ok(Ok(ids.into()))
+    }
+
+    /// Whether a packed cell has the value that it looks like.
+    fn reads_plainly(&self, packed: Packed) -> bool {
+        self.nulls.is_empty()
+            && match packed {
+                Packed::Day(_) => self.kind == Some(ColumnType::Date) && self.dates.format.is_none(),
+                Packed::Amount { .. } => self.kind == Some(ColumnType::Number) && self.mark == Mark::Point,
+            }
     }
 
     /// The value of each spelling of a segment with these cells.
@@ -153,4 +170,32 @@ impl Reading {
         }
         Ok(values)
     }
+}
+
+/// Replaces each packed cell by the id of its value.
+fn unpack(cells: &mut [ValueId], dictionary: &Dictionary) {
+    let day = |&cell: &ValueId| if let Some(Packed::Day(day)) = Packed::of(cell) { Some(day as usize) } else { None };
+    let mut days = Bits::default();
+    for day in cells.iter().filter_map(day) {
+        if !days.has(day) {
+            days.flip(day);
+        }
+    }
+    let days = days.list();
+    let first = days.first().map_or(0, |&first| first);
+    let mut ids = vec![ValueId::NULL; days.last().map_or(0, |&last| (last - first) as usize + 1)];
+    for day in days {
+        ids[(day - first) as usize] = dictionary.text(&Packed::Day(day).to_string());
+    }
+    bulk::fill(cells, bulk::CHUNK, &|_, cells| {
+        for cell in cells {
+            *cell = match Packed::of(*cell) {
+                Some(Packed::Day(day)) => ids[(day - first) as usize],
+                Some(Packed::Amount { hundredths, .. }) => {
+                    ValueId::hundredths(hundredths.into()).expect("a packed amount needs no dictionary")
+                }
+                None => *cell,
+            };
+        }
+    });
 }

@@ -7,9 +7,9 @@ use super::reading::says_missing;
 use crate::budget::Budget;
 use crate::source::cells::dates::{self, Order};
 use crate::source::cells::numbers::{self, Mark};
-use crate::source::cells::{Cell, RawColumn, Tag, plain_whole};
+use crate::source::cells::{Cell, Packed, RawColumn, Tag, plain_whole};
 use crate::source::request::Options;
-use crate::store::ColumnType;
+use crate::store::{ColumnType, ValueId};
 use rayon::prelude::*;
 
 pub(super) const POINT: u8 = 1;
@@ -154,9 +154,24 @@ impl Surveyor<'_> {
                     }
                 }
             }
-            survey
+            if segment.had_packed { self.add_packed(&column.ids[segment.rows.clone()], survey) } else { survey }
         });
         surveys.reduce(|| start, Survey::and)
+    }
+
+    /// Adds those of the cells that are packed.
+    fn add_packed(&self, cells: &[ValueId], mut survey: Survey) -> Survey {
+        for packed in cells.iter().filter_map(|&cell| Packed::of(cell)) {
+            match (survey.fits(), packed) {
+                (0, _) => break,
+                (POINT, Packed::Amount { hundredths, places }) if survey.has_values => {
+                    survey.add_typed((if places == 1 { hundredths / 10 } else { hundredths }).into(), places);
+                }
+                (DATE, Packed::Day(_)) if survey.has_values => {}
+                _ => survey = self.add(Cell::Packed(packed), survey),
+            }
+        }
+        survey
     }
 
     /// The readings that fit the most cells. Unless the type is declared, they must fit at least half, and the
@@ -192,6 +207,7 @@ impl Surveyor<'_> {
         let open = if survey.majority == 0 { survey.fits() } else { survey.majority };
         let fit = match cell {
             Cell::Null => return survey,
+            Cell::Packed(_) => return self.add(Cell::Spelled(Tag::Typed, &cell.spelling()), survey),
             _ if !self.options.nulls.is_empty() && self.options.nulls.iter().any(|null| *null == cell.spelling()) => {
                 return survey;
             }
@@ -214,7 +230,7 @@ impl Surveyor<'_> {
                 }
             }
             Cell::Whole(_) => survey.scales |= 1,
-            Cell::Null | Cell::Spelled(..) => {}
+            Cell::Null | Cell::Packed(_) | Cell::Spelled(..) => {}
         }
         survey.and(Survey { disputed: fit.disputed, has_values: true, ..Survey::among(fit.readings) })
     }

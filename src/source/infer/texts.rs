@@ -19,6 +19,7 @@ pub(super) struct TextColumn {
 impl TextColumn {
     pub fn new(mut cells: RawColumn, nulls: &[String], dictionary: &Arc<Dictionary>) -> Self {
         cells.spell_numbers();
+        cells.spell_packed(|_| false);
         Self { cells, nulls: nulls.iter().map(|null| dictionary.text(null)).collect(), dictionary: dictionary.clone() }
     }
 

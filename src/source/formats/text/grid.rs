@@ -1,11 +1,13 @@
-//! Reads a stretch of rows that are all regular: no quotes, and one cell for each column.
+//! Reads a stretch of rows that are all regular: one cell for each column, and quotes only around a whole cell
+//! that has no quote or line break of its own.
 //!
 //! All separators are found first. Then no cell waits for the end of the one before it, and each column is read in a
 //! loop of its own.
 
 use super::scan::{Scanner, aligned_digits, count, joined_digits, non_digits, small_number, trimmed};
 use crate::collections::bits::pack_byte;
-use crate::source::cells::{Builder, Cell, Tag};
+use crate::source::cells::packed::UNITS;
+use crate::source::cells::{Builder, Cell, Packed, Tag};
 
 /// The most bytes in a stretch. It stays in the fastest cache while each column goes through it.
 pub(super) const STRETCH: usize = if cfg!(test) { 64 } else { 1 << 14 };
@@ -25,6 +27,9 @@ pub(super) struct Grid {
     width: usize,
     /// Whether the rows end in CRLF.
     has_returns: bool,
+    has_quotes: bool,
+    /// Whether quotes say nothing about a cell. Otherwise a stretch that has any is not regular.
+    takes_quotes: bool,
     /// Room for the work on one column.
     digits: Vec<u64>,
     words: (Box<Padded<u8>>, Vec<u32>),
@@ -32,9 +37,20 @@ pub(super) struct Grid {
 
 impl Grid {
     /// For rows of `width` cells.
-    pub fn new(width: usize) -> Self {
+    pub fn new(width: usize, takes_quotes: bool) -> Self {
         let (text, starts, words) = (Box::new([0; _]), Box::new([0; _]), (Box::new([0; _]), Vec::new()));
-        Self { text, starts, rows: 0, bytes: 0, width, has_returns: false, digits: Vec::new(), words }
+        Self {
+            text,
+            starts,
+            rows: 0,
+            bytes: 0,
+            width,
+            has_returns: false,
+            has_quotes: false,
+            takes_quotes,
+            digits: Vec::new(),
+            words,
+        }
     }
 
     /// Finds the cells of some whole rows at the start of `text`. False if they are not regular.
@@ -42,14 +58,15 @@ impl Grid {
         let (bytes, width) = (text.as_bytes(), self.width);
         let Some(end) = memchr::memrchr(b'\n', &bytes[..bytes.len().min(STRETCH - 1)]) else { return false };
         let stretch = &bytes[..=end];
-        let returns = match memchr::memchr2(b'"', b'\r', stretch) {
-            Some(_) if memchr::memchr(b'"', stretch).is_some() => return false,
-            found => found.map_or(0, |_| count(stretch, b'\r')),
-        };
+        self.has_quotes = memchr::memchr(b'"', stretch).is_some();
+        if self.has_quotes && !self.takes_quotes {
+            return false;
+        }
+        let returns = memchr::memchr(b'\r', stretch).map_or(0, |_| count(stretch, b'\r'));
         (self.rows, self.bytes, self.has_returns) = (count(stretch, b'\n'), stretch.len(), returns > 0);
         self.text[..stretch.len()].copy_from_slice(stretch);
         self.text[stretch.len()..][..2 * WORD].fill(b'0');
-        if (returns > 0 && returns != self.rows) || self.separate(delimiter) != self.rows * width {
+        if (returns > 0 && returns != self.rows) || self.separate(delimiter) != Some(self.rows * width) {
             return false;
         }
         (0..self.rows).all(|row| {
@@ -61,21 +78,26 @@ impl Grid {
         })
     }
 
-    /// Lists the positions that follow a separator or line feed, after a 0, and returns how many there are.
+    /// Lists the positions that follow a separator or line feed, after a 0, and returns how many there are. None if a
+    /// quote is out of place.
     #[inline(never)]
-    fn separate(&mut self, delimiter: u8) -> usize {
-        let (starts, mut count) = (&mut *self.starts, 0);
+    fn separate(&mut self, delimiter: u8) -> Option<usize> {
+        let (starts, mut count, mut quoting) = (&mut *self.starts, 0, Quoting::START);
         let blocks = self.text[..self.bytes.next_multiple_of(64)].as_chunks::<64>().0;
         for (block, offset) in blocks.iter().zip((0u16..).step_by(64)) {
-            let flags = block.map(|byte| u8::from(byte == delimiter) | u8::from(byte == b'\n'));
-            for (flags, offset) in flags.as_chunks().0.iter().zip((offset..).step_by(8)) {
+            let mut separators = positions(block, |byte| (byte == delimiter) | (byte == b'\n'));
+            if self.has_quotes {
+                let returns = if self.has_returns { positions(block, |byte| byte == b'\r') } else { 0 };
+                separators = quoting.outside(separators, positions(block, |byte| byte == b'"'), returns)?;
+            }
+            for (bits, offset) in separators.to_le_bytes().into_iter().zip((offset..).step_by(8)) {
                 // Writing too many spares a branch that could not be predicted.
-                let (places, more) = (&PLACES.0[pack_byte(flags) as usize], PLACES.1[pack_byte(flags) as usize]);
+                let (places, more) = (&PLACES.0[usize::from(bits)], PLACES.1[usize::from(bits)]);
                 starts[count % STRETCH + 1..][..8].copy_from_slice(&places.map(|place| place + offset));
                 count += usize::from(more);
             }
         }
-        count
+        Some(count)
     }
 
     /// Adds the cells of a column. `text` is the one in which they were found.
@@ -91,22 +113,84 @@ impl Grid {
         });
         // Most columns have only cells of one kind, which a loop without branches can take.
         let is_done = match bytes[usize::from(starts[column])] {
-            b'0'..=b'9' => numbers(bytes, cells.clone(), &mut self.digits, builder),
+            b'0'..=b'9' => {
+                cells.clone().take(1).all(|(start, length)| small_number(window(bytes, start), length).is_some())
+                    && numbers(bytes, cells.clone(), &mut self.digits, builder)
+            }
             _ => !builder.looks_for_repeats() && words(bytes, cells.clone(), &mut self.words, builder),
         };
         if is_done {
             return;
         }
         for (start, length) in cells {
-            match small_number(window(bytes, start), length) {
-                Some(id) => builder.ids.push(id),
-                None => match trimmed(&text[start..start + length]) {
-                    "" => builder.push(Cell::Null),
-                    cell => builder.push(Cell::Spelled(Tag::Typed, cell)),
-                },
+            let is_quoted = bytes[start] == b'"';
+            let (start, length) = if is_quoted { (start + 1, length - 2) } else { (start, length) };
+            if matches!(bytes[start], b'-' | b'0'..=b'9') {
+                if let Some(packed) = packed(bytes, start, length) {
+                    builder.push(Cell::Packed(packed));
+                    continue;
+                }
+                if let Some(id) = small_number(window(bytes, start), length) {
+                    builder.ids.push(id);
+                    continue;
+                }
+            }
+            let cell = &text[start..start + length];
+            match if is_quoted { cell } else { trimmed(cell) } {
+                "" => builder.push(Cell::Null),
+                cell => builder.push(Cell::Spelled(Tag::Typed, cell)),
             }
         }
     }
+}
+
+/// A bit for each byte that passes a test.
+#[inline(always)]
+fn positions(block: &[u8; 64], test: impl Fn(u8) -> bool) -> u64 {
+    let flags = block.map(|byte| u8::from(test(byte)));
+    flags.as_chunks().0.iter().rev().fold(0, |bits, flags| bits << 8 | pack_byte(flags))
+}
+
+/// What the last byte of a block of 64 means for the next block.
+struct Quoting {
+    is_inside: bool,
+    separates: bool,
+    closes: bool,
+}
+
+impl Quoting {
+    const START: Self = Self { is_inside: false, separates: true, closes: false };
+
+    /// The separators of a block that are not between quotes. None if a quote neither starts nor ends a cell.
+    #[inline(always)]
+    fn outside(&mut self, separators: u64, quotes: u64, returns: u64) -> Option<u64> {
+        // A byte is inside if an odd number of quotes go up to it.
+        let odd = [1, 2, 4, 8, 16, 32].into_iter().fold(quotes, |odd, shift| odd ^ (odd << shift));
+        let inside = if self.is_inside { !odd } else { odd };
+        let (separators, opening, closing) = (separators & !inside, quotes & inside, quotes & !inside);
+        let starts = separators << 1 | u64::from(self.separates);
+        let after_closing = closing << 1 | u64::from(self.closes);
+        *self = Self { is_inside: inside >> 63 == 1, separates: separators >> 63 == 1, closes: closing >> 63 == 1 };
+        ((opening & !starts) | (after_closing & !(separators | returns)) == 0).then_some(separators)
+    }
+}
+
+/// A cell that is a day or an amount in its usual spelling.
+#[inline(always)]
+fn packed(bytes: &Padded<u8>, start: usize, length: usize) -> Option<Packed> {
+    let digit = |byte: u8| i32::from(byte - b'0');
+    let cell = &bytes[start..start + length];
+    let (fraction, places) = match *cell {
+        [.., b'.', tens @ b'0'..=b'9', ones @ b'0'..=b'9'] => (10 * digit(tens) + digit(ones), 2),
+        [.., b'.', tens @ b'0'..=b'9'] => (10 * digit(tens), 1),
+        _ => return Packed::day(cell),
+    };
+    let sign = usize::from(cell[0] == b'-');
+    let units = small_number(window(bytes, start + sign), (length - places - 1).checked_sub(sign)?)?.as_small()?;
+    let size = 100 * i32::try_from(Some(units).filter(|&units| units < UNITS)?).ok()? + fraction;
+    // A zero would lose its sign.
+    (sign == 0 || size > 0)
+        .then_some(Packed::Amount { hundredths: if sign == 0 { size } else { -size }, places: places as u32 })
 }
 
 /// For each byte, the positions of its bits, counted from 1; and how many it has.
@@ -173,18 +257,21 @@ mod tests {
     fn a_grid_has_the_cells_that_the_scanner_finds() {
         let (mut random, mut regular) = (fastrand::Rng::with_seed(1), 0);
         let numbers = ["0", "7", "007", "12345678", "123456789", "-4", "1.5", " 3", "9x"];
-        let texts =
-            ["", " ", "a", "ab", "ab ", "é", "aé", "x\u{a0}", "sixteen letters!", "seventeen letters", "\"", "\r"];
+        let packed = ["0.50", "-12.5", "999999.99", "1000000.00", "-0.0", "01.5", "-.5", "2024-02-29", "2023-02-29"];
+        let texts = ["", " ", "a", "ab", "ab ", "é", "aé", "x\u{a0}", "sixteen letters!", "seventeen letters"];
+        let quoted =
+            ["\"\"", "\" a,\tb \"", "\"7\"", "\"1.25\"", "\"a\"\"b\"", "\"a\nb\"", " \"a\"", "\"a\" ", "\"", "\r"];
         for _ in 0..20_000 {
             let (width, ending) = (random.usize(1..4), random.choice(["\n", "\r\n"]).unwrap());
-            let (delimiter, cells) = (random.choice([",", "\t"]).unwrap(), [&numbers[..], &texts].concat());
-            let (known, mut text) = (random.choice([2, 4, 19, 21]).unwrap(), String::new());
+            let (delimiter, cells) =
+                (random.choice([",", "\t"]).unwrap(), [&numbers[..], &packed, &texts, &quoted].concat());
+            let (known, mut text) = (random.choice([2, 4, 18, 28, 32, 38]).unwrap(), String::new());
             while text.len() < 3 * STRETCH {
                 let width = if random.u8(..30) == 0 { random.usize(1..5) } else { width };
                 text += &(0..width).map(|_| cells[random.usize(..known)]).collect::<Vec<_>>().join(delimiter);
                 text += if random.u8(..30) == 0 { "\n" } else { ending };
             }
-            let (mut scanner, mut grid) = (Scanner::new(&text, delimiter.as_bytes()[0]), Grid::new(width));
+            let (mut scanner, mut grid) = (Scanner::new(&text, delimiter.as_bytes()[0]), Grid::new(width, true));
             if !grid.find(&text, delimiter.as_bytes()[0]) {
                 continue;
             }

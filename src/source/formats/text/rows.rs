@@ -65,7 +65,7 @@ impl Plan<'_> {
             builder.ids.reserve_exact(expected_rows.min(text.len() / width + 1));
         }
         let mut scanner = Scanner::new(text, self.layout.delimiter);
-        let (mut grid, mut irregular) = (Grid::new(width), 0);
+        let (mut grid, mut irregular) = (Grid::new(width, self.quotes == Quotes::Nothing), 0);
         while !scanner.is_done() {
             let (line, rest) = (scanner.line, &text[scanner.at..]);
             if scanner.at >= irregular {

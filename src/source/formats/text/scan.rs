@@ -14,6 +14,8 @@ use std::ops::Range;
 /// Control-Z, which DOS programs put after the last line.
 pub(crate) const END_OF_FILE: &str = "\x1a";
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
+/// So many bytes usually hold a few rows.
+const LAST_ROWS: usize = if cfg!(test) { 40 } else { 1 << 12 };
 const ZEROS: u64 = EACH_BYTE * b'0' as u64;
 
 #[derive(Clone)]
@@ -246,6 +248,17 @@ fn closing_quote(bytes: &[u8], mut at: usize) -> Option<(usize, bool)> {
 pub(crate) fn whole_rows(bytes: &[u8], delimiter: u8) -> usize {
     // A final CR may be half of a line break.
     let bytes = bytes.strip_suffix(b"\r").unwrap_or(bytes);
+    // A quote between a separator and a letter cannot close a cell, so in a sound file it opens one. From there on, the
+    // quotes before it do not matter.
+    let opens = |three: &[u8]| three[0] == delimiter && three[1] == b'"' && three[2].is_ascii_alphanumeric();
+    let near_end = bytes.len().saturating_sub(LAST_ROWS);
+    let opening = bytes[near_end..].windows(3).position(opens).map(|at| near_end + at + 1);
+    let from_there = opening.map(|at| (at, rows_from_cell(&bytes[at..], delimiter))).filter(|found| found.1 > 0);
+    from_there.map_or_else(|| rows_from_cell(bytes, delimiter), |(at, length)| at + length)
+}
+
+/// The end of the last whole row in `bytes`, which start with a cell.
+fn rows_from_cell(bytes: &[u8], delimiter: u8) -> usize {
     let (mut at, mut end) = (0, 0);
     loop {
         let quote = match bytes[at..] {

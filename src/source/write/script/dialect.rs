@@ -20,6 +20,7 @@ impl<'a> From<Cell<'a>> for Stored<'a> {
         match cell {
             Cell::Null => Self::Null,
             Cell::Whole(_) => Self::Spelled(Tag::Number, cell.spelling()),
+            Cell::Packed(_) => Self::Spelled(Tag::Typed, cell.spelling()),
             Cell::Spelled(tag, text) => Self::Spelled(tag, text.into()),
         }
     }
