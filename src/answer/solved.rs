@@ -4,7 +4,7 @@ use super::region::Updates;
 use super::{Method, Session};
 use crate::diagnostic::Result;
 use crate::eval::Evaluator;
-use crate::ground::{Action, Ground, Reading, ground_preferred, ground_tuples};
+use crate::ground::{Action, Ground, Reading, ground_for_optima, ground_preferred, ground_tuples};
 use crate::logic::{Circuit, Lit};
 
 use crate::results::{Blame, Cost};
@@ -89,7 +89,12 @@ impl Session<'_> {
         let solved = match self.method() {
             Method::Cells => self.refine(&reading, progress)?.1,
             Method::Tuples(_) | Method::Preferred(_) => {
-                let (ground, problem) = self.problem()?;
+                let (ground, problem) = match self.method() {
+                    Method::Tuples(minimality) if self.workspace.fast => {
+                        self.clock.time("finding conflicts", || ground_for_optima(self.cx, minimality))?
+                    }
+                    Method::Tuples(_) | Method::Preferred(_) | Method::Cells => self.problem()?,
+                };
                 ground.charge_search(self.cx, None);
                 let solution = self.clock.time("solving", || Solution::new(problem, self.workspace))?;
                 solution.map(|solution| (ground, solution))

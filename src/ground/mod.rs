@@ -9,6 +9,7 @@ mod marks;
 mod matches;
 mod pairs;
 mod preferred;
+mod references;
 mod region;
 mod rules;
 mod tuples;
@@ -21,7 +22,7 @@ pub(crate) use majorities::Majorities;
 pub(crate) use pairs::{Member, Pairs, Placed};
 pub(crate) use preferred::{Optimality, decisive, ground_preferred};
 pub(crate) use region::{Region, for_regions, is_always_feasible};
-pub(crate) use tuples::{ground_all_facts, ground_tuples};
+pub(crate) use tuples::{ground_all_facts, ground_for_optima, ground_tuples};
 
 use crate::collections::bits::Bits;
 use crate::eval::{Context, Doubt, View};

@@ -2,6 +2,7 @@
 
 use super::costs::{ActionCosts, Penalty, penalties, with_costs};
 use super::matches::{Share, shares};
+use super::references::suspects;
 use super::{Actions, Ground, Source};
 use crate::diagnostic::Result;
 use crate::eval::{Context, Doubt, Evaluator, Frame};
@@ -10,6 +11,16 @@ use crate::program::{Constraint, Program, RelationId, Tense, Term, Var, Weak};
 use crate::solve::{Constraints, Problem};
 use hashbrown::HashMap;
 use rayon::prelude::*;
+
+/// How far the ground constraints may be from the written ones.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Form {
+    AsWritten,
+    /// A denial about two facts gets the form that fits it. The models are the same.
+    Normal,
+    /// Also, settled foreign keys are left out where they can be. Only the optima are the same.
+    ForOptima,
+}
 
 /// Grounds denials as they are written. `extra` has constraints that belong to the actions themselves.
 pub(super) fn ground(
@@ -20,10 +31,9 @@ pub(super) fn ground(
     action_costs: &ActionCosts,
     extra: &Constraints,
 ) -> Result<(Ground, Problem)> {
-    ground_with(cx, doubtful, doubts, actions, action_costs, extra, false)
+    ground_with(cx, doubtful, doubts, actions, action_costs, extra, Form::AsWritten)
 }
 
-/// With `normalises`, a denial about two facts gets the form that fits it.
 pub(super) fn ground_with(
     cx: Context,
     doubtful: Vec<bool>,
@@ -31,7 +41,7 @@ pub(super) fn ground_with(
     actions: Actions,
     action_costs: &ActionCosts,
     extra: &Constraints,
-    normalises: bool,
+    form: Form,
 ) -> Result<(Ground, Problem)> {
     let doubt = |id| doubts.get(&id).cloned();
     let mut evaluator = Evaluator::new(cx, Circuit::new(action_costs.len()), &doubtful, &doubt);
@@ -39,11 +49,13 @@ pub(super) fn ground_with(
         evaluator.view(stratum.relations[0], Tense::Current)?;
     }
     let (mut constraints, mut sources) = (Constraints::default(), Vec::new());
+    let mut suspects = if form == Form::ForOptima { suspects(cx)? } else { HashMap::new() };
     for batch in cx.program.constraints.chunks(4 * rayon::current_num_threads()) {
-        let all = batch
-            .iter()
-            .map(|constraint| shares(&mut evaluator, constraint, normalises))
-            .collect::<Result<Vec<_>>>()?;
+        let shares_of = |(constraint, number)| match suspects.remove(&number) {
+            Some(suspects) => Ok(vec![suspects.share(&mut evaluator)?]),
+            None => shares(&mut evaluator, constraint, form != Form::AsWritten),
+        };
+        let all = batch.iter().zip(sources.len()..).map(shares_of).collect::<Result<Vec<_>>>()?;
         let ground = |(shares, constraint): (Vec<Share>, &Constraint)| {
             let span = &constraint.body.span;
             let work = || shares.into_iter().map(|share| share.ground(cx)).collect::<Result<Vec<_>>>();

@@ -2,7 +2,7 @@
 
 use super::costs::ActionCosts;
 use super::marks::{Mark, insertions, marks};
-use super::rules::ground_with;
+use super::rules::{Form, ground_with};
 use super::{Actions, Ground, doubtful};
 use crate::diagnostic::Result;
 use crate::eval::{Context, Doubt, Lits, View};
@@ -19,16 +19,25 @@ pub(super) fn may_change(program: &Program, id: RelationId) -> bool {
 
 /// With `normalises`, a denial about two facts gets the form that fits it, rather than a nogood for each pair.
 pub(crate) fn ground_tuples(cx: Context, minimality: Minimality, normalises: bool) -> Result<(Ground, Problem)> {
-    let (ground, problem, _) = build(cx, doubtful(cx.program, |id| may_change(cx.program, id)), false, normalises)?;
+    with_minimality(cx, minimality, if normalises { Form::Normal } else { Form::AsWritten })
+}
+
+/// A smaller problem with the same optima.
+pub(crate) fn ground_for_optima(cx: Context, minimality: Minimality) -> Result<(Ground, Problem)> {
+    with_minimality(cx, minimality, Form::ForOptima)
+}
+
+fn with_minimality(cx: Context, minimality: Minimality, form: Form) -> Result<(Ground, Problem)> {
+    let (ground, problem, _) = build(cx, doubtful(cx.program, |id| may_change(cx.program, id)), false, form)?;
     Ok((ground, Problem { minimality, ..problem }))
 }
 
 /// The problem in which fixed facts may be deleted too, and for each variable whether it is such a fact.
 pub(crate) fn ground_all_facts(cx: Context) -> Result<(Ground, Problem, Vec<bool>)> {
-    build(cx, doubtful(cx.program, |_| true), true, true)
+    build(cx, doubtful(cx.program, |_| true), true, Form::Normal)
 }
 
-fn build(cx: Context, doubtful: Vec<bool>, unfix: bool, normalises: bool) -> Result<(Ground, Problem, Vec<bool>)> {
+fn build(cx: Context, doubtful: Vec<bool>, unfix: bool, form: Form) -> Result<(Ground, Problem, Vec<bool>)> {
     let (mut action_costs, mut actions, mut doubts, mut pinned) =
         (ActionCosts::default(), Actions::default(), HashMap::new(), Vec::new());
     for id in cx.program.base_ids() {
@@ -57,8 +66,7 @@ fn build(cx: Context, doubtful: Vec<bool>, unfix: bool, normalises: bool) -> Res
         actions.rows.push((id, first, table));
         doubts.insert(id, Doubt::Rows(view));
     }
-    let (ground, problem) =
-        ground_with(cx, doubtful, doubts, actions, &action_costs, &Constraints::default(), normalises)?;
+    let (ground, problem) = ground_with(cx, doubtful, doubts, actions, &action_costs, &Constraints::default(), form)?;
     pinned.resize(if unfix { problem.circuit.len() } else { 0 }, false);
     Ok((ground, problem, pinned))
 }

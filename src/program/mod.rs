@@ -13,6 +13,7 @@ mod prefer;
 mod query;
 mod range;
 mod record;
+mod references;
 mod safety;
 mod shape;
 mod strata;
