@@ -11,6 +11,9 @@ use crate::logic::{Circuit, Lit, Sum};
 use crate::program::{Aggregate, Comparison, Element, Function, Term, Var};
 use crate::store::{Number, ValueId};
 
+/// A least or greatest value among no more tuples than this is listed as it is.
+const FEW_TUPLES: usize = bulk::threshold(16, 2);
+
 /// The distinct tuples of an aggregate, by group.
 pub(crate) struct Groups {
     /// The values of the grouping variables, one match for each group.
@@ -225,6 +228,8 @@ impl Executor<'_, '_> {
         sorted.sort_unstable_by(
             |a, b| if least { cx.dictionary.compare(a.0, b.0) } else { cx.dictionary.compare(b.0, a.0) },
         );
+        let covering = self.covering(&sorted);
+        sorted.truncate(covering.unwrap_or(sorted.len()));
         let (mut outcomes, mut none_yet) = (Vec::new(), Lit::TRUE);
         for run in sorted.chunk_by(|a, b| a.0 == b.0) {
             let any = self.circuit.or(run.iter().map(|tuple| tuple.1));
@@ -234,11 +239,22 @@ impl Executor<'_, '_> {
                 break;
             }
         }
-        if none_yet != Lit::FALSE {
+        if none_yet != Lit::FALSE && covering.is_none() {
             let infinity = if least { ValueId::SUPREMUM } else { ValueId::INFIMUM };
             outcomes.push((if self.asp { infinity } else { ValueId::NULL }, none_yet));
         }
         Ok(if let [(value, Lit::TRUE)] = outcomes[..] { Tally::Known(value) } else { Tally::OneOf(outcomes) })
+    }
+
+    /// How many of the first tuples are enough for one of them to hold in every repair, if that is known of fewer than all.
+    fn covering(&self, tuples: &[(ValueId, Lit)]) -> Option<usize> {
+        let totals = self.totals?;
+        let unsure = tuples.iter().position(|tuple| tuple.1 == Lit::TRUE).unwrap_or(tuples.len());
+        let counts = std::iter::successors(Some(FEW_TUPLES), |count| Some(2 * count));
+        counts.take_while(|&count| count < unsure && !self.cx.budget.is_stopped()).find(|&count| {
+            let terms: Vec<(Lit, i128)> = tuples[..count].iter().map(|tuple| (tuple.1, 1)).collect();
+            *totals(self.circuit, &terms).start() > 0
+        })
     }
 
     /// Each total that some of the terms add up to.

@@ -12,6 +12,7 @@ mod formats;
 mod fuzz;
 mod generate;
 mod harness;
+mod nested;
 mod preferences;
 mod print;
 mod reference;

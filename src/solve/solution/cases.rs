@@ -1,17 +1,27 @@
 //! Which of some conditions can hold together, listed once for the many sums that a parametric search asks about.
 
 use super::Solution;
+use super::choices::{Item, Knapsack};
 use super::extremes::{Cluster, Fold};
 use crate::budget::Budget;
 use crate::diagnostic::Result;
 use crate::logic::{Circuit, Lit};
 use smallvec::SmallVec;
+use std::ops::Add;
 
 /// Conditions that vary independently of all others.
 struct Independent {
     positions: SmallVec<[u32; 4]>,
     /// Each set of them that is all that hold in some optimum, as bits.
     sets: SmallVec<[u64; 4]>,
+}
+
+impl Independent {
+    /// The positions of the conditions in a set.
+    fn holding(&self, set: u64) -> impl Iterator<Item = usize> {
+        let positions = self.positions.iter().enumerate();
+        positions.filter(move |(bit, _)| set >> bit & 1 == 1).map(|(_, &position)| position as usize)
+    }
 }
 
 pub(crate) struct Cases(Vec<Independent>);
@@ -42,14 +52,22 @@ impl Solution {
 impl Cases {
     /// The lowest and highest sum of the weights of the conditions that hold. Their sizes add up without overflow.
     pub fn extremes(&self, weights: &[i128]) -> (i128, i128) {
-        self.0.iter().fold((0, 0), |(low, high), Independent { positions, sets }| {
-            let sum = |set: &u64| -> i128 {
-                let holding = positions.iter().enumerate().filter(|(bit, _)| set >> bit & 1 == 1);
-                holding.map(|(_, &position)| weights[position as usize]).sum()
-            };
-            let ends =
-                sets.iter().map(sum).fold((i128::MAX, i128::MIN), |ends, sum| (ends.0.min(sum), ends.1.max(sum)));
+        self.0.iter().fold((0, 0), |(low, high), own| {
+            let sums = own.sets.iter().map(|&set| own.holding(set).map(|position| weights[position]).sum::<i128>());
+            let ends = sums.fold((i128::MAX, i128::MIN), |ends, sum| (ends.0.min(sum), ends.1.max(sum)));
             (low + ends.0, high + ends.1)
         })
+    }
+
+    /// The first conditions have profits, and the others sizes, which must reach the need.
+    pub(super) fn knapsack(&self, profits: &[i128], sizes: &[i128], need: i128) -> Knapsack {
+        let item = |position: usize| match position.checked_sub(profits.len()) {
+            Some(position) => Item { profit: 0, size: sizes[position] },
+            None => Item { profit: profits[position], size: 0 },
+        };
+        let items = |own: &Independent| {
+            own.sets.iter().map(|&set| own.holding(set).map(item).fold(Item::default(), Add::add)).collect()
+        };
+        Knapsack::new(self.0.iter().map(items), need)
     }
 }

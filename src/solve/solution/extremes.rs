@@ -82,6 +82,8 @@ impl Solution {
         workspace: &Workspace,
     ) -> Result<Extremes> {
         let mut all = Extremes::NOTHING;
+        // Beside a term that always holds, it makes no difference to a sum whether the others can all fail.
+        let may_climb = workspace.fast && fold == Fold::Sum && terms.iter().any(|term| term.0 == Lit::TRUE);
         for cluster in self.clusters(circuit, terms) {
             if cluster.lits[0] != Lit::TRUE {
                 workspace.budget.check()?;
@@ -92,7 +94,12 @@ impl Solution {
                 None => found.may_be_empty = true,
             };
             if !self.each_value(circuit, &cluster, fold, note) {
-                found = search(self.inquire(circuit, &cluster.lits, true, workspace)?, &cluster.values, fold)?;
+                let range =
+                    if may_climb { self.extremes_on_ladder(circuit, &cluster, &workspace.budget)? } else { None };
+                found = match range {
+                    Some(_) => Extremes { may_be_empty: false, range },
+                    None => search(self.inquire(circuit, &cluster.lits, true, workspace)?, &cluster.values, fold)?,
+                };
             }
             all = all.and(found, fold);
         }

@@ -4,6 +4,7 @@
 
 pub(crate) mod ask;
 pub(super) mod cases;
+mod choices;
 mod conditions;
 mod count;
 mod enumerate;
@@ -12,6 +13,7 @@ mod inquiry;
 mod members;
 mod sample;
 mod summary;
+mod thresholds;
 mod totals;
 
 use self::members::{Dealer, Member, Members};
