@@ -4,6 +4,7 @@ pub(super) use super::candidates::{Candidates, candidates};
 
 use super::listing::{Listing, columns_of};
 use super::ranges::{Ranges, Repairs};
+use super::solved::Progress;
 use super::{Knowledge, Session};
 use crate::collections::bits::Bits;
 use crate::collections::bulk;
@@ -17,7 +18,7 @@ use crate::solve::ask::Outcomes;
 use crate::store::ValueId;
 
 /// What is shown of a row. None if it is left out.
-fn verdict(wanted: Wanted, Outcomes { can_fail, can_hold }: Outcomes) -> Option<Verdict> {
+pub(super) fn verdict(wanted: Wanted, Outcomes { can_fail, can_hold }: Outcomes) -> Option<Verdict> {
     match (wanted, can_fail, can_hold) {
         (Wanted::Possible, _, Some(true)) | (Wanted::Both, Some(true), Some(true)) => Some(Verdict::Possible),
         (Wanted::Certain, Some(true), _) | (_, _, Some(false)) => None,
@@ -81,7 +82,12 @@ impl Session<'_> {
             return self.judge(query, found, circuit, &mut solution, answers);
         }
         let program = self.cx.program;
-        let solved = match self.solved(known, Reading::of(program, [(&query.body, &query.columns[..])]), None)? {
+        let (reading, mut progress) = (Reading::of(program, [(&query.body, &query.columns[..])]), Progress::default());
+        let solved = self.solved(known, reading, Some(&mut progress));
+        if solved.as_ref().is_err_and(|error| error.is_stopped()) {
+            self.add_proven_rows(query, &progress, answers)?;
+        }
+        let solved = match solved? {
             Ok(solved) => solved,
             Err(blame) => {
                 (answers.status, answers.complete) = (Status::NoRepair(blame.clone()), true);

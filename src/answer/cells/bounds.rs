@@ -2,12 +2,13 @@
 
 use super::super::Session;
 use super::super::repairs::compare_costs;
-use super::{CellSearch, Certainty, Found, Goal};
+use super::{CellSearch, Certainty, Found};
 use crate::budget::Budget;
 use crate::diagnostic::Result;
 use crate::eval::Context;
 use crate::ground::cells::Greedy;
 use crate::ground::{Action, Cells, Ground, ground_tuples};
+use crate::logic::Truth;
 use crate::program::{Program, RelationId};
 use crate::results::Cost;
 use crate::solve::{Minimality, Solution, Workspace};
@@ -16,6 +17,19 @@ use crate::store::Number;
 /// The cost of actions that come to this amount.
 pub(super) fn action_cost(amount: Number) -> Cost {
     if amount == Number::ZERO { Vec::new() } else { vec![(0, amount)] }
+}
+
+/// What the tuple repairs say of the attribute repairs.
+pub(super) struct Deletions {
+    /// They include all that some tuple repair deletes.
+    facts: Vec<(RelationId, u32)>,
+    /// The cost of the cheapest change, and of one such for each deletion.
+    least: Number,
+    bound: Cost,
+}
+
+fn deleted(action: Action) -> Option<(RelationId, u32)> {
+    if let Action::Delete(relation, row) = action { Some((relation, row)) } else { None }
 }
 
 impl CellSearch<'_, '_> {
@@ -86,11 +100,7 @@ impl CellSearch<'_, '_> {
 
     /// Deletes few facts so that the rest are consistent, and puts them back with changes. It does so only once.
     pub(super) fn mend_tuple_repair(&mut self, cells: &Cells, budget: &Budget) -> Result<()> {
-        if self.has_mended
-            || self.have_bounds_met()
-            || self.goal == Goal::Answers
-            || !self.session.has_only_hard_constraints()
-        {
+        if self.has_mended || self.have_bounds_met() || !self.session.has_only_hard_constraints() {
             return Ok(());
         }
         let cx = Context { budget, ..self.session.cx };
@@ -110,14 +120,27 @@ impl CellSearch<'_, '_> {
         if is_monotone && let Some(least) = cells.least_cost() {
             let fewest = ground.scale.cost(&best.lower_bound.unwrap_or(deletions))?;
             let bound = fewest.into_iter().filter_map(|(level, facts)| Some((level, facts.times(least)?)));
-            self.raise_bound(bound.collect());
+            let bound: Cost = bound.collect();
+            self.raise_bound(bound.clone());
+            let open = (1..model.len() as u32).filter(|&var| solution.values[var as usize] != Truth::True);
+            let facts = open.filter_map(|var| deleted(ground.actions.action(deleting, var, 0)?)).collect();
+            self.deletions = Some(Deletions { facts, least, bound });
         }
-        let deleted =
-            |(_, action)| if let Action::Delete(relation, row) = action { Some((relation, row)) } else { None };
-        let facts: Vec<_> = ground.actions.taken(deleting, &model).into_iter().filter_map(deleted).collect();
+        let taken = ground.actions.taken(deleting, &model).into_iter();
+        let facts: Vec<_> = taken.filter_map(|(_, action)| deleted(action)).collect();
         self.mend(cx, cells, &[], &facts)?;
         self.has_mended = true;
         Ok(())
+    }
+
+    /// Confines the cells, and says so, if a repair is known that costs one cheapest change for each deletion.
+    pub(super) fn confine(&self, cells: &mut Cells) -> Result<bool> {
+        match (&self.deletions, &self.progress.found) {
+            (Some(Deletions { facts, least, bound }), Some((_, cost))) if cost == bound => {
+                self.session.clock.time("finding domains", || cells.confine(facts, *least)).map(|()| true)
+            }
+            _ => Ok(false),
+        }
     }
 
     /// Looks for changes of these facts that complete `actions` to a consistent database.

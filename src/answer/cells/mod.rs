@@ -6,6 +6,7 @@
 mod anchors;
 mod bounds;
 mod changes;
+mod stopped;
 
 pub(super) use changes::Certainty;
 
@@ -19,6 +20,7 @@ use crate::logic::{Lit, Truth};
 use crate::program::{Body, RelationId, Shape};
 use crate::results::Cost;
 use crate::solve::{Problem, Solution};
+use bounds::Deletions;
 
 /// If the facts in conflict may take at most so many values, it is quick to find all repairs.
 const FEW_VALUES: u128 = bulk::threshold(10_000, 12) as u128;
@@ -60,6 +62,7 @@ struct CellSearch<'s, 'a> {
     progress: &'s mut Progress,
     /// Whether a tuple repair has been mended to the end.
     has_mended: bool,
+    deletions: Option<Deletions>,
 }
 
 impl Session<'_> {
@@ -108,9 +111,9 @@ impl Session<'_> {
         progress: &mut Progress,
     ) -> Result<(Cells<'_>, Found)> {
         let mut cells = self.clock.time("finding domains", || Cells::new(self.cx, reading))?;
-        let mut search = CellSearch { session: self, goal, progress, has_mended: false };
+        let mut search = CellSearch { session: self, goal, progress, has_mended: false, deletions: None };
         let found = search.run(&mut cells);
-        if found.as_ref().is_err_and(|error| error.is_stopped()) {
+        if goal != Goal::Answers && found.as_ref().is_err_and(|error| error.is_stopped()) {
             // The stop is what is reported, whatever becomes of this last try.
             _ = search.mend_tuple_repair(&cells, &self.cx.budget.grace());
         }
@@ -129,6 +132,12 @@ impl CellSearch<'_, '_> {
         if !self.session.has_only_hard_constraints() {
             clock.time("finding conflicts", || cells.start(None))?;
             return self.rounds(cells, false);
+        }
+        if workspace.fast && self.goal.needs_all_repairs() && cells.is_monotone() && cells.have_products() {
+            self.mend_tuple_repair(cells, cx.budget)?;
+            if self.confine(cells)? {
+                return self.rounds(cells, false);
+            }
         }
         let anchored =
             if workspace.fast { clock.time("finding conflicts", || cells.prepare_anchors()) } else { Vec::new() };

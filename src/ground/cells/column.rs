@@ -56,6 +56,34 @@ impl Variables {
         lit
     }
 
+    /// Allows one of some literals at most, and returns a literal that holds if none does.
+    pub fn none_or_one(&mut self, lits: impl Iterator<Item = Lit> + Clone) -> Lit {
+        let none = self.unpaid(Number::ZERO);
+        self.exactly_one(lits.chain([none]));
+        none
+    }
+
+    fn exactly_one(&mut self, lits: impl Iterator<Item = Lit> + Clone) {
+        self.constraints.exclude(lits.clone().map(std::iter::once));
+        self.constraints.forbid(lits.map(|lit| !lit));
+    }
+
+    /// A constant, or the literal of an input, that holds if any of some does.
+    pub fn any(&mut self, lits: &[Lit]) -> Lit {
+        match *lits {
+            _ if lits.contains(&Lit::TRUE) => Lit::TRUE,
+            [only] => only,
+            _ => {
+                let any = self.unpaid(Number::ZERO);
+                for &lit in lits {
+                    self.constraints.forbid([lit, !any]);
+                }
+                self.constraints.forbid(lits.iter().map(|&lit| !lit).chain([any]));
+                any
+            }
+        }
+    }
+
     /// Adds a cell with the costs of its changes, of which there must be one, and the cost of keeping its value.
     pub fn cell(&mut self, changes: impl ExactSizeIterator<Item = Number> + Clone, keeping: Number) -> CellVars {
         let vars = CellVars { first: self.costs.len(), changes: changes.len() as u32 };
@@ -64,9 +92,7 @@ impl Variables {
         self.unpaid(least);
         if vars.changes > 1 {
             self.costs.extend(changes.len(), changes.map(|cost| cost.minus(least).unwrap_or(cost)));
-            let values = (0..vars.changes as usize).map(|change| vars.takes(change)).chain([vars.keeps()]);
-            self.constraints.exclude(values.clone().map(std::iter::once));
-            self.constraints.forbid(values.map(|lit| !lit));
+            self.exactly_one((0..vars.changes as usize).map(|change| vars.takes(change)).chain([vars.keeps()]));
         }
         if keeping > Number::ZERO {
             let unpaid = self.unpaid(keeping);
@@ -91,7 +117,7 @@ pub(crate) struct ExpandedCell {
     pub row: u32,
     pub column: usize,
     pub vars: CellVars,
-    classes: Arc<[Class]>,
+    pub(super) classes: Arc<[Class]>,
 }
 
 impl ExpandedCell {

@@ -6,6 +6,7 @@
 //!
 //! Where a value that matches nothing could do harm, as under `not`, the cells are expanded from the start. Where only
 //! dependencies read a relation, `majority` or `anchors` first narrows the domains to the values that repairs use.
+//! Where one change in each of a few facts is known to do, `single` takes the place of all this.
 
 mod anchors;
 mod classes;
@@ -17,6 +18,7 @@ mod greedy;
 mod majority;
 mod plausible;
 mod reading;
+mod single;
 mod slice;
 
 pub(crate) use anchors::{Relaxation, Stage};
@@ -30,7 +32,7 @@ use super::marks::{Mark, each_mark, marks};
 use super::{Action, Ground, doubtful, rules};
 use crate::diagnostic::Result;
 use crate::eval::{Context, Doubt};
-use crate::program::{Program, RelationId, Shape, Use};
+use crate::program::{Program, RelationId, Shape, Term, Use};
 use crate::solve::Problem;
 use crate::store::Number;
 use column::{Changing, Inputs, Wildcard};
@@ -90,13 +92,15 @@ pub(crate) struct Cells<'a> {
     narrowed: BTreeSet<RelationId>,
     /// For each variable of the last problem, its cell if that is a wildcard.
     wildcards: Vec<Option<Wildcard>>,
+    /// Whether no fact has two changed cells.
+    is_confined: bool,
 }
 
 impl<'a> Cells<'a> {
     /// `queries` says which values must be told apart beyond what the constraints can.
     pub fn new(cx: Context<'a>, queries: &Reading) -> Result<Self> {
         let (columns, groupings, narrowed) = (Vec::new(), BTreeMap::new(), BTreeSet::new());
-        let mut cells = Self { cx, columns, groupings, narrowed, wildcards: Vec::new() };
+        let mut cells = Self { cx, columns, groupings, narrowed, wildcards: Vec::new(), is_confined: false };
         let constraints = Reading::of_constraints(cx.program, cx.dictionary);
         for id in cx.program.base_ids().filter(|&id| !cx.program.is_fixed(id)) {
             cells.add_columns(id, &constraints, queries)?;
@@ -171,6 +175,36 @@ impl<'a> Cells<'a> {
             self.cx.database.table(changing.relation).rows().filter_map(|row| changing.domain.least_cost(row)).min()
         };
         self.columns.iter().filter_map(least).min()
+    }
+
+    /// Whether some constraint joins a fact on two cells that can change, or reads them for more than a dependency.
+    pub fn have_products(&self) -> bool {
+        let changes = |id: RelationId, column: usize| {
+            self.columns
+                .iter()
+                .any(|changing| (changing.relation, changing.column) == (id, column) && !changing.has_few_classes())
+        };
+        self.cx.program.constraints.iter().any(|constraint| {
+            constraint.body.atoms().iter().any(|(atom, _)| {
+                let read = (0..atom.terms.len()).filter(|&column| match &constraint.shape {
+                    Shape::Dependency { left, .. } => left.contains(&column),
+                    Shape::Order { .. } | Shape::Denial => atom.terms[column] != Term::Any,
+                });
+                read.filter(|&column| changes(atom.relation, column)).count() > 1
+            })
+        })
+    }
+
+    /// The facts that may have another value in a column that is read.
+    pub fn unsure_facts(&self, reading: &Reading) -> Vec<(RelationId, u32)> {
+        let read = self.columns.iter().filter(|changing| reading.reads(changing.relation, changing.column));
+        let facts = |changing: &Changing| {
+            let rows = self.cx.database.table(changing.relation).rows();
+            Vec::from_iter(
+                rows.filter(|&row| changing.domain.least_cost(row).is_some()).map(|row| (changing.relation, row)),
+            )
+        };
+        read.flat_map(facts).collect()
     }
 
     /// About how many values the cells of a fact may take together.
@@ -275,6 +309,9 @@ impl<'a> Cells<'a> {
             }
             let (table, values) = (cx.database.table(changing.relation), changing.number(cx, at, &mut inputs)?);
             cx.allow(inputs.variables.costs.len() as usize)?;
+            if self.is_confined {
+                continue;
+            }
             let all = changing.view(table.rows(), &values);
             let some = match &changing.involved {
                 Some(rows) => changing.view(rows.iter().copied(), &values),
@@ -285,9 +322,13 @@ impl<'a> Cells<'a> {
                     Some(view);
             }
         }
+        let doubts: HashMap<RelationId, Doubt> = if self.is_confined {
+            self.versions(&mut inputs)?
+        } else {
+            involved.into_iter().map(|(id, views)| (id, Doubt::Cells(views))).collect()
+        };
         self.wildcards = inputs.wildcards;
-        let doubtful = doubtful(cx.program, |id| whole.contains_key(&id));
-        let doubts = involved.into_iter().map(|(id, views)| (id, Doubt::Cells(views))).collect();
+        let doubtful = doubtful(cx.program, |id| doubts.contains_key(&id));
         let Inputs { variables, actions, .. } = inputs;
         let (mut ground, problem) =
             rules::ground(cx, doubtful, doubts, actions, &variables.costs, &variables.constraints)?;
