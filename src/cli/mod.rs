@@ -70,7 +70,10 @@ fn start(Arguments { job, flags }: Arguments) -> Exit {
 }
 
 fn dispatch(session: &mut Session, job: &Job) -> Result<Exit, Failure> {
-    let commands = session.load(job.files())?;
+    let commands = match job {
+        Job::Run(run) => run::load(session, run, job.files())?,
+        _ => session.load(job.files())?,
+    };
     match job {
         Job::Run(run) => run::run(session, commands, run),
         Job::Suggest { sources, max_error } => suggest::suggest(session, sources, *max_error),

@@ -9,7 +9,13 @@ use super::format::{Shown, table};
 use super::session::{Question, Session};
 use cqalog::{Answers, Command, Outcome};
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+/// Loads what the queries of a run depend on.
+pub fn load(session: &mut Session, run: &Run, files: &[PathBuf]) -> Result<Vec<Command>, Failure> {
+    let question = Question::given(&run.query, &run.sql);
+    Ok(session.work(|engine| engine.load_for_queries(files, &|engine| Some(question?.prepare(engine))))?)
+}
 
 pub fn run(session: &mut Session, mut commands: Vec<Command>, run: &Run) -> Result<Exit, Failure> {
     if let Some(question) = Question::given(&run.query, &run.sql) {

@@ -1,5 +1,6 @@
 //! Adds statements to an engine: loads their tables, checks them, and stores their facts.
 
+use super::bearing::Instead;
 use super::files::Reader;
 use super::requests::{
     listed_columns, load_created_tables, loaded_columns, loads, make_dates_canonical, request, unused_sources,
@@ -10,7 +11,7 @@ use crate::answer::{Knowledge, Provenance};
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, File, Result, Span};
 use crate::program::{self, Checked, Checker, Facts, Parameters, RelationId};
-use crate::source::{self, Loaded, Request};
+use crate::source::{Loaded, Request};
 use crate::sql;
 use crate::store::{self, Dictionary, Value};
 use crate::syntax::tree::{Column, Kind, Load, Name, Statement};
@@ -30,7 +31,16 @@ pub(super) struct Table {
 impl Engine {
     /// Adds program files (`-` is standard input) and loads their data. Returns their commands, not yet run.
     pub fn load_files(&mut self, paths: &[PathBuf]) -> Result<Vec<Command>, Error> {
-        with_room(|| self.read(&[], |reader| paths.iter().try_for_each(|path| reader.file(path, None, 0))))
+        with_room(|| self.read(&[], None, |reader| paths.iter().try_for_each(|path| reader.file(path, None, 0))))
+    }
+
+    /// For the command line alone: like [`Engine::load_files`], if all that will be asked is the queries of the files,
+    /// or the one that is prepared `instead`. Large tables that these do not depend on stay empty.
+    #[doc(hidden)]
+    pub fn load_for_queries(&mut self, paths: &[PathBuf], instead: Instead) -> Result<Vec<Command>, Error> {
+        with_room(|| {
+            self.read(&[], Some(instead), |reader| paths.iter().try_for_each(|path| reader.file(path, None, 0)))
+        })
     }
 
     /// Like [`Engine::load_files`] for a text. `name` stands in messages, and paths are relative to its folder.
@@ -46,12 +56,12 @@ impl Engine {
         text: &str,
         parameters: &[(&str, Value)],
     ) -> Result<Vec<Command>, Error> {
-        with_room(|| self.read(&owned(parameters), |reader| reader.text(name, text.to_owned(), 0)))
+        with_room(|| self.read(&owned(parameters), None, |reader| reader.text(name, text.to_owned(), 0)))
     }
 
     /// Like [`Engine::load_text_with`] for SQL, whatever the name. The first `?` is the parameter `1`, and so on.
     pub fn load_sql(&mut self, name: &str, text: &str, parameters: &[(&str, Value)]) -> Result<Vec<Command>, Error> {
-        with_room(|| self.read(&owned(parameters), |reader| reader.sql(name, text.to_owned(), 0)))
+        with_room(|| self.read(&owned(parameters), None, |reader| reader.sql(name, text.to_owned(), 0)))
     }
 
     /// Adds rows to a relation, and declares it if it is new. With no `columns`, it has those that it had, or positions.
@@ -140,11 +150,18 @@ impl Engine {
         loads(statements).map(|load| request(load, statements, &self.sources, errors)).collect()
     }
 
-    fn read(&mut self, parameters: &Parameters, read: impl FnOnce(&mut Reader) -> Result<()>) -> Result<Vec<Command>> {
+    fn read(
+        &mut self,
+        parameters: &Parameters,
+        instead: Option<Instead>,
+        read: impl FnOnce(&mut Reader) -> Result<()>,
+    ) -> Result<Vec<Command>> {
         let (mut parsed, files) = self.parse(read)?;
-        let (contents, requests) = (&self.contents, self.requests(&mut parsed));
-        let budget = &contents.workspace.budget;
-        let outcomes = contents.clock.time("loading", || source::load(&requests, &contents.dictionary, budget));
+        let (budget, requests) = (&self.contents.workspace.budget, self.requests(&mut parsed));
+        let outcomes = match instead {
+            Some(instead) => self.load_bearing(&parsed, &requests, instead),
+            None => self.load_all(&requests),
+        };
         let mut tables = Vec::new();
         for (Request { relation, span, .. }, outcome) in requests.into_iter().zip(outcomes) {
             budget.check()?;

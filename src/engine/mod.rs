@@ -1,6 +1,7 @@
 //! The public facade.
 
 mod bare;
+mod bearing;
 mod export;
 mod files;
 mod journal;

@@ -35,7 +35,7 @@ impl Engine {
         Error::unless_empty(errors).map(|()| warnings)
     }
 
-    fn plan(&self, sql: &Sql, command: &Command, purpose: Purpose) -> Result<Plan> {
+    pub(super) fn plan(&self, sql: &Sql, command: &Command, purpose: Purpose) -> Result<Plan> {
         let Session { cx, semantics, clock, .. } = self.contents.session();
         clock.time("checking", || {
             plan(cx.program, cx.dictionary, (sql, &command.parameters), semantics.changes_cells(), purpose)

@@ -41,6 +41,7 @@ struct Source<'a> {
     request: &'a Request,
     options: Options,
     location: Location,
+    is_glance: bool,
 }
 
 /// A table whose columns have their types, but whose values have no ids yet.
@@ -82,6 +83,19 @@ pub(crate) fn load(requests: &[Request], dictionary: &Arc<Dictionary>, budget: &
     loaded.into_iter().map(|(_, table)| table).collect()
 }
 
+/// The columns of a large text file as its first rows show them, with no rows. None for any other source, and if those
+/// rows cannot be read.
+pub(crate) fn glance(request: &Request, dictionary: &Arc<Dictionary>, budget: &Budget) -> Option<Loaded> {
+    // A pipe can be opened only once.
+    if !request.folder.join(&request.location).is_file() {
+        return None;
+    }
+    let source = Source::new(0, request, budget).ok().filter(|source| source.location.is_large_text())?;
+    let table = read(&[Source { is_glance: true, ..source }], budget).remove(0).1.ok()?;
+    let loaded = table.intern(dictionary, budget).ok()?;
+    Some(Loaded { cells: vec![Vec::new().into(); loaded.cells.len()], notes: Vec::new(), ..loaded })
+}
+
 /// Reads a frame in place of the location of a request.
 #[cfg(feature = "python")]
 pub(crate) fn load_frame(
@@ -91,7 +105,7 @@ pub(crate) fn load_frame(
     budget: &Budget,
 ) -> Result<Loaded> {
     let location = Location::Frame(request.relation.clone(), frame);
-    let source = Source { position: 0, request, options: Options::new(&request.settings)?, location };
+    let source = Source { position: 0, request, options: Options::new(&request.settings)?, location, is_glance: false };
     read(&[source], budget).remove(0).1?.intern(dictionary, budget)
 }
 
@@ -118,11 +132,12 @@ impl<'a> Source<'a> {
             request,
             options: Options::new(&request.settings)?,
             location: Location::new(request, budget)?,
+            is_glance: false,
         })
     }
 
     fn job(&'a self, budget: &'a Budget) -> Job<'a> {
-        Job::new(Some(self.request), &self.options, budget)
+        Job { is_glance: self.is_glance, ..Job::new(Some(self.request), &self.options, budget) }
     }
 
     fn infer(&self, mut found: Found, budget: &Budget) -> Result<TypedTable> {

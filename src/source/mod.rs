@@ -34,7 +34,7 @@ pub(crate) use cells::dates::date_readings;
 pub(crate) use formats::read_program;
 pub use listing::holds_tables;
 pub(crate) use listing::{Listed, table_name, tables_in};
-pub(crate) use load::{Column, Loaded, load};
+pub(crate) use load::{Column, Loaded, glance, load};
 pub(crate) use origin::Origin;
 pub(crate) use request::{Request, Setting, Wanted};
 pub(crate) use write::{Attachment, Edit, Repaired, read_candidate, save};

@@ -13,11 +13,13 @@ pub(crate) struct Job<'a> {
     pub budget: &'a Budget,
     /// The columns that the path of the file adds to its own.
     pub partitions: &'a [String],
+    /// Whether the first rows are enough.
+    pub is_glance: bool,
 }
 
 impl<'a> Job<'a> {
     pub fn new(request: Option<&'a Request>, options: &'a Options, budget: &'a Budget) -> Self {
-        Self { request, options, budget, partitions: &[] }
+        Self { request, options, budget, partitions: &[], is_glance: false }
     }
 
     /// The columns that the relation takes from a source with these headings.

@@ -196,8 +196,8 @@ impl Parser<'_> {
         });
         let is_whole = window.is_at_end;
         let size = CHUNK * width.div_ceil(128);
-        let mut stream =
-            std::iter::from_fn(|| chunks::next(&mut window, plan.layout.delimiter, size).transpose()).enumerate();
+        let chunks = std::iter::from_fn(|| chunks::next(&mut window, plan.layout.delimiter, size).transpose());
+        let mut stream = chunks.take(if self.job.is_glance { 1 } else { usize::MAX }).enumerate();
         let work = |(index, chunk)| {
             let parsed = self.parse(chunk, plan);
             let mut body = body.lock().unwrap_or_else(PoisonError::into_inner);
