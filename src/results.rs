@@ -148,6 +148,15 @@ pub struct Answers {
     pub(crate) dictionary: Arc<Dictionary>,
 }
 
+/// A share of the repairs, in units of the last decimal place that is shown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Share(pub u64);
+
+impl Share {
+    const PLACES: u32 = 12;
+    pub const WHOLE: Self = Self(10u64.pow(Self::PLACES));
+}
+
 /// One item of what a query shows: a column, or the two columns of a range in SQL.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

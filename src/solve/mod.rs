@@ -26,6 +26,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 /// Past this many literals, the remembered components that nothing uses are forgotten.
 const REMEMBERED: usize = 20_000_000;
 
+/// How many times a false input counts. None if each counts once.
+pub(crate) type Ways<'a> = Option<&'a (dyn Fn(u32) -> u128 + Sync)>;
+
 /// How to solve, and what has been solved before.
 #[derive(Clone)]
 pub(crate) struct Workspace {

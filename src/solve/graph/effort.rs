@@ -3,7 +3,7 @@
 use crate::budget::{Budget, Stopped};
 
 /// The steps that a method may still take. A step is some tens of nanoseconds of work.
-pub(super) struct Effort<'a> {
+pub(in crate::solve) struct Effort<'a> {
     pub budget: &'a Budget,
     left: u64,
     is_spent: bool,

@@ -8,7 +8,7 @@ mod backbone;
 mod branch;
 mod diagram;
 mod dispensable;
-mod effort;
+pub(super) mod effort;
 mod formula;
 mod kernel;
 mod local;
