@@ -7,15 +7,17 @@ use crate::collections::lists::Lists;
 
 /// At least this share of the rows must repeat a left side. A left side that is nearly a key determines everything.
 const REPEATS: f64 = 0.1;
-/// The least μ+ of a rule that may have no error at all. A dirtier one needs less.
-const STRENGTH: f64 = 0.45;
+/// The least μ+ of a rule that may have no error at all. A dirtier one needs less. It is low because a few
+/// errors take much from a rule whose right column has one common value, but such errors make no factions.
+const STRENGTH: f64 = 0.35;
+const STRENGTH_WITH_FACTIONS: f64 = 0.8;
 
 /// Only groups of two or more rows count, and only rows that have a value.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Vote {
     voters: usize,
     /// The voters that are not the first of their group.
-    repeats: usize,
+    pub repeats: usize,
     /// The voters outside the largest class of their group.
     losers: usize,
     /// The chance that two voters of one group differ, and that any two do.
@@ -28,55 +30,80 @@ pub(super) struct Vote {
     example: Option<Example>,
 }
 
+/// The rows of a group that have one value.
+#[derive(Clone, Copy)]
+struct Class {
+    code: u32,
+    size: usize,
+    first: u32,
+}
+
+/// Visits each group that has two or more voters, with their number and their classes.
+fn each_group(groups: &Lists<u32>, column: &Column, mut visit: impl FnMut(&[u32], usize, &[Class])) {
+    // For each code, one more than the position of its class.
+    let (mut places, mut classes) = (vec![0u32; column.values.len()], Vec::new());
+    for group in groups.iter() {
+        let mut voters = 0;
+        for (code, row) in group.iter().map(|&row| (column.codes[row as usize], row)).filter(|cell| cell.0 != NULL) {
+            if places[code as usize] == 0 {
+                classes.push(Class { code, size: 0, first: row });
+                places[code as usize] = classes.len() as u32;
+            }
+            classes[places[code as usize] as usize - 1].size += 1;
+            voters += 1;
+        }
+        if voters > 1 {
+            visit(group, voters, &classes);
+        }
+        for class in classes.drain(..) {
+            places[class.code as usize] = 0;
+        }
+    }
+}
+
+fn disagreement(voters: usize, sizes: impl Iterator<Item = usize>) -> f64 {
+    1.0 - sizes.map(pairs).sum::<f64>() / pairs(voters).max(1.0)
+}
+
 impl Vote {
     pub fn new(groups: &Lists<u32>, column: &Column) -> Self {
-        let mut vote = Self::default();
-        let (mut votes, mut totals) = (vec![0u32; column.values.len()], vec![0u32; column.values.len()]);
-        // The code of each class of a group, and its first row.
-        let mut classes: Vec<(usize, u32)> = Vec::new();
-        for group in groups.iter() {
-            let mut voters = 0;
-            for &row in group {
-                let code = column.codes[row as usize];
-                if code != NULL {
-                    if votes[code as usize] == 0 {
-                        classes.push((code as usize, row));
-                    }
-                    votes[code as usize] += 1;
-                    voters += 1;
-                }
+        let (mut vote, mut totals) = (Self::default(), vec![0; column.values.len()]);
+        each_group(groups, column, |_, voters, classes| {
+            vote.add_group(voters, classes);
+            for class in classes {
+                totals[class.code as usize] += class.size;
             }
-            if voters > 1 {
-                vote.add_group(voters, &classes, &votes);
-                for &(code, _) in &classes {
-                    totals[code] += votes[code];
-                }
-            }
-            for (code, _) in classes.drain(..) {
-                votes[code] = 0;
-            }
-        }
-        let agreeing: f64 = totals.iter().map(|&total| pairs(total as usize)).sum();
-        vote.chance = 1.0 - agreeing / pairs(vote.voters).max(1.0);
+        });
+        vote.chance = disagreement(vote.voters, totals.into_iter());
         vote.disagreement /= vote.repeats.max(1) as f64;
         vote.allied /= vote.losers.max(1) as f64;
         vote
     }
 
-    fn add_group(&mut self, voters: usize, classes: &[(usize, u32)], votes: &[u32]) {
+    fn add_group(&mut self, voters: usize, classes: &[Class]) {
         self.voters += voters;
         self.repeats += voters - 1;
-        let &(winner, rival) = classes.iter().rev().max_by_key(|class| votes[class.0]).expect("the group has voters");
-        let mut agreeing = pairs(votes[winner] as usize);
-        for &(code, row) in classes.iter().filter(|class| class.0 != winner) {
-            let size = votes[code] as usize;
-            agreeing += pairs(size);
-            self.losers += size;
-            self.allied_pairs += pairs(size);
-            self.allied += 2.0 * pairs(size) / (voters - 1) as f64;
-            self.example.get_or_insert(Example { row, rival: Some(rival) });
+        self.disagreement += (voters - 1) as f64 * disagreement(voters, classes.iter().map(|class| class.size));
+        let winner = classes.iter().rev().max_by_key(|class| class.size).expect("the group has voters");
+        for class in classes.iter().filter(|class| class.code != winner.code) {
+            self.losers += class.size;
+            self.allied_pairs += pairs(class.size);
+            self.allied += 2.0 * pairs(class.size) / (voters - 1) as f64;
+            self.example.get_or_insert(Example { row: class.first, rival: Some(winner.first) });
         }
-        self.disagreement += (voters - 1) as f64 * (1.0 - agreeing / pairs(voters));
+    }
+
+    /// The disagreement that its `groups` would have if they were drawn at random from the `coarser` ones around them.
+    pub fn expected_disagreement(&self, groups: &Lists<u32>, coarser: &Lists<u32>, column: &Column) -> f64 {
+        let (mut around, mut total) = (vec![0.0; column.codes.len()], 0.0);
+        each_group(coarser, column, |group, voters, classes| {
+            let own = disagreement(voters, classes.iter().map(|class| class.size));
+            for &row in group {
+                around[row as usize] = own;
+            }
+        });
+        each_group(groups, column, |group, voters, _| total += (voters - 1) as f64 * around[group[0] as usize]);
+        total / self.repeats.max(1) as f64
     }
 
     /// The share of the voters that lose.
@@ -91,15 +118,19 @@ impl Vote {
 
     /// Whether the rule, one of `tried`, is worth suggesting for so many rows.
     pub fn convinces(&self, rows: usize, max_error: f64, tried: usize) -> bool {
-        let repeats = self.repeats as f64;
         self.error() <= max_error
-            && repeats >= REPEATS * rows as f64
+            && self.repeats as f64 >= REPEATS * rows as f64
             && self.is_strong(max_error)
-            && fails_too_rarely(self.disagreement * repeats, repeats, self.chance, tried)
+            && self.beats_chance(tried)
     }
 
     pub fn is_strong(&self, max_error: f64) -> bool {
-        self.strength() >= STRENGTH * (1.0 - max_error).powi(2)
+        let least = if self.has_factions() { STRENGTH_WITH_FACTIONS } else { STRENGTH };
+        self.strength() >= least * (1.0 - max_error).powi(2)
+    }
+
+    pub fn beats_chance(&self, tried: usize) -> bool {
+        fails_too_rarely(self.disagreement * self.repeats as f64, self.repeats as f64, self.chance, tried)
     }
 
     /// Whether the losers agree with each other far more than errors would. Then they may well be right, as where two

@@ -5,7 +5,7 @@
 
 use super::chance::{expected_repeats, fails_too_rarely};
 use super::names::is_identifier;
-use super::table::{Column, Table, pairs, repeats};
+use super::table::{Column, Table, pairs, repeats, without};
 use super::{Context, Example, Tally};
 use crate::collections::lists::Lists;
 use crate::store::{ColumnType, Dictionary};
@@ -82,12 +82,12 @@ fn agreeing_pairs(cx: Context, table: &Table, columns: &[usize]) -> f64 {
 
 /// How many pairs of rows would agree on several columns if one of them were unrelated to the others; the least.
 pub(super) fn unrelated_pairs(table: &Table, columns: &[usize], groups: impl Fn(&[usize]) -> Lists<u32>) -> f64 {
-    let without = |at: usize| {
-        let (column, others) = (&table.columns[columns[at]], [&columns[..at], &columns[at + 1..]].concat());
+    let expected = |at: usize| {
+        let (column, others) = (&table.columns[columns[at]], without(columns, at));
         let both_filled = (column.filled as f64 / table.rows as f64).powi(2);
         groups(&others).iter().map(|group| pairs(group.len())).sum::<f64>() * column.collision * both_filled
     };
-    (0..columns.len()).map(without).fold(f64::INFINITY, f64::min)
+    (0..columns.len()).map(expected).fold(f64::INFINITY, f64::min)
 }
 
 /// The chance that two cells would be equal if each of their bytes were drawn by itself.

@@ -6,6 +6,7 @@
 //! Samples and estimates only choose the rules. The numbers of rows that come with a rule are exact.
 
 mod chance;
+mod confounders;
 mod cover;
 mod dependency;
 mod keys;

@@ -60,7 +60,8 @@ impl<'a> Sample<'a> {
             neighbours.swap(at, other);
         }
         let candidate = |&right: &usize| {
-            let limit = (0.7 * (1.0 - self.table.columns[right].collision)).min(2.0 * max_error + 0.15);
+            let of_chance = if left.len() == 1 { 0.85 } else { 0.7 };
+            let limit = (of_chance * (1.0 - self.table.columns[right].collision)).min(2.0 * max_error + 0.15);
             Some((right, self.disagreement(&neighbours, right, limit)?))
         };
         let rights = rights.iter().filter(|right| !left.contains(right)).filter_map(candidate).collect();

@@ -2,14 +2,14 @@
 //!
 //! A sample rules out most candidates, and the rest are counted on all rows.
 
+use super::confounders::{Candidate, GAIN};
 use super::cover::closure;
 use super::dependency::Vote;
 use super::keys;
 use super::sample::{Glimpse, SAMPLE, Sample};
-use super::table::{Table, refined, repeats};
+use super::table::{Table, without};
 use super::{Context, Finding, Rule};
 use crate::budget::Stopped;
-use crate::collections::lists::Lists;
 use hashbrown::{HashMap, HashSet};
 use rayon::prelude::*;
 
@@ -19,8 +19,6 @@ pub(super) const MAX_COLUMNS: usize = 300;
 const MAX_CELLS: usize = 1_000_000_000;
 /// A set of columns is not extended if fewer of its rows repeat than this share.
 const RARELY: f64 = 0.02;
-/// A further column on the left must leave at most this much of the disagreement.
-const GAIN: f64 = 0.5;
 /// Factions are looked into with a further column only if more than this share of the rows are in the minority.
 const FEW_LOSERS: f64 = 0.02;
 
@@ -34,18 +32,24 @@ struct Search<'a> {
     /// Those that vary, the one with the most values first.
     columns: Vec<usize>,
     keys: Vec<Finding>,
-    dependencies: Vec<(Left, usize, Vote)>,
+    dependencies: Vec<Dependency>,
     /// Those of them that leave nothing for a larger left side to explain.
     settled: Vec<Rule>,
     /// The disagreement of every dependency that has been counted.
     counted: HashMap<(Left, usize), f64>,
 }
 
+struct Dependency {
+    left: Left,
+    right: usize,
+    vote: Vote,
+}
+
 /// What the count on all rows shows of a left side.
 #[derive(Default)]
 struct Outcome {
     key: Option<Finding>,
-    /// For each right column: its vote, and whether the dependency is suggested.
+    /// For each right column: its vote, and whether the dependency wins it.
     votes: Vec<(usize, Vote, bool)>,
     is_extended: bool,
 }
@@ -104,22 +108,32 @@ impl Search<'_> {
             lefts_of_anchor.par_iter().map(judge).collect::<Result<Vec<_>, Stopped>>()
         };
         let outcomes = lefts.par_chunk_by(|a, b| a[0] == b[0]).map(with_anchor).collect::<Result<Vec<_>, _>>()?;
-        let mut extended = Vec::new();
+        let (tried, mut extended, mut winners) = (lefts.len() * self.columns.len(), Vec::new(), Vec::new());
         for (left, outcome) in lefts.into_iter().zip(outcomes.into_iter().flatten()) {
             self.keys.extend(outcome.key);
-            for (right, vote, is_suggested) in outcome.votes {
+            for (right, vote, wins) in outcome.votes {
                 self.counted.insert((left.clone(), right), vote.disagreement);
-                if is_suggested {
-                    if !vote.has_factions() || vote.error() < FEW_LOSERS {
-                        self.settled.push(self.dependency(&left, right));
-                    }
-                    self.dependencies.push((left.clone(), right, vote));
+                if wins {
+                    winners.push(Dependency { left: left.clone(), right, vote });
                 }
             }
             if outcome.is_extended {
                 extended.push(left);
             }
         }
+        let clean = self.dependencies.iter().chain(&winners).filter(|found| !found.vote.has_factions());
+        let rules: Vec<Rule> = clean.map(|found| self.rule(found)).collect();
+        let stands = |Dependency { left, right, .. }: &Dependency| {
+            let candidate = Candidate { table: self.table, left, right: *right, tried };
+            !self.cx.budget.is_stopped() && !self.rests_on_copies(&candidate, &rules)
+        };
+        for found in winners.into_par_iter().filter(stands).collect::<Vec<_>>() {
+            if !found.vote.has_factions() || found.vote.error() < FEW_LOSERS {
+                self.settled.push(self.rule(&found));
+            }
+            self.dependencies.push(found);
+        }
+        self.cx.budget.check()?;
         Ok(extended)
     }
 
@@ -145,11 +159,12 @@ impl Search<'_> {
         let (groups, tried) = (table.groups(left), tried * self.columns.len());
         for (right, _) in rights {
             let vote = Vote::new(&groups, &table.columns[right]);
-            let is_suggested =
-                vote.convinces(table.filled(&[left, &[right][..]].concat()).count(), cx.max_error, tried)
-                    && vote.disagreement < GAIN * self.least_disagreement(left, right)
-                    && (left.len() == 1 || self.holds_among_entities(left, right, tried));
-            outcome.votes.push((right, vote, is_suggested));
+            let (candidate, rows) =
+                (Candidate { table, left, right, tried }, table.filled(&[left, &[right][..]].concat()));
+            let wins = vote.convinces(rows.count(), cx.max_error, tried)
+                && (left.len() == 1
+                    || !(candidate.has_idle_column(&groups, &vote) || candidate.rests_on_duplicates(&groups)));
+            outcome.votes.push((right, vote, wins));
         }
         outcome
     }
@@ -164,25 +179,18 @@ impl Search<'_> {
         smaller.map(least).fold(f64::INFINITY, f64::min)
     }
 
-    /// If one column determines all those of a dependency, the rows of each of its groups are copies of one entity,
-    /// such as a customer with many orders. Copies prove nothing, so the dependency is judged again without them.
-    fn holds_among_entities(&self, left: &[usize], right: usize, tried: usize) -> bool {
-        let (table, columns) = (self.table, [left, &[right]].concat());
-        let determines_all = |&&entity: &&usize| {
-            let known = closure(&[entity], &self.settled);
-            columns.iter().all(|column| known.contains(column))
+    /// Whether it rests on the copies of the coarsest entity that it says less than, going by the `rules`.
+    fn rests_on_copies(&self, candidate: &Candidate, rules: &[Rule]) -> bool {
+        let Candidate { left, right, .. } = candidate;
+        let determines_more = |&&entity: &&usize| {
+            let known = closure(&[entity], rules);
+            left.iter().chain([right]).all(|column| known.contains(column))
+                && (left.len() > 1 || !closure(left, rules).contains(&entity))
         };
-        let Some(&entity) = self.columns.iter().rfind(determines_all) else { return true };
-        let commonest = |copies: &[u32]| {
-            let all: Lists<u32> = [copies.iter().copied()].into_iter().collect();
-            let classes = columns.iter().fold(all, |classes, &column| refined(&classes, &table.columns[column]));
-            classes.iter().max_by_key(|class| class.len()).map(|class| class[0])
-        };
-        let rows: Vec<u32> = table.groups(&[entity]).iter().filter_map(commonest).collect();
-        let groups = |columns: &[usize]| table.groups_among(rows.clone(), columns);
-        let own = groups(left);
-        Vote::new(&own, &table.columns[right]).convinces(rows.len(), self.cx.max_error, tried)
-            || keys::shuns_repeats(repeats(&own), rows.len(), keys::unrelated_pairs(table, left, groups), tried)
+        self.columns
+            .iter()
+            .rfind(determines_more)
+            .is_some_and(|&entity| candidate.rests_on_copies(entity, self.cx.max_error))
     }
 
     /// The sets with one more column, all of whose parts are among `lefts`, and in which no column follows from the
@@ -194,7 +202,7 @@ impl Search<'_> {
         }
         let known: HashSet<&Left> = lefts.iter().collect();
         let implied: HashSet<(&Left, usize)> =
-            self.dependencies.iter().map(|(left, right, _)| (left, *right)).collect();
+            self.dependencies.iter().map(|found| (&found.left, found.right)).collect();
         let mut larger = Vec::new();
         for family in families() {
             for (at, left) in family.iter().enumerate() {
@@ -210,34 +218,36 @@ impl Search<'_> {
         Some(larger)
     }
 
-    fn dependency(&self, left: &[usize], right: usize) -> Rule {
-        Rule::Dependency { table: self.number, left: sorted(left), right }
+    fn rule(&self, Dependency { left, right, .. }: &Dependency) -> Rule {
+        let mut left = left.clone();
+        left.sort_unstable();
+        Rule::Dependency { table: self.number, left, right: *right }
     }
 
-    /// A dependency with factions is dropped if a clean one explains its right column, or has it as a cause of the left
-    /// side. Then its groups are unions of those of a true rule.
-    fn findings(self) -> Vec<Finding> {
-        let clean: Vec<_> = self.dependencies.iter().filter(|(.., vote)| !vote.has_factions()).collect();
-        let mut all = self.keys.clone();
-        for (left, right, vote) in &self.dependencies {
-            let is_rival = |(other_left, other_right, _): &&(Left, usize, Vote)| {
-                other_right == right || (other_left.contains(right) && left.contains(other_right))
-            };
-            if !vote.has_factions() || !clean.iter().any(is_rival) {
+    fn findings(&self) -> Vec<Finding> {
+        // Rows that were entered twice break all keys alike. Several columns that repeat more often are only nearly one.
+        let least = self.keys.iter().map(|key| key.tally.error()).fold(1.0, f64::min);
+        let is_key = |key: &&Finding| {
+            matches!(&key.rule, Rule::Key { columns, .. } if columns.len() == 1) || key.tally.error() <= 2.0 * least
+        };
+        let mut all: Vec<Finding> = self.keys.iter().filter(is_key).cloned().collect();
+        for found @ Dependency { left, right, vote } in &self.dependencies {
+            if !self.dependencies.iter().any(|other| other.displaces(found)) {
                 let tally = vote.tally(self.table, left, *right);
-                all.push(Finding { rule: self.dependency(left, *right), tally, strength: vote.strength() });
+                all.push(Finding { rule: self.rule(found), tally, strength: vote.strength() });
             }
         }
         all
     }
 }
 
-fn sorted(columns: &[usize]) -> Vec<usize> {
-    let mut columns = columns.to_vec();
-    columns.sort_unstable();
-    columns
-}
-
-fn without(columns: &[usize], at: usize) -> Left {
-    [&columns[..at], &columns[at + 1..]].concat()
+impl Dependency {
+    /// Whether this is a true rule that the other only approximates: with groups that are unions of its own, with its
+    /// sides exchanged, or with more columns and more errors.
+    fn displaces(&self, other: &Self) -> bool {
+        let is_reverse = self.left.contains(&other.right) && other.left.contains(&self.right);
+        let is_rival = self.right == other.right;
+        let is_better = self.left.len() < other.left.len() && 2.0 * self.vote.error() < other.vote.error();
+        (is_rival && is_better) || ((is_rival || is_reverse) && other.vote.has_factions() && !self.vote.has_factions())
+    }
 }

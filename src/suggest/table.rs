@@ -126,3 +126,7 @@ pub(super) fn repeats(groups: &Lists<u32>) -> usize {
 pub(super) fn pairs(count: usize) -> f64 {
     count as f64 * count.saturating_sub(1) as f64 / 2.0
 }
+
+pub(super) fn without(columns: &[usize], at: usize) -> Vec<usize> {
+    [&columns[..at], &columns[at + 1..]].concat()
+}
