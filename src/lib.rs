@@ -33,6 +33,7 @@ mod engine;
 mod eval;
 mod export;
 mod ground;
+mod inplace;
 mod logic;
 mod options;
 mod program;

@@ -102,6 +102,8 @@ pub enum Target {
     Dot,
     /// The changes that `#plausible` offers, as CSV.
     Domains,
+    /// The SQL that finds the least cost [in place](Options::in_place).
+    Sql,
 }
 
 /// The settings of an engine.
@@ -118,6 +120,8 @@ pub struct Options {
     pub max_facts: usize,
     /// Pairs of a relation and a path or URL that replaces the source of its `#load`.
     pub sources: Vec<(String, String)>,
+    /// Leaves the tables in their PostgreSQL database, which does the heavy work. What that does not cover is an error.
+    pub in_place: bool,
     /// Keep a clone of this to stop the engine from another thread.
     pub control: Control,
 }
@@ -130,6 +134,7 @@ impl Default for Options {
             solver: Solver::Auto,
             max_facts: Budget::DEFAULT_MAX_FACTS,
             sources: Vec::new(),
+            in_place: false,
             control: Control::default(),
         }
     }

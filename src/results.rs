@@ -452,6 +452,18 @@ pub struct Stats {
     pub statements: Vec<StatementStats>,
     /// The one that was worked on last, unless something else has been done since.
     pub last_statement: Option<StatementStats>,
+    /// What has come from the database, if the tables are [in place](crate::Options::in_place).
+    pub transfer: Option<Transfer>,
+}
+
+/// How many rows have come from a database that does the work in place.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Transfer {
+    /// For any purpose, results included.
+    pub rows_fetched: u64,
+    /// To be solved.
+    pub rows_solved_here: u64,
 }
 
 /// What one statement has cost.

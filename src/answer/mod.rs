@@ -6,6 +6,7 @@ mod candidates;
 mod cells;
 mod check;
 mod clock;
+mod given;
 mod listing;
 mod overview;
 mod places;
@@ -19,6 +20,7 @@ mod violations;
 mod why;
 
 pub(crate) use clock::Clock;
+pub(crate) use given::{GivenRows, GivenTuple};
 pub(crate) use places::{Places, Provenance, Stretches};
 pub(crate) use solved::{Knowledge, Solved};
 

@@ -158,7 +158,7 @@ impl Session<'_> {
     }
 
     /// Says in which repairs each row holds, and finds its ranges.
-    fn listing<'q>(
+    pub(super) fn listing<'q>(
         &'q self,
         query: &'q Query,
         found: Candidates,

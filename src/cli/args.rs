@@ -33,7 +33,12 @@ pub struct Arguments {
 
 impl Arguments {
     /// Refuses flags that contradict each other.
-    pub fn checked(self) -> Result<Self, clap::Error> {
+    pub fn checked(mut self) -> Result<Self, clap::Error> {
+        self.flags.in_place |= matches!(self.job, Some(Job::Export { to: Target::Sql, .. }));
+        if self.flags.in_place && matches!(self.job, None | Some(Job::Repl { .. })) {
+            let message = "the REPL does not work --in-place; the embedded engine has it";
+            return Err(Self::command().error(clap::error::ErrorKind::ArgumentConflict, message));
+        }
         match self.flags.semantics {
             Some(semantics) if self.flags.plausible && !semantics.changes_cells() => Err(Self::command().error(
                 clap::error::ErrorKind::ArgumentConflict,
@@ -153,6 +158,7 @@ Examples:
             (PossibleValue::new("wcnf").help("the MaxSAT problem"), Target::Wcnf),
             (PossibleValue::new("dot").help("the conflict hypergraph"), Target::Dot),
             (PossibleValue::new("domains").help("the changes that --plausible offers, as CSV"), Target::Domains),
+            (PossibleValue::new("sql").help("the statements that --in-place would run"), Target::Sql),
         ]))]
         to: Target,
         /// The file to write; `-` is standard output
@@ -251,6 +257,9 @@ pub struct Flags {
     /// Load a relation from this file or database; `*` means each table that SQL creates. May repeat
     #[arg(long, global = true, value_name = "RELATION=PATH", value_parser = SourceParser)]
     pub source: Vec<(String, String)>,
+    /// Leave the tables in their PostgreSQL database, and fetch only what is in doubt
+    #[arg(long, global = true)]
+    pub in_place: bool,
     /// Stop after this long, and print what is proven
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
     pub time_limit: Option<Duration>,

@@ -4,7 +4,7 @@ use super::args::Format;
 use super::exit::{Exit, Failure};
 use super::format::words::cost;
 use super::session::{Question, Session};
-use cqalog::{Candidate, Explanation, Repairs, Status, Target};
+use cqalog::{Candidate, Command, Explanation, Repairs, Status, Target};
 use std::path::Path;
 
 pub fn check(session: &mut Session, examples: usize) -> Result<Exit, Failure> {
@@ -78,9 +78,10 @@ pub fn why(session: &mut Session, question: Question) -> Result<Exit, Failure> {
     Ok(if matches!(explanation, Explanation::NoRepair(_)) { Exit::NoRepair } else { Exit::Done })
 }
 
-pub fn export(session: &mut Session, target: Target, path: &Path) -> Result<Exit, Failure> {
+pub fn export(session: &mut Session, commands: &[Command], target: Target, path: &Path) -> Result<Exit, Failure> {
     let file = session.output_file(path)?;
-    let text = session.work(|engine| engine.export(target))?;
+    let text = session
+        .work(|engine| if target == Target::Sql { engine.plan_in_place(commands) } else { engine.export(target) })?;
     file.write(|out| out.write_all(text.as_bytes()))?;
     file.path().inspect(|path| session.note_written(path));
     Ok(Exit::Done)

@@ -84,7 +84,7 @@ fn dispatch(session: &mut Session, job: &Job) -> Result<Exit, Failure> {
             let question = Question::given(query, sql).expect("one of the flags is required");
             inspect::why(session, question)
         }
-        Job::Export { to, output, .. } => inspect::export(session, *to, output),
+        Job::Export { to, output, .. } => inspect::export(session, &commands, *to, output),
         Job::Report { program, output } => report::report(session, &program.files, output),
         Job::Repl { .. } => repl::repl(session, &commands),
         Job::Completions { shell } => {

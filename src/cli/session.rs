@@ -62,6 +62,7 @@ impl Session {
         let mut options = Options::default();
         options.semantics = flags.semantics;
         options.plausible = flags.plausible;
+        options.in_place = flags.in_place;
         options.solver = flags.solver;
         options.max_facts = flags.max_facts.unwrap_or(options.max_facts);
         options.sources.clone_from(&flags.source);
@@ -236,8 +237,13 @@ impl Session {
         let phases = stats.phases.iter().copied().chain([("total", self.started.elapsed())]);
         let times: Vec<_> = phases.map(|(phase, time)| (phase, duration(time))).collect();
         let settled: Vec<_> = stats.settled.iter().map(|&(method, count)| (method, grouped(count))).collect();
-        let width = times.iter().chain(&settled).map(|(name, _)| name.len()).max().unwrap_or(0);
-        for (title, lines) in [("time", times), ("settled by", settled)] {
+        let rows = stats
+            .transfer
+            .iter()
+            .flat_map(|rows| [("fetched", rows.rows_fetched), ("solved here", rows.rows_solved_here)]);
+        let rows: Vec<_> = rows.map(|(name, count)| (name, grouped(count))).collect();
+        let width = times.iter().chain(&settled).chain(&rows).map(|(name, _)| name.len()).max().unwrap_or(0);
+        for (title, lines) in [("time", times), ("rows", rows), ("settled by", settled)] {
             if !lines.is_empty() {
                 let lines: String =
                     lines.iter().map(|(name, amount)| format!("  {name:width$} {amount:>11}\n")).collect();

@@ -12,6 +12,7 @@ impl Engine {
     /// Loads every table in some files, folders or databases, each with a `row_id`. Returns the `#load` statements
     /// that do the same from any folder. They have no password.
     pub fn load_tables(&mut self, sources: &[String]) -> Result<String, Error> {
+        self.require_embedded("suggesting constraints")?;
         with_room(|| self.read_tables(sources).map_err(|error| error.of_kind(ErrorKind::Data)))
     }
 

@@ -9,6 +9,10 @@ use crate::options::{Semantics, Target};
 impl Engine {
     /// The program and its data in another format. What the format cannot express is an error.
     pub fn export(&mut self, target: Target) -> Result<String, Error> {
+        if target == Target::Sql {
+            return self.plan_in_place(&[]);
+        }
+        self.require_embedded("this export")?;
         self.ask(|session, _| {
             if session.semantics.follows_preferences() && matches!(target, Target::Asp | Target::Wcnf) {
                 let error = Diagnostic::error(format!("this export cannot express {} semantics", session.semantics));
@@ -17,6 +21,7 @@ impl Engine {
             let (write, semantics): (fn(_, &_, &_) -> _, _) = match target {
                 Target::Asp => return repair_program(session.cx, session.semantics),
                 Target::Domains => return domain_list(session.cx, |id, row| session.places.of(id, row)),
+                Target::Sql => unreachable!("it is written above"),
                 Target::Wcnf => (maxsat_problem, session.semantics),
                 // Facts conflict in the same way under every semantics.
                 Target::Dot => (conflict_graph, Semantics::Cardinality),

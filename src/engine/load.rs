@@ -158,6 +158,9 @@ impl Engine {
     ) -> Result<Vec<Command>> {
         let (mut parsed, files) = self.parse(read)?;
         let (budget, requests) = (&self.contents.workspace.budget, self.requests(&mut parsed));
+        if self.is_in_place() {
+            return self.add_in_place(parsed, files, &requests, parameters);
+        }
         let outcomes = match instead {
             Some(instead) => self.load_bearing(&parsed, &requests, instead),
             None => self.load_all(&requests),
@@ -212,6 +215,19 @@ impl Engine {
         let contents = &self.contents;
         let columns = |table: &Table| Some(loaded_columns(table.loaded.as_ref()?, &contents.dictionary));
         let columns = contents.clock.time("loading", || tables.iter().map(columns).collect());
+        self.add_described(parsed, files, columns, tables, parameters)
+    }
+
+    /// `columns` has those of each `#load`, and `tables` their rows, unless those stay in place.
+    pub(super) fn add_described(
+        &mut self,
+        parsed: Parsed,
+        files: Vec<PathBuf>,
+        columns: Vec<Option<Vec<program::Column>>>,
+        tables: Vec<Table>,
+        parameters: &Parameters,
+    ) -> Result<Vec<Command>> {
+        let contents = &self.contents;
         let checked = contents.clock.time("checking", || self.check_statements(parsed, columns, parameters))?;
         contents.warnings.add(checked.warnings);
         let (defines, known_definitions) = (checked.program.is_some(), contents.definitions.program.definitions.len());

@@ -4,6 +4,7 @@ mod bare;
 mod bearing;
 mod export;
 mod files;
+mod in_place;
 mod journal;
 mod letter_case;
 mod load;
@@ -25,12 +26,14 @@ use crate::eval::{Context, Database, Warnings};
 use crate::options::{Options, Semantics, Solver};
 use crate::program::{self, Parameters, Program};
 use crate::results::{
-    Answers, Constraint, Explanation, Outcome, Overview, Relation, Repairs, StatementStats, Stats, Violations, Wanted,
+    Answers, Constraint, Explanation, Outcome, Overview, Relation, Repairs, StatementStats, Stats, Transfer,
+    Violations, Wanted,
 };
 use crate::solve::Workspace;
 use crate::store::{Dictionary, Value};
 use crate::syntax::Parsed;
 use crate::syntax::tree::SqlRole;
+use in_place::InPlace;
 use journal::Journal;
 use stack::with_room;
 use std::path::PathBuf;
@@ -48,6 +51,7 @@ pub struct Engine {
     journal: Journal,
     /// Pairs of a relation and what replaces the source of its `#load`.
     sources: Vec<(String, String)>,
+    transfer: Transfer,
 }
 
 /// All that a question reads.
@@ -71,6 +75,8 @@ struct Definitions {
     files: Vec<PathBuf>,
     /// A number for this program and each that it extends. No two programs share one.
     versions: Vec<u64>,
+    /// None if tables are loaded.
+    in_place: Option<InPlace>,
 }
 
 /// A checked query or update, valid for the engine that returned it.
@@ -148,7 +154,8 @@ impl Engine {
     /// An engine with an empty program.
     pub fn new(options: Options) -> Self {
         let semantics = options.semantics.or(options.plausible.then_some(Semantics::Attribute));
-        let mut definitions = Definitions { semantics, ..Definitions::default() };
+        let mut definitions =
+            Definitions { semantics, in_place: options.in_place.then(InPlace::default), ..Definitions::default() };
         let mut program = Program::default();
         program.all_plausible = options.plausible;
         definitions.extend(program);
@@ -164,7 +171,13 @@ impl Engine {
             warnings: Warnings::default(),
             clock: Clock::new(options.control),
         };
-        Self { contents, known: Knowledge::default(), journal: Journal::new(), sources: options.sources }
+        Self {
+            contents,
+            known: Knowledge::default(),
+            journal: Journal::new(),
+            sources: options.sources,
+            transfer: Transfer::default(),
+        }
     }
 
     /// Checks a query body such as `emp(name: N)`. A leading `?-` and a final period are optional.
@@ -228,6 +241,7 @@ impl Engine {
     pub fn execute(&mut self, command: &Command) -> Result<Outcome, Error> {
         self.require_own(command)?;
         match &command.command {
+            _ if self.is_in_place() => self.answers_in_place(command).map(Outcome::Answers),
             program::Command::Query(query) => self.answers(query).map(Outcome::Answers),
             program::Command::Sql(sql) => self.work(|engine| engine.change(|engine| engine.run_sql(sql, command))),
             update => self.work(|engine| engine.change(|engine| engine.update(update))),
@@ -244,19 +258,25 @@ impl Engine {
 
     /// Prepares and runs a query.
     pub fn query(&mut self, body: &str) -> Result<Answers, Error> {
-        self.work(|engine| match engine.prepare(body)?.command {
-            program::Command::Query(query) => engine.answers(&query),
+        self.work(|engine| match engine.prepare(body).and_then(|query| engine.execute(&query))? {
+            Outcome::Answers(answers) => Ok(answers),
             _ => unreachable!("a body is a query"),
         })
     }
 
     /// Counts the violations of each hard constraint, with up to `examples` of them.
     pub fn check(&mut self, examples: usize) -> Result<Vec<Violations>, Error> {
+        if self.is_in_place() {
+            return self.check_in_place(examples);
+        }
         self.ask(|session, _| session.check(examples))
     }
 
     /// Finds the least cost, up to `limit` repairs and, if asked, their number.
     pub fn repairs(&mut self, limit: usize, count: bool) -> Result<Repairs, Error> {
+        if self.is_in_place() {
+            return self.repairs_in_place(limit, count);
+        }
         self.ask(|session, known| session.repairs(limit, count, known))
     }
 
@@ -270,6 +290,7 @@ impl Engine {
     /// if its one column is a condition, whether that holds.
     pub fn explain(&mut self, command: &Command) -> Result<Explanation, Error> {
         self.require_own(command)?;
+        self.require_embedded("`why`")?;
         let query = match &command.command {
             program::Command::Query(query) => query,
             program::Command::Sql(sql) if command.is_query() => {
@@ -292,6 +313,7 @@ impl Engine {
 
     /// Sums up the fate of all facts, with the `clusters` largest clusters cut to `facts` facts each.
     pub fn overview(&mut self, clusters: usize, facts: usize) -> Result<Overview, Error> {
+        self.require_embedded("reports")?;
         self.ask(|session, known| session.overview(clusters, facts, known))
     }
 
@@ -366,6 +388,7 @@ impl Engine {
             let known = statements.iter().find(|known| known.statement == statement).cloned();
             known.unwrap_or(StatementStats { statement, time: Duration::ZERO, size: 0, largest_component: 0 })
         });
-        Stats { phases: clock.phases(), settled: workspace.settled(), statements, last_statement }
+        let transfer = self.is_in_place().then_some(self.transfer);
+        Stats { phases: clock.phases(), settled: workspace.settled(), statements, last_statement, transfer }
     }
 }

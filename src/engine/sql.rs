@@ -129,7 +129,7 @@ impl Engine {
     }
 }
 
-fn require_none(answers: &Answers, query: &Query) -> Result<()> {
+pub(super) fn require_none(answers: &Answers, query: &Query) -> Result<()> {
     let Some(row) = answers.rows().next() else { return Ok(()) };
     let place = if row.verdict() == Verdict::Certain { "" } else { " in some repair" };
     Err(Diagnostic::error(format!("this subquery stands for one value, but has more than one row{place}"))

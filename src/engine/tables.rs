@@ -23,6 +23,7 @@ impl Engine {
     /// Saves the database after a repair as tables in a folder, under `attribute` with a list of the changes. Returns
     /// the files written.
     pub fn write(&mut self, repair: &Repair, folder: &Path) -> Result<Vec<PathBuf>, Error> {
+        self.require_embedded("writing a repair to files")?;
         self.work(|engine| {
             let (tables, inputs, budget) =
                 (engine.repaired(repair)?, engine.inputs(), &engine.contents.workspace.budget);
@@ -121,6 +122,7 @@ impl Engine {
 
     /// Decides whether the tables in a folder are a repair.
     pub fn check_candidate(&mut self, folder: &Path) -> Result<Candidate, Error> {
+        self.require_embedded("checking a candidate")?;
         self.work(|engine| engine.judge_candidate(folder))
     }
 

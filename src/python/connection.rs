@@ -32,7 +32,7 @@ struct Watched {
 
 #[pyclass(frozen, from_py_object)]
 #[derive(Clone)]
-struct Command(crate::Command);
+pub(super) struct Command(pub crate::Command);
 
 #[pyclass(frozen)]
 struct Checkpoint(crate::Checkpoint);
@@ -48,7 +48,7 @@ enum Source<'py> {
 
 /// What a `#load` would say. Each column has a name, and may have a type.
 #[derive(FromPyObject)]
-struct Selection {
+pub(super) struct Selection {
     columns: Vec<(String, Option<String>)>,
     all_columns: bool,
     settings: Vec<(String, String)>,
@@ -100,7 +100,7 @@ impl Connection {
         self.0.try_lock().map_err(|_| PyRuntimeError::new_err("the connection is busy with another call"))
     }
 
-    fn work<T: Send>(
+    pub(super) fn work<T: Send>(
         &self,
         py: Python,
         call: &Call,
@@ -285,7 +285,7 @@ impl Command {
 
 impl Selection {
     /// Messages point at the name of the relation.
-    fn request(self, relation: &str, location: String) -> PyResult<Request> {
+    pub fn request(self, relation: &str, location: String) -> PyResult<Request> {
         let span = Span::new(&File::new("register", relation.to_owned()), 0, relation.len());
         let wanted = |(name, kind): (String, Option<String>)| {
             let kind = match kind.as_deref() {

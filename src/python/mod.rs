@@ -4,6 +4,7 @@
 
 mod connection;
 mod errors;
+mod in_place;
 mod reports;
 mod table;
 mod values;
@@ -31,6 +32,7 @@ fn main(py: Python, arguments: Vec<OsString>) -> i32 {
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<connection::Connection>()?;
+    module.add_class::<in_place::InPlace>()?;
     module.add_class::<table::Table>()?;
     module.add_function(wrap_pyfunction!(main, module)?)
 }

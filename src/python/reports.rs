@@ -60,18 +60,22 @@ pub(super) struct Answered {
     complete: bool,
 }
 
+/// The last column gives way to one of the query's that has its name.
+pub(super) fn status_name(answers: &Answers) -> String {
+    let mut name = "status".to_owned();
+    while answers.columns.contains(&name) {
+        name.push('_');
+    }
+    name
+}
+
 pub(super) fn answers(engine: &Engine, answers: &Answers) -> Answered {
     let column = |(at, name): (usize, &String)| {
         let values = answers.cells[at].iter().map(|&id| answers.dictionary.value(id));
         (name.clone(), array_of(values, answers.holds_dates(at)))
     };
     let mut columns: Vec<_> = answers.columns.par_iter().enumerate().map(column).collect();
-    // The last column gives way to one of the query's that has its name.
-    let mut name = "status".to_owned();
-    while answers.columns.contains(&name) {
-        name.push('_');
-    }
-    columns.push((name, texts(answers.rows().map(|row| text(verdict(row.verdict()))))));
+    columns.push((status_name(answers), texts(answers.rows().map(|row| text(verdict(row.verdict()))))));
     let table = Table(frame_of(columns, answers.rows().len()));
     Answered { table, ending: Ending::of(engine, &answers.status), complete: answers.complete }
 }

@@ -32,10 +32,16 @@ mod write;
 pub(crate) use catalogued::Catalogued;
 pub(crate) use cells::dates::date_readings;
 pub(crate) use formats::read_program;
+#[cfg(feature = "postgres")]
+pub(crate) use formats::{
+    database::postgres::{Link, TEXT_FORMS},
+    server_of,
+};
 pub use listing::holds_tables;
 pub(crate) use listing::{Listed, table_name, tables_in};
 pub(crate) use load::{Column, Loaded, glance, load};
 pub(crate) use origin::Origin;
+pub(crate) use request::columns::picked_columns;
 pub(crate) use request::{Request, Setting, Wanted};
 pub(crate) use write::{Attachment, Edit, Repaired, read_candidate, save};
 #[cfg(feature = "python")]

@@ -1,13 +1,14 @@
 //! Collects the tuples of a grouping. Those of a group that every repair has are folded into one.
 
 use super::fixed::Fixed;
+use crate::answer::GivenTuple;
 use crate::collections::bulk::CHUNK;
 use crate::collections::lists::Lists;
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::eval::{Context, Evaluator, Frame};
 use crate::logic::Lit;
 use crate::program::{Element, Expr, Function, Grouping, Literal, Presence, Query, Term, Var};
-use crate::store::{Value, ValueId};
+use crate::store::{Dictionary, Value, ValueId};
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -33,6 +34,20 @@ pub(in crate::answer) struct Tuples {
 }
 
 impl Tuples {
+    /// Adds the conditions of the tuples to `lits`.
+    pub fn given(groups: &[Vec<GivenTuple>], measures: usize, dictionary: &Dictionary, lits: &mut Vec<Lit>) -> Self {
+        let mut tuples = Self { first_lit: lits.len(), starts: vec![0], tallies: Vec::new(), measures };
+        for group in groups {
+            for &(count, best) in group.iter().flat_map(|tuple| &tuple.tallies) {
+                let total = dictionary.as_number(best).map(Fixed::from).unwrap_or_default();
+                tuples.tallies.push(Tally { count, total, best });
+            }
+            lits.extend(group.iter().map(|tuple| tuple.lit));
+            tuples.starts.push((lits.len() - tuples.first_lit) as u32);
+        }
+        tuples
+    }
+
     pub fn of_group(&self, group: usize) -> Range<usize> {
         self.starts[group] as usize..self.starts[group + 1] as usize
     }

@@ -20,6 +20,7 @@ from .errors import (
     ProgramError,
     StoppedError,
 )
+from .in_place import InPlaceConnection, InPlaceRepair, InPlaceResult, InPlaceTable
 from .results import Explanation, Repair, Report, Result, Violations
 from .table import Table
 
@@ -31,6 +32,10 @@ __all__ = [
     "Error",
     "EvaluationError",
     "Explanation",
+    "InPlaceConnection",
+    "InPlaceRepair",
+    "InPlaceResult",
+    "InPlaceTable",
     "InternalError",
     "NoRepairError",
     "Note",

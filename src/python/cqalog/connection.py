@@ -10,21 +10,28 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from . import _core, _frames
+from ._adapters import adapter_for
 from ._call import Call
 from ._values import Parameters, named, plain
 from .errors import CqalogWarning, Note, ProgramError
 from .results import Explanation, Repair, Report, Result, Violations, require_solved
 from .table import Table
 
+if TYPE_CHECKING:
+    from .in_place import InPlaceConnection
+
 Semantics = Literal["cardinality", "subset", "attribute", "pareto", "completion"]
 ColumnType = Literal["number", "text", "date"]
 
 
+@overload
 def connect(
+    engine: None = None,
     *,
     semantics: Semantics | None = None,
     plausible: bool = False,
@@ -32,10 +39,42 @@ def connect(
     time_limit: float | None = None,
     max_facts: int | None = None,
     progress: bool | None = None,
+) -> Connection: ...
+
+
+@overload
+def connect(
+    engine: object,
+    *,
+    semantics: Semantics | None = None,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    max_facts: int | None = None,
+    progress: bool | None = None,
+    batch_rows: int | None = None,
+    scratch: str | None = None,
+) -> InPlaceConnection: ...
+
+
+def connect(
+    engine: object = None,
+    *,
+    semantics: Semantics | None = None,
+    plausible: bool = False,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    max_facts: int | None = None,
+    progress: bool | None = None,
+    batch_rows: int | None = None,
+    scratch: str | None = None,
 ) -> Connection:
     """An empty database. The settings are those of the command line, but the time limit is for each call.
 
     By default, long work shows its progress on a terminal and in a notebook.
+
+    With a SparkSession or a DuckDB connection, tables and results stay in that `engine`. About `batch_rows` rows in
+    doubt are solved at once, and on Spark more than that go to the executors. `scratch` is Spark's schema for scratch
+    tables.
     """
     if threads is not None and not 1 <= threads <= 1024:
         raise ValueError("threads must be from 1 to 1024")
@@ -43,7 +82,16 @@ def connect(
         raise ValueError("time_limit must be a number of seconds")
     if max_facts is not None and max_facts < 0:
         raise ValueError("max_facts must not be negative")
-    return Connection(lambda: _core.Connection(semantics, plausible, threads or 0, max_facts), time_limit, progress)
+    if batch_rows is not None and batch_rows < 1:
+        raise ValueError("batch_rows must be positive")
+    start = partial(_core.Connection, semantics, plausible, threads or 0, max_facts)
+    if engine is not None:
+        from .in_place import InPlaceConnection
+
+        return InPlaceConnection(start, time_limit, progress, adapter_for(engine, scratch), batch_rows)
+    if batch_rows is not None or scratch is not None:
+        raise ValueError("batch_rows and scratch need an engine")
+    return Connection(start, time_limit, progress)
 
 
 @dataclass
@@ -142,16 +190,19 @@ class Connection:
             else:
                 raise TypeError(f"a source must be a data frame or a path, not {type(source).__name__}")
             step = _Step(lambda engine, call: engine.register(call, name, table, selection), name, original)
-            steps = [step]
-            if any(old.registers == name for old in self._state.steps):
-                steps = [step if old.registers == name else old for old in self._state.steps]
-                self._state = _State(self._start())
-            for each in steps:
-                self._state.take(each, call, asks=False)
-                # The earlier steps have had their warnings.
-                remarks = self._state.engine.take_warnings()
-                if each is step:
-                    _warn(remarks)
+            self._register(step, call)
+
+    def _register(self, step: _Step, call: Call) -> None:
+        steps = [step]
+        if any(old.registers == step.registers for old in self._state.steps):
+            steps = [step if old.registers == step.registers else old for old in self._state.steps]
+            self._state = _State(self._start())
+        for each in steps:
+            self._state.take(each, call, asks=False)
+            # The earlier steps have had their warnings.
+            remarks = self._state.engine.take_warnings()
+            if each is step:
+                _warn(remarks)
 
     def add(self, program: str, parameters: Parameters = None) -> list[Result]:
         """Adds program text, runs its commands, and returns the answers to its queries."""

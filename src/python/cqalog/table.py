@@ -47,6 +47,9 @@ class Table:
         columns = dict(enumerate(map(_frames.to_series, self.arrow().columns)))
         return _frames.require("pandas").DataFrame(columns, copy=False).set_axis(self.columns, axis=1)
 
+    def _first_cells(self) -> list[list[Any]]:
+        return self._table.cells(0, SHOWN)
+
     def _summary(self) -> str:
         return counted(len(self), "row")
 
@@ -55,7 +58,7 @@ class Table:
 
     def __repr__(self) -> str:
         lines = []
-        for name, cells in zip(self.columns, self._table.cells(0, SHOWN), strict=True):
+        for name, cells in zip(self.columns, self._first_cells(), strict=True):
             texts = [_shown(cell) for cell in (name, *cells)]
             width = max(map(len, texts))
             align = str.rjust if _is_numeric(cells) else str.ljust
@@ -63,7 +66,7 @@ class Table:
         return "\n".join([*("  ".join(line).rstrip() for line in zip(*lines, strict=True)), "", self._footer()])
 
     def _repr_html_(self) -> str:
-        columns = self._table.cells(0, SHOWN)
+        columns = self._first_cells()
         sides = ["right" if _is_numeric(cells) else "left" for cells in columns]
 
         def row(tag: str, cells: Any) -> str:

@@ -25,9 +25,7 @@ impl Location {
             let path = path.strip_prefix("//").unwrap_or(path);
             return Ok(Self::File(DataFile::new(&folder.join(path), budget)?, Format::Sqlite));
         }
-        if !folder.join(location).exists()
-            && let Some(server) = server(location)?
-        {
+        if let Some(server) = server_of(request)? {
             return Ok(Self::Server(server.to_owned()));
         }
         if let Some(dataset) = Dataset::find(folder, location, budget)? {
@@ -75,6 +73,11 @@ impl Location {
             Self::Frame(..) => Format::Frame,
         }
     }
+}
+
+/// The PostgreSQL database that a request names, if it names one.
+pub(crate) fn server_of(request: &Request) -> Result<Option<&str>> {
+    if request.folder.join(&request.location).exists() { Ok(None) } else { server(&request.location) }
 }
 
 /// The location of a PostgreSQL database, if this is one. What may hold a password must not pass for a missing file,

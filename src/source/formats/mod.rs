@@ -29,6 +29,8 @@ mod xlsx;
 pub(crate) use arrow::Frame;
 pub(super) use format::Format;
 pub(super) use job::Job;
+#[cfg(feature = "postgres")]
+pub(crate) use location::server_of;
 pub(super) use location::{Location, server};
 pub(crate) use program::read_program;
 

@@ -112,3 +112,9 @@ pub(crate) fn find(name: &str, exact: bool, all: &[Pick], source: &str) -> Resul
         })),
     }
 }
+
+/// The position of each column of a table that a request takes, and the type that it declares for it.
+pub(crate) fn picked_columns(request: &Request, headings: &[String]) -> Result<Vec<(usize, Option<ColumnType>)>> {
+    let picks = pick(request, &Options::new(&request.settings)?, headings, false, "the table")?;
+    Ok(picks.into_iter().map(|pick| (pick.index, pick.declared)).collect())
+}

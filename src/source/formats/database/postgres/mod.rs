@@ -3,9 +3,12 @@
 mod catalog;
 mod certificate;
 mod connect;
+mod link;
 mod passfile;
 mod settings;
 mod tls;
+
+pub(crate) use link::Link;
 
 use super::schema::{Storage, identifier};
 use super::selection::{Selection, Snapshot, find_table};
