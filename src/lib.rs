@@ -61,6 +61,6 @@ pub use options::{Options, Semantics, Solver, Target};
 pub use program::Language;
 pub use results::*;
 pub use source::holds_tables;
-pub use store::{NotANumber, Number, Value};
+pub use store::{Compound, NotANumber, Number, Value};
 pub use suggestions::{Suggestion, Suggestions};
 pub use syntax::lexer;

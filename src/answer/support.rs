@@ -126,6 +126,7 @@ impl Lineage {
                         .take_while(|term| (missing > 0, missing -= term.1).0);
                     stack.extend(enough.map(|term| term.0.var()));
                 }
+                Gate::Minimal(gate) => stack.extend(gate.operands.iter().map(|lit| lit.var())),
                 Gate::Member(cycle) => {
                     // For each atom, the rule that first derives it, and all its rules.
                     let (firsts, rules) = reasons.entry(cycle.first).or_insert_with(|| {

@@ -56,16 +56,16 @@ impl Engine {
     }
 }
 
-/// Only a `.lp` file can have strong negation.
-fn is_negated(relation: &Relation) -> bool {
-    relation.name.starts_with('-')
+/// Only a `.lp` file can have strong negation, and names like `_aux`.
+fn needs_lp(relation: &Relation) -> bool {
+    relation.name.starts_with(['-', '_'])
 }
 
 fn declare(cx: Context, id: RelationId, text: &mut Text) {
     let relation = cx.program.relation(id);
     let (name, is_overloaded) = (&relation.name, cx.program.named(&relation.name).len() > 1);
     let is_empty = cx.database.table(id).facts() == 0;
-    if is_negated(relation) {
+    if needs_lp(relation) {
         return;
     }
     if relation.named || is_overloaded || (is_empty && !relation.derived) {
@@ -92,13 +92,17 @@ fn declare(cx: Context, id: RelationId, text: &mut Text) {
 fn facts(cx: Context, id: RelationId, text: &mut Text) {
     let (relation, table) = (cx.program.relation(id), cx.database.table(id));
     for row in table.rows() {
+        let name = |name: &str| {
+            if cx.program.is_constant(name) { Quoted(name).to_string() } else { Value::from(name).to_string() }
+        };
         let cell = |value: &Value| match value {
-            Value::Text(name) if cx.program.is_constant(name) => Quoted(name).to_string(),
+            Value::Text(text) => name(text),
+            Value::Compound(term) => term.spelled(&name),
             other => other.to_string(),
         };
         let cells: Vec<String> = relation.shown(&table.row(row), cx.dictionary).iter().map(cell).collect();
         let name = &relation.name;
         let fact = if cells.is_empty() { format!("{name}.") } else { format!("{name}({}).", cells.join(", ")) };
-        text.statement(&fact, is_negated(relation));
+        text.statement(&fact, needs_lp(relation));
     }
 }

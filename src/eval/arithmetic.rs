@@ -4,7 +4,7 @@ mod scalar;
 
 use super::Context;
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
-use crate::program::{Comparison, Expr, Operator, Test, Var};
+use crate::program::{Comparison, Expr, Operator, Scalar, TermFunction, Test, Var};
 use crate::store::{Dictionary, Moment, Number, Value, ValueId};
 
 /// Gives the value of each variable.
@@ -130,7 +130,7 @@ impl<'a> Context<'a> {
         match value {
             Value::Number(number) => return Some(*number),
             Value::Null => {}
-            Value::Infimum | Value::Text(_) | Value::Supremum => {
+            Value::Infimum | Value::Text(_) | Value::Compound(_) | Value::Supremum => {
                 self.warnings.once(span, "arithmetic on text gives null", "an operand here is text");
             }
         }
@@ -203,6 +203,7 @@ fn small(expr: &Expr, get: Get) -> Option<i64> {
                 Operator::Divide => None,
             }
         }
+        Expr::Call(Scalar::Term(TermFunction::Opposite), operands, _) => small(&operands[0], get)?.checked_neg(),
         Expr::Call(..) => None,
     }
 }

@@ -6,6 +6,7 @@ use super::demand::Demands;
 use super::execute::{Executor, Totals};
 use super::goal::{Goal, Goals, Lits, Pattern, View};
 use super::join::spread_out;
+use super::unpack::unpack;
 use super::{Context, Frame};
 use crate::collections::lists::Lists;
 use crate::diagnostic::Result;
@@ -153,7 +154,7 @@ impl<'a> Evaluator<'a> {
         views: &mut Vec<View>,
         given: &mut dyn FnMut(&Atom, bool) -> Option<usize>,
     ) -> Result<Goals<'b>> {
-        let blank = goals.clone();
+        let (blank, first_slot) = (goals.clone(), views.len());
         let mut seen = vec![false; goals.joins.len()];
         for &var in globals.iter() {
             seen[var] = true;
@@ -194,6 +195,7 @@ impl<'a> Evaluator<'a> {
             };
             goals.list.push(goal);
         }
+        unpack(self.cx, &mut goals, views, first_slot..views.len());
         Ok(goals)
     }
 

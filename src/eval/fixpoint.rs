@@ -104,12 +104,17 @@ pub(super) fn fixpoint(evaluator: &mut Evaluator, stratum: &Stratum, bound: Boun
             }
         }
         let mut guesses = rule.guesses();
-        let goals = evaluator.goals(&rule.body, &mut views, &mut |atom, negated| {
+        let mut goals = evaluator.goals(&rule.body, &mut views, &mut |atom, negated| {
             let position = *positions.get(&atom.relation)?;
             guesses |= negated;
             Some(if negated { 2 * count } else { position })
         })?;
-        if guesses && bound == Bound::Lower {
+        // Like a negated atom, an aggregate that negates the stratum may hold, and does not surely.
+        let count_before = goals.list.len();
+        goals
+            .list
+            .retain(|goal| !matches!(goal, Goal::Aggregate(aggregate, _) if aggregate.reads(&stratum.relations, true)));
+        if (guesses || goals.list.len() < count_before) && bound == Bound::Lower {
             continue;
         }
         let recursive = |goal: &usize| matches!(&goals.list[*goal], Goal::Match(pattern) if pattern.slot < count);

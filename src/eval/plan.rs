@@ -219,6 +219,15 @@ impl<'p, 'a> Planner<'p, 'a> {
                 self.take(goal);
             }
         }
+        for &goal in self.pending.iter().filter(|&&goal| self.is_ready(goal)) {
+            if let Goal::Assign(var, value @ Expr::Call(.., span)) = &self.goals.list[goal]
+                && value.part_of().is_some()
+                && bound.contains(var)
+            {
+                let sides = [Expr::Var(*var), Expr::clone(value)];
+                tests.push(Test { op: Comparison::Equal, sides, negated: false, span: span.clone() });
+            }
+        }
         tests.extend(self.implied_tests(&pattern, &bound));
         self.push(Work::Join { pattern, tests, project }, merge);
     }
@@ -256,6 +265,10 @@ impl<'p, 'a> Planner<'p, 'a> {
             let work = match &self.goals.list[goal] {
                 Goal::Test(test) if !self.is_ready(goal) => self.equation(test),
                 Goal::Range(var, ..) if !self.is_bound(*var) => None,
+                // An argument of a term is as good as a column.
+                part @ Goal::Assign(_, value) if value.part_of().is_some() && self.is_ready(goal) => {
+                    Some(Work::Goal(part.clone()))
+                }
                 ready @ (Goal::Test(_) | Goal::Absent(_) | Goal::Range(..)) if self.is_ready(goal) => {
                     Some(Work::Goal(ready.clone()))
                 }

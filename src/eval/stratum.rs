@@ -2,26 +2,29 @@
 //!
 //! A recursive or guessing stratum is bounded from above and below by two fixpoints. What lies between is ground, and
 //! defined in the circuit. A guessed fact gets an input, which negation reads and which must equal what the rules then
-//! derive: that is the definition of a stable model, with disjunctions shifted.
+//! derive: that is the definition of a stable model, with disjunctions shifted. Where a disjunction or an aggregate lies
+//! on a cycle, that is not so, and [`super::reduct`] takes over.
 
-use super::fixpoint::{Bound, fixpoint};
 use super::goal::View;
+use super::unpack::unpack;
 use super::{Evaluator, Frame};
+use crate::collections::lists::Lists;
 use crate::collections::scc;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::Result;
 use crate::logic::{Definitions, Lit};
-use crate::program::{Atom, Expr, Literal, RelationId, Rule, Stratum, Term, Var};
+use crate::program::{Atom, Expr, Literal, RelationId, Rule, Stratum, Tense, Term, Var};
 use crate::store::{Table, ValueId};
+use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// The facts that a stratum may have, numbered through all its relations.
-struct Atoms<'s> {
-    stratum: &'s Stratum,
+pub(super) struct Atoms<'s> {
+    pub stratum: &'s Stratum,
     tables: Vec<Arc<Table>>,
     firsts: Vec<u32>,
-    sure: Vec<bool>,
+    pub sure: Vec<bool>,
     /// The input of each fact; only in a stratum that guesses.
-    guesses: Vec<Lit>,
+    pub guesses: Vec<Lit>,
 }
 
 pub(super) fn head_vars(rule: &Rule) -> Vec<Var> {
@@ -34,42 +37,41 @@ impl Evaluator<'_> {
         if !stratum.recursive && !stratum.guesses {
             return Ok(vec![self.derive(stratum.relations[0], &[])?]);
         }
-        let (tables, doubted) = fixpoint(self, stratum, Bound::Upper)?;
+        let (tables, doubted) = self.possible_facts(stratum)?;
         if !doubted && !stratum.guesses {
             return Ok(tables.into_iter().map(View::sure).collect());
         }
-        let (mut firsts, mut sure) = (Vec::new(), Vec::new());
-        for (upper, lower) in tables.iter().zip(fixpoint(self, stratum, Bound::Lower)?.0) {
-            let first = sure.len();
-            firsts.push(first as u32);
-            sure.resize(first + upper.len(), false);
-            for row in lower.rows().filter_map(|row| upper.find(&lower.row(row))) {
-                sure[first + row as usize] = true;
-            }
-        }
+        let sure = self.sure_facts(stratum, &tables)?;
+        let firsts =
+            tables.iter().scan(0, |next, table| Some(std::mem::replace(next, *next + table.len() as u32))).collect();
         let mut guesses = Vec::new();
         if stratum.guesses {
             guesses.extend(sure.iter().map(|&sure| if sure { Lit::TRUE } else { self.circuit.input() }));
         }
         let atoms = Atoms { stratum, tables, firsts, sure, guesses };
+        if stratum.guesses {
+            self.show(stratum, Tense::Current, atoms.views(&atoms.guesses));
+        }
 
-        let (mut rules, mut disjunctions) = (Definitions::default(), Vec::new());
+        let (mut rules, mut disjunctions) = (Definitions::default(), Lists::default());
         for atom in (0..atoms.sure.len()).filter(|&atom| atoms.sure[atom]) {
             rules.push(atom as u32, Lit::TRUE, []);
         }
         for rule in stratum.rules.iter().map(|&rule| &self.cx.program.rules[rule]) {
-            self.ground(rule, &atoms, &mut rules, &mut |heads| disjunctions.push((rule, heads.to_vec())))?;
+            self.ground(rule, &atoms, &mut rules, &mut disjunctions)?;
         }
-        if stratum.recursive && !disjunctions.is_empty() {
-            let cycles = scc::numbering(&rules.cycles(atoms.sure.len()));
-            let shares = |heads: &[u32]| {
-                (1..heads.len()).any(|i| heads[..i].iter().any(|&h| cycles[h as usize] == cycles[heads[i] as usize]))
-            };
-            if let Some((rule, _)) = disjunctions.iter().find(|(_, heads)| shares(heads)) {
-                let error = Diagnostic::error("the program is not head-cycle-free");
-                let error = error.at(&rule.body.span, "two facts of this disjunction depend on each other");
-                return Err(error.help("use a choice with bounds, or break the cycle").into());
+        if self.aggregates_positively(stratum)
+            || (stratum.recursive && has_head_cycle(&rules, &disjunctions, atoms.sure.len()))
+        {
+            // The rules then only have to support the guesses.
+            for (condition, premises) in rules.conditions.iter_mut().zip(rules.premises.iter()) {
+                *condition = self
+                    .circuit
+                    .and(premises.iter().map(|&premise| atoms.guesses[premise as usize]).chain([*condition]));
             }
+            rules.premises = Lists::cut(Vec::new(), std::iter::repeat_n(0, rules.heads.len()));
+            self.evaluate_below(stratum)?;
+            self.require_minimal(&atoms)?;
         }
         let derived = self.circuit.define(atoms.sure.len(), &rules);
         if !stratum.guesses {
@@ -82,6 +84,12 @@ impl Evaluator<'_> {
         let views = atoms.views(&atoms.guesses);
         self.guessed.extend(stratum.relations.iter().copied().zip(views.iter().cloned()));
         Ok(views)
+    }
+
+    /// Whether an aggregate that is not negated reads the stratum itself.
+    fn aggregates_positively(&self, stratum: &Stratum) -> bool {
+        let mut literals = stratum.rules.iter().flat_map(|&rule| &self.cx.program.rules[rule].body.literals);
+        literals.any(|literal| matches!(literal, Literal::Aggregate(inner) if !inner.negated && inner.reads(&stratum.relations, false)))
     }
 
     /// The facts of a relation that is not recursive; at least those that have some values in some columns.
@@ -115,13 +123,13 @@ impl Evaluator<'_> {
         Ok(View::of(all.distinct(&mut self.circuit)))
     }
 
-    /// Adds the instances of a rule whose heads are not sure, and tells `disjunction` the heads of those with several.
+    /// Adds the instances of a rule whose heads are not sure, and the heads of those with several to `disjunctions`.
     fn ground(
         &mut self,
         rule: &Rule,
         atoms: &Atoms,
         rules: &mut Definitions,
-        disjunction: &mut dyn FnMut(&[u32]),
+        disjunctions: &mut Lists<u32>,
     ) -> Result<()> {
         let inside = |atom: &Atom| atoms.stratum.relations.iter().position(|&id| id == atom.relation);
         let (mut body, mut premises) = (rule.body.clone(), Vec::new());
@@ -142,21 +150,13 @@ impl Evaluator<'_> {
         }
         let slot =
             |atom: &Atom, negated| inside(atom).map(|position| position + if negated { atoms.tables.len() } else { 0 });
-        let goals = self.goals(&body, &mut views, &mut |atom, negated| slot(atom, negated))?;
+        let mut goals = self.goals(&body, &mut views, &mut |atom, negated| slot(atom, negated))?;
+        unpack(self.cx, &mut goals, &mut views, 0..atoms.tables.len());
         let outputs: Vec<Var> = head_vars(rule).into_iter().chain(premises.iter().map(|premise| premise.1)).collect();
         let matches = self.run(&body, &goals, &views, Frame::unit(), &outputs)?;
-        let positions: Vec<usize> = rule.heads.iter().filter_map(inside).collect();
         for row in 0..matches.len {
             self.cx.allow(rules.heads.len())?;
-            let find = |(head, &at): (&Atom, &usize)| {
-                Some(atoms.firsts[at] + atoms.tables[at].find(&matches.tuple(&head.terms, row))?)
-            };
-            let mut heads: Vec<u32> = rule.heads.iter().zip(&positions).filter_map(find).collect();
-            heads.sort_unstable();
-            heads.dedup();
-            if heads.iter().any(|&head| atoms.sure[head as usize]) {
-                continue;
-            }
+            let Some(heads) = atoms.open_heads(rule, &matches, row) else { continue };
             for &head in &heads {
                 let others = heads.iter().filter(|&&other| other != head).map(|&other| !atoms.guesses[other as usize]);
                 let condition = self
@@ -169,15 +169,39 @@ impl Evaluator<'_> {
                 );
             }
             if heads.len() > 1 {
-                disjunction(&heads);
+                disjunctions.push(heads);
             }
         }
         Ok(())
     }
 }
 
+/// Whether two facts of one disjunction depend on each other.
+fn has_head_cycle(rules: &Definitions, disjunctions: &Lists<u32>, atoms: usize) -> bool {
+    if disjunctions.is_empty() {
+        return false;
+    }
+    let cycles = scc::numbering(&rules.cycles(atoms));
+    let cycle = |head: u32| cycles[head as usize];
+    disjunctions
+        .iter()
+        .any(|heads| (1..heads.len()).any(|at| heads[..at].iter().any(|&head| cycle(head) == cycle(heads[at]))))
+}
+
 impl Atoms<'_> {
-    fn views(&self, lits: &[Lit]) -> Vec<View> {
+    /// The different heads of a match of a rule. None if one of them is sure, so that the rule says nothing.
+    pub fn open_heads(&self, rule: &Rule, matches: &Frame, row: usize) -> Option<SmallVec<[u32; 2]>> {
+        let find = |head: &Atom| {
+            let at = self.stratum.relations.iter().position(|&id| id == head.relation)?;
+            Some(self.firsts[at] + self.tables[at].find(&matches.tuple(&head.terms, row))?)
+        };
+        let mut heads: SmallVec<[u32; 2]> = rule.heads.iter().filter_map(find).collect();
+        heads.sort_unstable();
+        heads.dedup();
+        heads.iter().all(|&head| !self.sure[head as usize]).then_some(heads)
+    }
+
+    pub fn views(&self, lits: &[Lit]) -> Vec<View> {
         let view = |(table, &first): (&Arc<Table>, &u32)| {
             View::new(table.clone(), lits[first as usize..][..table.len()].to_vec())
         };

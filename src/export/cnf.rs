@@ -1,7 +1,7 @@
 //! A circuit as clauses. Each new variable is a function of earlier ones, so the inputs alone determine a model.
 
 use crate::collections::lists::Lists;
-use crate::diagnostic::Result;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::eval::Context;
 use crate::logic::{Circuit, Clauses, Gate, Lit, Loop};
 use hashbrown::HashMap;
@@ -30,6 +30,10 @@ impl<'a> Cnf<'a> {
                 }
                 Gate::Member(cycle) if cycle.first == var => cnf.least_model(cycle)?,
                 Gate::Member(_) => {}
+                Gate::Minimal(_) => {
+                    let what = "a disjunction or an aggregate on a cycle of rules";
+                    return Err(Diagnostic::error(format!("the WCNF export cannot express {what}")).into());
+                }
             }
             cnf.check()?;
         }

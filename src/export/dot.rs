@@ -99,7 +99,7 @@ impl Listing<'_> {
                 let what = match circuit.gate(gate.var()) {
                     Gate::AtLeast { .. } => "conflicts that go through an aggregate",
                     Gate::Member(_) => "conflicts that go through a cycle of rules",
-                    Gate::Input | Gate::And(_) => "conflicts among guesses",
+                    Gate::Input | Gate::And(_) | Gate::Minimal(_) => "conflicts among guesses",
                 };
                 return Err(self.refusal(what, source));
             }

@@ -2,7 +2,7 @@
 //!
 //! So the inputs alone determine a model, and models can be counted and compared on the inputs.
 
-use super::{Definitions, Lit, Loop};
+use super::{Definitions, Lit, Loop, Minimal};
 use crate::collections::lists::Lists;
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
@@ -17,6 +17,7 @@ pub(crate) struct Circuit {
     sums: Lists<(Lit, i128)>,
     bounds: Vec<(u32, i128)>,
     loops: Vec<Loop>,
+    minimals: Vec<Minimal>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,6 +26,7 @@ enum Node {
     And(u32),
     AtLeast(u32),
     Member(u32),
+    Minimal(u32),
 }
 
 /// What a variable is.
@@ -40,6 +42,8 @@ pub(crate) enum Gate<'a> {
     },
     /// An atom of a recursive definition.
     Member(&'a Loop),
+    /// No smaller set of some guessed atoms satisfies their rules.
+    Minimal(&'a Minimal),
 }
 
 /// A weighted sum of literals, ready to be compared with bounds.
@@ -61,7 +65,8 @@ impl Circuit {
     /// A circuit with the constant and the inputs `1..inputs`.
     pub fn new(inputs: u32) -> Self {
         let (conjunctions, sums) = (Lists::default(), Lists::default());
-        Self { inputs: inputs.max(1), gates: Vec::new(), conjunctions, sums, bounds: Vec::new(), loops: Vec::new() }
+        let (bounds, loops, minimals) = (Vec::new(), Vec::new(), Vec::new());
+        Self { inputs: inputs.max(1), gates: Vec::new(), conjunctions, sums, bounds, loops, minimals }
     }
 
     /// The number of variables.
@@ -86,7 +91,8 @@ impl Circuit {
     /// The work of evaluating it once.
     pub fn size(&self) -> usize {
         let sums: usize = self.bounds.iter().map(|&(sum, _)| self.sums[sum as usize].len()).sum();
-        self.conjunctions.items().len() + sums + self.loops.iter().map(Loop::size).sum::<usize>()
+        let searches: usize = self.minimals.iter().map(|gate| 16 * gate.reduct.circuit.size()).sum();
+        self.conjunctions.items().len() + sums + searches + self.loops.iter().map(Loop::size).sum::<usize>()
     }
 
     #[inline]
@@ -99,6 +105,7 @@ impl Circuit {
                 Gate::AtLeast { sum, terms: &self.sums[sum as usize], bound }
             }
             Node::Member(index) => Gate::Member(&self.loops[index as usize]),
+            Node::Minimal(index) => Gate::Minimal(&self.minimals[index as usize]),
         }
     }
 
@@ -115,7 +122,7 @@ impl Circuit {
         var < self.inputs || self.gates[(var - self.inputs) as usize] == Node::Input
     }
 
-    /// Visits what a gate reads. An atom of a loop reads all that the loop does.
+    /// Visits what a gate reads, with each sign that can help it to hold. An atom of a loop reads all that the loop does.
     #[inline]
     pub fn each_operand(&self, var: u32, mut visit: impl FnMut(Lit)) {
         match self.gate(var) {
@@ -135,6 +142,12 @@ impl Circuit {
                     visit(lit);
                 }
             }
+            Gate::Minimal(gate) => {
+                for &lit in &gate.operands {
+                    visit(lit);
+                    visit(!lit);
+                }
+            }
         }
     }
 
@@ -143,7 +156,7 @@ impl Circuit {
     pub fn disjuncts(&self, lit: Lit) -> Option<impl Iterator<Item = Lit> + Clone> {
         match self.gate(lit.var()) {
             Gate::And(lits) if !lit.is_positive() => Some(lits.iter().map(|&lit| !lit)),
-            Gate::And(_) | Gate::Input | Gate::AtLeast { .. } | Gate::Member(_) => None,
+            Gate::And(_) | Gate::Input | Gate::AtLeast { .. } | Gate::Member(_) | Gate::Minimal(_) => None,
         }
     }
 
@@ -156,6 +169,7 @@ impl Circuit {
                 Gate::And(lits) => lits[0],
                 Gate::AtLeast { terms, .. } => terms[0].0,
                 Gate::Member(cycle) => cycle.rules.conditions.iter().copied().take(64).fold(Lit::TRUE, Lit::max),
+                Gate::Minimal(gate) => gate.operands[0],
             };
         }
         lit.var()
@@ -229,6 +243,14 @@ impl Circuit {
         self.gates.extend(std::iter::repeat_n(Node::Member(self.loops.len() as u32), atoms));
         self.loops.push(Loop { first, atoms, rules });
         first
+    }
+
+    pub fn minimal(&mut self, gate: Minimal) -> Lit {
+        if gate.operands.iter().all(|lit| lit.var() == 0) {
+            return Lit::constant(gate.holds(|lit| lit == Lit::TRUE));
+        }
+        self.minimals.push(gate);
+        self.push(Node::Minimal(self.minimals.len() as u32 - 1))
     }
 
     pub fn and(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
@@ -363,6 +385,10 @@ impl Circuit {
                         *sums.entry(sum).or_insert_with(|| self.sum(terms.iter().map(|&(lit, w)| (map.get(lit), w))));
                     self.at_least(sum, bound)
                 }
+                (None, Gate::Minimal(Minimal { operands, reduct })) => self.minimal(Minimal {
+                    operands: operands.iter().map(|&lit| map.get(lit)).collect(),
+                    reduct: reduct.clone(),
+                }),
                 (None, Gate::Member(cycle)) => {
                     if cycle.first != members.0 {
                         let conditions = cycle.rules.conditions.iter().map(|&lit| map.get(lit)).collect();

@@ -83,6 +83,8 @@ impl Circuit {
                     continue;
                 }
                 Gate::Member(_) => continue,
+                Gate::Minimal(gate) if gate.operands.iter().any(|lit| lit.truth(values) == Truth::Open) => Truth::Open,
+                Gate::Minimal(gate) => gate.holds(|lit| lit.truth(values) == Truth::True).into(),
             };
         }
     }
@@ -136,6 +138,8 @@ impl Circuit {
                     continue;
                 }
                 Gate::Member(_) => continue,
+                Gate::Minimal(gate) => (0..64)
+                    .fold(0, |word, lane| word | u64::from(gate.holds(|lit| value(lit) >> lane & 1 == 1)) << lane),
             };
         }
     }

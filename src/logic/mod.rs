@@ -1,10 +1,12 @@
 //! Conditions over numbered variables, which evaluation builds and the solver reads.
 
+pub(crate) mod cadical;
 mod circuit;
 mod clauses;
 mod evaluate;
 mod lit;
 mod loops;
+mod minimal;
 mod ways;
 
 pub(crate) use circuit::{Circuit, Gate, Sum};
@@ -12,3 +14,4 @@ pub(crate) use clauses::Clauses;
 pub(crate) use evaluate::Truth;
 pub(crate) use lit::Lit;
 pub(crate) use loops::{Definitions, Loop};
+pub(crate) use minimal::{Minimal, Reduct};

@@ -1,9 +1,13 @@
 //! Checks aggregates and the braces of a choice.
 
 use super::body::{Role, Scope, against};
-use super::{Aggregate, Atom, Comparison, Element, Expr, Function, Literal, Operator, Predicate, Scalar, Term, Test};
+use super::conditional::Absence;
+use super::{
+    Aggregate, Atom, Comparison, Element, Expr, Function, Literal, Operator, Predicate, Scalar, Tense, Term, Test,
+};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::syntax::tree;
+use crate::syntax::tree::{self, LiteralKind};
+use std::collections::BTreeSet;
 
 impl Scope<'_, '_> {
     pub fn bound(&mut self, bound: &Option<(Comparison, Box<tree::Expr>)>, left: bool) -> Option<(Comparison, Expr)> {
@@ -12,31 +16,75 @@ impl Scope<'_, '_> {
         Some((against(if left { op.flipped() } else { *op }, &bound), bound))
     }
 
-    /// The atom of a choice element, with the element's condition gathered.
+    /// The atom of an element that has one, with the element's condition gathered.
     pub fn chosen(&mut self, element: &tree::Element, role: Role) -> Option<Atom> {
-        let [atom] = &element.terms[..] else {
-            let error = Diagnostic::error("each element of these braces is one atom").at(&self.body.span, "here");
-            self.fail(error.help("part the elements with `;`, or write `#count` before the braces"));
-            return None;
-        };
-        let atom = self.atom(atom, role);
+        let atom = self.atom(element.atom()?, role);
         self.literals(&element.condition);
         atom
     }
 
-    /// The element that counts the facts matching an atom.
-    pub fn counting(&mut self, mut atom: Atom, mut condition: Vec<Literal>) -> Element {
-        for term in atom.terms.iter_mut().filter(|term| **term == Term::Any) {
+    /// The tuple that stands for the literal of an element of plain braces, which is gathered. Equal literals have
+    /// equal tuples; but each comparison is one of its own, told apart by its `position`.
+    fn counted(&mut self, literal: &tree::Literal, position: usize, role: Role) -> Vec<Term> {
+        let (inner, signs) = match &literal.kind {
+            LiteralKind::Not(inner) => (&**inner, 2),
+            _ => (literal, i64::from(literal.negated)),
+        };
+        let LiteralKind::Atom(tense, atom) = &inner.kind else {
+            let first = self.body.literals.len();
+            self.literals(std::slice::from_ref(literal));
+            let vars =
+                self.body.literals[first..].iter().flat_map(|literal| [literal.needs(), literal.binds()].concat());
+            return [Term::Const(self.whole(-1 - position as i64))].into_iter().chain(vars.map(Term::Var)).collect();
+        };
+        let Some(mut atom) = self.atom(atom, if signs == 0 { role } else { Role::Negated }) else { return Vec::new() };
+        (atom.tense, atom.exact) = (*tense, role == Role::Head);
+        if *tense != Tense::Current {
+            self.require_base(&atom, "has a state before repair");
+        }
+        for term in atom.terms.iter_mut().filter(|term| **term == Term::Any && signs == 0) {
             *term = Term::Var(self.fresh(&atom.span));
         }
-        let tag = Term::Const(self.whole(atom.relation.0.into()));
+        let tag = Term::Const(self.whole(12 * i64::from(atom.relation.0) + 3 * *tense as i64 + signs));
         let terms = std::iter::once(tag).chain(atom.terms.iter().copied()).collect();
-        condition.push(Literal::Atom(atom));
+        self.body.literals.push(match signs {
+            0 => Literal::Atom(atom),
+            1 => Literal::Not(atom),
+            _ => {
+                let globals = atom.vars().collect::<BTreeSet<_>>().into_iter().collect();
+                let none = self.none(vec![vec![Literal::Atom(atom)]], Absence::Derived, &literal.span);
+                Literal::Aggregate(Aggregate { globals, negated: true, ..none })
+            }
+        });
+        terms
+    }
+
+    fn element(
+        &mut self,
+        aggregate: &tree::Aggregate,
+        element: &tree::Element,
+        position: usize,
+        role: Role,
+    ) -> Element {
+        let (terms, condition) = self.local(element.outer(), |scope| {
+            let mut terms: Vec<Term> = element.terms.iter().map(|term| scope.term(term)).collect();
+            match (&element.literal, aggregate.function) {
+                (Some(literal), None) => terms = scope.counted(literal, position, role),
+                (Some(literal), Some(_)) if role != Role::Head => {
+                    let error = Diagnostic::error("only in a head does an element have two conditions");
+                    scope.fail(error.at(&literal.span, "the first").help("part the literals with commas"));
+                }
+                (literal, _) => scope.literals(literal.as_slice()),
+            }
+            scope.literals(&element.condition);
+            terms
+        });
         Element { terms, condition }
     }
 
-    pub fn aggregate_literal(&mut self, written: &tree::Aggregate, negated: bool) -> Literal {
-        let aggregate = self.aggregate(written, negated);
+    /// `role` is that of the atoms that its elements count.
+    pub fn aggregate_literal(&mut self, written: &tree::Aggregate, negated: bool, role: Role) -> Literal {
+        let aggregate = self.aggregate(written, negated, role);
         if written.function == Some(tree::Function::Average) {
             self.average(aggregate)
         } else {
@@ -67,7 +115,7 @@ impl Scope<'_, '_> {
     }
 
     /// For an average, this is its sum.
-    pub fn aggregate(&mut self, aggregate: &tree::Aggregate, negated: bool) -> Aggregate {
+    pub fn aggregate(&mut self, aggregate: &tree::Aggregate, negated: bool, role: Role) -> Aggregate {
         let function = match aggregate.function {
             None | Some(tree::Function::Count) => Function::Count,
             Some(tree::Function::Sum | tree::Function::Average) => Function::Sum,
@@ -76,17 +124,8 @@ impl Scope<'_, '_> {
         };
         let left = self.bound(&aggregate.left, true);
         let mut elements = Vec::new();
-        for element in &aggregate.elements {
-            if aggregate.function.is_none() {
-                let (atom, condition) = self.local(|scope| scope.chosen(element, Role::Match));
-                elements.extend(atom.map(|atom| self.counting(atom, condition)));
-                continue;
-            }
-            let (terms, condition) = self.local(|scope| {
-                let terms: Vec<Term> = element.terms.iter().map(|term| scope.term(term)).collect();
-                scope.literals(&element.condition);
-                terms
-            });
+        for (position, element) in aggregate.elements.iter().enumerate() {
+            let Element { terms, condition } = self.element(aggregate, element, position, role);
             if function == Function::Sum && matches!(terms[..], [Term::Var(_)]) && !self.body.asp {
                 let warning = Diagnostic::warning("equal summands count once, since the braces hold a set");
                 let warning = warning.at(&element.terms[0].span, "the only term");

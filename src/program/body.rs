@@ -2,8 +2,9 @@
 //!
 //! An expression in an atom moves into a literal of its own, so that atoms hold only variables and constants.
 
+use super::conditional::Absence;
 use super::declare::Written;
-use super::{Atom, Body, Checker, Comparison, Expr, Literal, Operator, Scalar, Tense, Term, Test, Var};
+use super::{Atom, Body, Checker, Comparison, Expr, Literal, Operator, Scalar, Tense, Term, TermFunction, Test, Var};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::store::{Number, Quoted, Value, ValueId};
 use crate::syntax::MAX_NESTING;
@@ -28,7 +29,7 @@ pub(super) struct Scope<'c, 'a> {
     pub body: Body,
     /// Where each variable is first written.
     pub places: Vec<Span>,
-    /// The names that occur outside all braces. Any other is local to its element.
+    /// The names that occur outside the braces that are being checked. Any other is local to its element.
     global_names: HashSet<String>,
     vars: HashMap<String, Var>,
     /// The `new` of each `old -> new`, by column.
@@ -52,21 +53,7 @@ impl<'c, 'a> Scope<'c, 'a> {
         outer: &[&tree::Expr],
         body: &[tree::Literal],
     ) -> Self {
-        let mut stack = outer.to_vec();
-        for literal in body {
-            match &literal.kind {
-                LiteralKind::Atom(_, atom) => stack.push(atom),
-                LiteralKind::Compare(left, _, right) => stack.extend([left, right]),
-                LiteralKind::Aggregate(inner) => stack.extend(inner.left.iter().chain(&inner.right).map(|(_, e)| &**e)),
-            }
-        }
-        let mut global_names = HashSet::new();
-        while let Some(expr) = stack.pop() {
-            if let ExprKind::Variable(name) = &expr.kind {
-                global_names.insert(name.clone());
-            }
-            stack.extend(expr.children());
-        }
+        let global_names = names_in(outer.iter().copied().chain(body.iter().flat_map(tree::Literal::outer)).collect());
         let body = Body { literals: Vec::new(), names: Vec::new(), asp: statement.asp, span: statement.span.clone() };
         let is_definition = statement.kind.is_definition();
         let (places, vars, changes) = (Vec::new(), HashMap::new(), Vec::new());
@@ -126,7 +113,7 @@ impl<'c, 'a> Scope<'c, 'a> {
         let (dictionary, span) = (self.checker.dictionary, &expr.span);
         match &expr.kind {
             ExprKind::Number(number) => Expr::Const(dictionary.number(*number)),
-            ExprKind::Text(text) => Expr::Const(dictionary.text(text)),
+            ExprKind::Text(text) => self.spelled(text, true, span),
             ExprKind::Name(name) if name == "null" && !self.body.asp => Expr::Const(ValueId::NULL),
             ExprKind::Name(name) => self.constant(name, expr),
             ExprKind::Variable(name) => Expr::Var(self.variable(name, span)),
@@ -146,25 +133,19 @@ impl<'c, 'a> Scope<'c, 'a> {
             }
             ExprKind::Infimum => Expr::Const(ValueId::INFIMUM),
             ExprKind::Supremum => Expr::Const(ValueId::SUPREMUM),
-            ExprKind::Call(..) => {
-                let error =
-                    Diagnostic::error("function terms are not supported").at(span, "a value cannot have arguments");
-                self.fail(error.help("give its parts columns of their own, or put it in quotes"));
-                Expr::Const(ValueId::NULL)
-            }
-            ExprKind::Negate(inner) => match inner.kind {
-                ExprKind::Number(number) => Expr::Const(dictionary.number(number.negated())),
-                _ => Expr::Binary(
-                    Operator::Subtract,
-                    Box::new([Expr::Const(self.whole(0)), self.expr(inner)]),
-                    span.clone(),
-                ),
-            },
-            ExprKind::Abs(inner) => Expr::Abs(Box::new(self.expr(inner)), span.clone()),
+            ExprKind::Call(name, arguments) => self.function_term(name, arguments, span),
+            ExprKind::Tuple(items) => self.compound("", items.iter(), span),
+            ExprKind::Pool(_) => self.misplaced_pool(span),
+            ExprKind::Negate(inner) => self.negative(inner, span),
+            ExprKind::Abs(inner) => Expr::Abs(Box::new(self.operand(inner)), span.clone()),
             ExprKind::Binary(operator, sides) => {
                 let truncates = *operator == Operator::Divide && self.body.asp;
-                let sides = Box::new([self.expr(&sides[0]), self.expr(&sides[1])]);
+                let sides = Box::new([self.operand(&sides[0]), self.operand(&sides[1])]);
                 Expr::Binary(if truncates { Operator::Quotient } else { *operator }, sides, span.clone())
+            }
+            ExprKind::Whole(operator, sides) => {
+                let operands = sides.iter().map(|side| self.operand(side)).collect();
+                Expr::Call(Scalar::Term(TermFunction::Whole(*operator)), operands, span.clone())
             }
             ExprKind::Range(bounds) => {
                 let var = self.fresh(span);
@@ -184,7 +165,7 @@ impl<'c, 'a> Scope<'c, 'a> {
     /// A name is a text, unless a `#const` gives it a value.
     fn constant(&mut self, name: &str, expr: &tree::Expr) -> Expr {
         let lowered = match self.checker.program.constants.get(name).cloned() {
-            None => Expr::Const(self.checker.dictionary.text(name)),
+            None => self.spelled(name, false, &expr.span),
             Some(_) if self.failed => Expr::Const(ValueId::NULL),
             Some(value) if self.depth + value.depth <= MAX_NESTING && self.fuel > 0 => {
                 self.fuel -= 1;
@@ -223,12 +204,13 @@ impl<'c, 'a> Scope<'c, 'a> {
             Expr::Const(value) => Term::Const(value),
             value => {
                 let var = self.fresh(&expr.span);
-                self.body.literals.push(if matches!(role, Role::Head | Role::Negated) {
-                    Literal::Assign(var, value)
+                let literals = &mut self.body.literals;
+                if matches!(role, Role::Head | Role::Negated) {
+                    literals.push(Literal::Assign(var, value));
                 } else {
-                    let sides = [Expr::Var(var), value];
-                    Literal::Test(Test { op: Comparison::Equal, sides, negated: false, span: expr.span.clone() })
-                });
+                    literals.push(Literal::test(Expr::Var(var), Comparison::Equal, value.clone(), &expr.span));
+                    value.solve(Expr::Var(var), false, &mut |inner, part| literals.push(Literal::Assign(inner, part)));
+                }
                 Term::Var(var)
             }
         }
@@ -251,8 +233,7 @@ impl<'c, 'a> Scope<'c, 'a> {
 
     fn try_atom(&mut self, atom: &Written, role: Role) -> Option<Atom> {
         if atom.arguments.iter().skip(1).any(|argument| argument.pooled) {
-            let error = Diagnostic::error("pools (`;` between arguments) are supported only in facts and plain heads");
-            self.fail(error.at(atom.span, "here").help("write one atom for each tuple"));
+            self.misplaced_pool(atom.span);
             return None;
         }
         let id = self.checker.resolve(atom, self.body.asp)?;
@@ -335,6 +316,10 @@ impl<'c, 'a> Scope<'c, 'a> {
                 let sides = [call, Expr::Const(self.checker.dictionary.intern(&true.into()))];
                 Some(Literal::Test(Test { op: Comparison::Equal, sides, negated, span }))
             }
+            LiteralKind::Atom(_, atom) if negated && has_nested_blank(atom) => {
+                let condition = self.apart(&tree::Literal { negated: false, ..literal.clone() });
+                Some(Literal::Aggregate(self.none(vec![condition], Absence::Negation, &span)))
+            }
             LiteralKind::Atom(tense, atom) => {
                 let atom =
                     Atom { tense: *tense, ..self.atom(atom, if negated { Role::Negated } else { Role::Match })? };
@@ -356,7 +341,9 @@ impl<'c, 'a> Scope<'c, 'a> {
                 let sides = [self.expr(left), self.expr(right)];
                 Some(Literal::Test(Test { op: sides.iter().fold(*op, against), sides, negated, span }))
             }
-            LiteralKind::Aggregate(aggregate) => Some(self.aggregate_literal(aggregate, negated)),
+            LiteralKind::Aggregate(aggregate) => Some(self.aggregate_literal(aggregate, negated, Role::Match)),
+            LiteralKind::Not(inner) => Some(self.double_negation(inner, &span)),
+            LiteralKind::Conditional { heads, conditions } => Some(self.conditional(heads, conditions, &span)),
         }
     }
 
@@ -368,13 +355,37 @@ impl<'c, 'a> Scope<'c, 'a> {
         }
     }
 
-    /// Runs `lower` with variables of its own, and returns the literals that it gathers.
-    pub fn local<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> (T, Vec<Literal>) {
-        let outside = std::mem::take(&mut self.body.literals);
+    /// Runs `lower` with variables of its own, and returns the literals that it gathers. To braces within it, the
+    /// variables of `outer` are global.
+    pub fn local<T>(&mut self, outer: Vec<&tree::Expr>, lower: impl FnOnce(&mut Self) -> T) -> (T, Vec<Literal>) {
+        let (outside, mut own) = (std::mem::take(&mut self.body.literals), names_in(outer));
+        own.retain(|name| !self.global_names.contains(name));
+        self.global_names.extend(own.iter().cloned());
         let result = lower(self);
+        self.global_names.retain(|name| !own.contains(name));
         self.vars.retain(|name, _| self.global_names.contains(name));
         (result, std::mem::replace(&mut self.body.literals, outside))
     }
+}
+
+/// The names of the variables in some expressions.
+fn names_in(mut stack: Vec<&tree::Expr>) -> HashSet<String> {
+    let mut names = HashSet::new();
+    while let Some(expr) = stack.pop() {
+        if let ExprKind::Variable(name) = &expr.kind {
+            names.insert(name.clone());
+        }
+        stack.extend(expr.children());
+    }
+    names
+}
+
+/// Whether an atom has `_` within a function term or a tuple.
+fn has_nested_blank(atom: &tree::Expr) -> bool {
+    let atom = if let ExprKind::Negate(inner) = &atom.kind { inner } else { atom };
+    let is_term =
+        |argument: &&tree::Expr| matches!(argument.kind, ExprKind::Call(..) | ExprKind::Tuple(_) | ExprKind::Negate(_));
+    names_in(atom.children().into_iter().filter(is_term).collect()).contains("_")
 }
 
 /// `= null` and `!= null`, written out, test for null.

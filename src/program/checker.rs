@@ -6,9 +6,9 @@
 use super::dates::{Converter, written_styles};
 use super::{Command, Facts, Program, Sql, shape, strata, types};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Span};
-use crate::store::{Dictionary, Value};
+use crate::store::{Dictionary, Value, ValueId};
 use crate::syntax::script::{Piece, pieces};
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -33,6 +33,8 @@ pub(crate) struct Checker<'a> {
     pub unsure: HashSet<String>,
     /// The names and parameters of the current statement, each with what it stands for.
     pub(super) meanings: Vec<(Span, String)>,
+    /// For the texts of `.lp` files: where each is first written as a name, and where in quotes.
+    pub(super) spellings: HashMap<ValueId, [Option<Span>; 2]>,
     /// One span in each file that has a statement.
     files: Vec<Span>,
     pub facts: Vec<Facts>,
@@ -50,6 +52,7 @@ impl<'a> Checker<'a> {
             used_parameters: HashSet::new(),
             unsure: HashSet::new(),
             meanings: Vec::new(),
+            spellings: HashMap::new(),
             files: Vec::new(),
             facts: Vec::new(),
             commands: Vec::new(),

@@ -2,18 +2,19 @@
 
 use super::body::{Role, Scope};
 use super::declare::Written;
-use super::{Body, Checker, Command, Operator, Query, RelationId};
+use super::{Body, Checker, Command, Literal, Query, RelationId, Term};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::results::Wanted;
 use crate::syntax::one_line;
-use crate::syntax::tree::{self, Ask, ExprKind, Kind, Statement};
+use crate::syntax::tree::{self, Ask, ExprKind, Kind, Name, Statement};
 
 impl Checker<'_> {
     pub(super) fn command(&mut self, statement: &Statement) -> Option<()> {
         let span = statement.span.clone();
         let command = match &statement.kind {
             Kind::Query(ask, body, text) => self.query(statement, *ask, body, text),
-            Kind::Show(Some(what)) => self.show(statement, what),
+            Kind::Show(name, arity, text) => self.show(statement, name, *arity, text),
+            Kind::ShowTerm(term, body, text) => self.show_term(statement, term, body, text),
             Kind::Range(group, all, text) => self.range(statement, group, all, text),
             Kind::Insert(atom) => self.insert(statement, atom),
             Kind::Delete(atom) => self.alter(statement, atom, Role::Match),
@@ -42,42 +43,39 @@ impl Checker<'_> {
         Some(Command::Query(Box::new(Query { wanted, ..Query::new(one_line(text), body, columns) })))
     }
 
-    fn show(&mut self, statement: &Statement, what: &tree::Expr) -> Option<Command> {
-        let (name, arity) = match &what.kind {
-            ExprKind::Binary(Operator::Divide, sides) => match sides[1].kind {
-                ExprKind::Number(arity) => (&sides[0], arity.to_i64().and_then(|arity| usize::try_from(arity).ok())),
-                _ => (&sides[0], None),
-            },
-            _ => (what, None),
-        };
-        let written = Written::read(name, statement.asp).ok();
-        let Some(written) = written.filter(|w| w.arguments.is_empty() && (arity.is_some() || std::ptr::eq(name, what)))
-        else {
-            let error = Diagnostic::error("`#show` takes the name of a relation; `#show` terms are not supported");
-            self.errors.push(error.at(&what.span, "here").help("write `#show p.` or `#show p/2.`, or ask with `?-`"));
-            return None;
-        };
+    fn show(&mut self, statement: &Statement, name: &Name, arity: Option<usize>, text: &Span) -> Option<Command> {
         let fits = |id: &&RelationId| arity.is_none_or(|arity| self.program.relation(**id).arity() == arity);
-        let body = match (self.program.named(&written.name).iter().find(fits), arity) {
-            (Some(&id), _) => {
-                let relation = self.program.relation(id);
-                let name = |c: &super::Column| if relation.named { c.name.clone() } else { format!("X{}", c.name) };
-                Body {
-                    names: relation.columns.iter().map(name).collect(),
-                    ..Body::all_of(id, relation.arity(), &statement.span)
-                }
-            }
-            (None, arity) => {
-                let blank = tree::Expr { kind: ExprKind::Variable("_".into()), ..name.clone() };
-                let blank = tree::Argument { column: None, value: blank, new: None, pooled: false };
-                let arguments = vec![blank; arity.unwrap_or(0).min(super::MAX_COLUMNS + 1)];
-                let mut scope = Scope::new(self, statement, &[], &[]);
-                scope.written(&Written { arguments: &arguments, ..written }, Role::Match)?;
-                return self.show(statement, what);
-            }
+        let Some(&id) = self.program.named(&name.text).iter().find(fits) else {
+            let blank = tree::Expr { kind: ExprKind::Variable("_".into()), span: name.span.clone(), depth: 0 };
+            let arguments =
+                vec![tree::Argument { column: None, value: blank, new: None, pooled: false }; arity.unwrap_or(0)];
+            let atom = Written { name: name.text.as_str().into(), arguments: &arguments, span: &name.span };
+            Scope::new(self, statement, &[], &[]).written(&atom, Role::Match)?;
+            return self.show(statement, name, arity, text);
         };
-        let columns = (0..body.names.len()).collect();
-        Some(Command::Query(Box::new(Query::new(one_line(&what.span), body, columns))))
+        let relation = self.program.relation(id);
+        let name = |c: &super::Column| if relation.named { c.name.clone() } else { format!("X{}", c.name) };
+        let body = Body {
+            names: relation.columns.iter().map(name).collect(),
+            ..Body::all_of(id, relation.arity(), &statement.span)
+        };
+        Some(Command::Query(Box::new(Query::new(one_line(text), body, (0..relation.arity()).collect()))))
+    }
+
+    /// A query whose one column has the values of a term.
+    fn show_term(
+        &mut self,
+        statement: &Statement,
+        term: &tree::Expr,
+        body: &[tree::Literal],
+        text: &Span,
+    ) -> Option<Command> {
+        let mut scope = Scope::new(self, statement, &[term], body);
+        scope.literals(body);
+        let (value, column) = (scope.expr(term), scope.fresh(&term.span));
+        let mut body = scope.finish(vec![Literal::Assign(column, value)], &[Term::Var(column)])?;
+        body.names[column] = "Term".to_owned();
+        Some(Command::Query(Box::new(Query::new(one_line(text), body, vec![column]))))
     }
 
     fn insert(&mut self, statement: &Statement, atom: &tree::Expr) -> Option<Command> {

@@ -35,15 +35,6 @@ impl<'a> Written<'a> {
         }
     }
 
-    /// One atom for each tuple of a pool such as `p(a; b)`.
-    pub fn unpooled(&self) -> Vec<Self> {
-        let tuple = |arguments| Self { name: self.name.clone(), arguments, span: self.span };
-        if self.arguments.is_empty() {
-            return vec![tuple(self.arguments)];
-        }
-        self.arguments.chunk_by(|_, next| !next.pooled).map(tuple).collect()
-    }
-
     pub fn is_named(&self) -> bool {
         self.arguments.iter().any(|argument| argument.column.is_some())
     }
@@ -91,7 +82,9 @@ impl Checker<'_> {
         for statement in statements {
             let (atoms, derived): (Vec<&Expr>, bool) = match &statement.kind {
                 Kind::Rule(heads, body) => (heads.iter().collect(), heads.len() > 1 || !body.is_empty()),
-                Kind::Choice(choice, _) => (choice.elements.iter().filter_map(|e| e.terms.first()).collect(), true),
+                Kind::Disjunction(elements, _) | Kind::Choice(tree::Aggregate { elements, .. }, _) => {
+                    (elements.iter().filter_map(tree::Element::atom).collect(), true)
+                }
                 Kind::Insertable(priced) => (vec![&priced.atom], false),
                 Kind::Insert(atom) => (vec![atom], false),
                 Kind::Rows(name, rows) => {
@@ -104,15 +97,13 @@ impl Checker<'_> {
             };
             let fact = !derived && matches!(statement.kind, Kind::Rule(..));
             for atom in atoms.into_iter().filter_map(|atom| Written::read(atom, statement.asp).ok()) {
-                for atom in atom.unpooled() {
-                    let known = self.find(&atom.name, atom.arguments.len(), statement.asp);
-                    let Some(id) = known.or_else(|| self.add_positional(&atom)) else { continue };
-                    let old = self.program.relation(id);
-                    let new = (old.derived | derived, old.has_facts | fact, old.fixed | (fact && statement.asp));
-                    if new != (old.derived, old.has_facts, old.fixed) {
-                        let relation = &mut self.program.to_mut().relations[id.index()];
-                        (relation.derived, relation.has_facts, relation.fixed) = new;
-                    }
+                let known = self.find(&atom.name, atom.arguments.len(), statement.asp);
+                let Some(id) = known.or_else(|| self.add_positional(&atom)) else { continue };
+                let old = self.program.relation(id);
+                let new = (old.derived | derived, old.has_facts | fact, old.fixed | (fact && statement.asp));
+                if new != (old.derived, old.has_facts, old.fixed) {
+                    let relation = &mut self.program.to_mut().relations[id.index()];
+                    (relation.derived, relation.has_facts, relation.fixed) = new;
                 }
             }
         }

@@ -3,8 +3,8 @@
 use super::body::{Role, Scope};
 use super::suspicious::row_against_itself;
 use super::{
-    Atom, Body, Changeable, Checker, Comparison, Constraint, Expr, Facts, Function, Insertable, Literal, Marking,
-    RelationId, Rule, Shape, Term, Var, Weak,
+    Atom, Body, Changeable, Checker, Comparison, Constraint, Expr, Facts, Insertable, Literal, Marking, RelationId,
+    Rule, Shape, Term, Var, Weak,
 };
 use crate::diagnostic::{Diagnostic, Span};
 use crate::options::Semantics;
@@ -41,6 +41,7 @@ impl Checker<'_> {
             Kind::Rule(heads, _) if !statement.kind.is_definition() => self.fact(statement, &heads[0]),
             Kind::Rows(relation, rows) => self.rows(relation, rows),
             Kind::Rule(heads, body) => self.rule(statement, heads, body),
+            Kind::Disjunction(head, body) => self.disjunction(statement, head, body),
             Kind::Choice(choice, body) => self.choice(statement, choice, body),
             Kind::Weak(elements) => elements.iter().try_for_each(|weak| self.weak(statement, weak)),
             Kind::Semantics(name) => self.semantics(name),
@@ -55,13 +56,10 @@ impl Checker<'_> {
     }
 
     fn fact(&mut self, statement: &Statement, atom: &tree::Expr) -> Option<()> {
-        let written = Scope::new(self, statement, &[], &[]).read(atom)?;
-        for written in written.unpooled() {
-            let mut scope = Scope::new(self, statement, &[], &[]);
-            let head = scope.written(&written, Role::Head)?;
-            let facts = scope.facts(head)?;
-            self.facts.push(facts);
-        }
+        let mut scope = Scope::new(self, statement, &[], &[]);
+        let head = scope.atom(atom, Role::Head)?;
+        let facts = scope.facts(head)?;
+        self.facts.push(facts);
         Some(())
     }
 
@@ -83,42 +81,29 @@ impl Checker<'_> {
         Some(())
     }
 
-    fn rule(&mut self, statement: &Statement, heads: &[tree::Expr], body: &[tree::Literal]) -> Option<()> {
+    pub(super) fn rule(&mut self, statement: &Statement, heads: &[tree::Expr], body: &[tree::Literal]) -> Option<()> {
         let mut scope = Scope::new(self, statement, &heads.iter().collect::<Vec<_>>(), body);
-        let written: Vec<_> = heads.iter().filter_map(|head| scope.read(head)).collect();
-        let alternatives = match &written[..] {
-            [only] => only.unpooled().into_iter().map(|head| vec![head]).collect(),
-            _ => vec![written],
-        };
         scope.literals(body);
-        for heads in alternatives {
-            let (heads, extra) = scope
-                .local(|scope| heads.iter().filter_map(|head| scope.written(head, Role::Head)).collect::<Vec<_>>());
-            let body = scope.finish(extra, &heads.iter().flat_map(|head| head.terms.clone()).collect::<Vec<_>>())?;
-            scope.checker.program.to_mut().rules.push(Rule { heads, choice: false, body });
-        }
+        let heads: Vec<Atom> = heads.iter().filter_map(|head| scope.atom(head, Role::Head)).collect();
+        let body = scope.finish(Vec::new(), &heads.iter().flat_map(|head| head.terms.clone()).collect::<Vec<_>>())?;
+        self.program.to_mut().rules.push(Rule { heads, choice: false, body });
         Some(())
     }
 
-    /// One rule for each element, and for the bounds a denial that counts the chosen facts.
+    /// One rule for each element that has an atom, and for the bounds a denial.
     fn choice(&mut self, statement: &Statement, choice: &tree::Aggregate, body: &[tree::Literal]) -> Option<()> {
         let outer: Vec<_> = choice.left.iter().chain(&choice.right).map(|(_, bound)| &**bound).collect();
         let mut scope = Scope::new(self, statement, &outer, body);
         scope.literals(body);
-        let bounds: Vec<_> =
-            [scope.bound(&choice.left, true), scope.bound(&choice.right, false)].into_iter().flatten().collect();
-        let mut elements = Vec::new();
-        for element in &choice.elements {
-            let (head, condition) = scope.local(|scope| scope.chosen(element, Role::Head));
+        for element in choice.elements.iter().filter(|element| element.atom().is_some()) {
+            let (head, condition) = scope.local(element.outer(), |scope| scope.chosen(element, Role::Head));
             let head = head?;
-            let body = scope.finish(condition.clone(), &head.terms)?;
-            let condition = body.literals[scope.body.literals.len()..].to_vec();
-            elements.push(scope.counting(Atom { exact: true, ..head.clone() }, condition));
+            let body = scope.finish(condition, &head.terms)?;
             scope.checker.program.to_mut().rules.push(Rule { heads: vec![head], choice: true, body });
         }
-        if !bounds.is_empty() {
-            let outside = scope.assemble(Function::Count, elements, bounds, true, &choice.span);
-            let body = scope.finish(vec![Literal::Aggregate(outside)], &[])?;
+        if !outer.is_empty() {
+            let outside = scope.aggregate_literal(choice, true, Role::Head);
+            let body = scope.finish(vec![outside], &[])?;
             self.deny(body);
         }
         Some(())
@@ -128,7 +113,7 @@ impl Checker<'_> {
         self.program.to_mut().constraints.push(Constraint { body, shape: Shape::Denial });
     }
 
-    fn denial(&mut self, statement: &Statement, body: &[tree::Literal]) -> Option<ConstraintKind> {
+    pub(super) fn denial(&mut self, statement: &Statement, body: &[tree::Literal]) -> Option<ConstraintKind> {
         let mut scope = Scope::new(self, statement, &[], body);
         scope.literals(body);
         let body = scope.finish(Vec::new(), &[])?;

@@ -3,7 +3,9 @@
 use super::Query;
 use crate::diagnostic::Span;
 use crate::store::ValueId;
-pub(crate) use crate::syntax::scalar::{DateFunction, NumberFunction, Predicate, Scalar, TextFunction, Unit};
+pub(crate) use crate::syntax::scalar::{
+    DateFunction, Functor, NumberFunction, Predicate, Scalar, TermFunction, TextFunction, Unit, WholeOperator,
+};
 pub(crate) use crate::syntax::tree::{Comparison, Operator, Sql, Tense};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -235,6 +237,17 @@ impl Aggregate {
     pub fn count(elements: Vec<Element>, span: &Span) -> Self {
         let (globals, bounds, span) = (Vec::new(), Vec::new(), span.clone());
         Self { function: Function::Count, elements, globals, bounds, result: None, negated: false, span }
+    }
+
+    /// Whether it reads one of some relations: at all, or with `under_not` only under a negation.
+    pub fn reads(&self, relations: &[RelationId], under_not: bool) -> bool {
+        let under_not = under_not && !self.negated;
+        self.elements.iter().flat_map(|element| &element.condition).any(|literal| match literal {
+            Literal::Atom(atom) => !under_not && relations.contains(&atom.relation),
+            Literal::Not(atom) => relations.contains(&atom.relation),
+            Literal::Aggregate(inner) => inner.reads(relations, under_not),
+            Literal::Test(_) | Literal::Assign(..) | Literal::Range(..) => false,
+        })
     }
 
     /// The variables that must have a value first.

@@ -4,6 +4,7 @@ mod aggregates;
 mod body;
 mod checker;
 mod commands;
+mod conditional;
 mod dates;
 mod declare;
 mod definitions;
@@ -18,6 +19,7 @@ mod safety;
 mod shape;
 mod strata;
 mod suspicious;
+mod terms;
 mod types;
 mod unfold;
 
@@ -47,6 +49,8 @@ pub(crate) struct Program {
     by_name: HashMap<String, Vec<RelationId>>,
     constants: HashMap<String, tree::Expr>,
     pub rules: Vec<Rule>,
+    /// Each atom in a condition of a disjunction, with the relation of that head.
+    head_conditions: Vec<(RelationId, Atom)>,
     pub constraints: Vec<Constraint>,
     /// The same, in a copy that stays whole when constraints are taken away to find a reason. `#plausible` reads it.
     pub as_stated: Vec<Constraint>,

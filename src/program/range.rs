@@ -1,6 +1,6 @@
 //! Checks `#range`. All its aggregates become one grouping, with a measure for each.
 
-use super::body::Scope;
+use super::body::{Role, Scope};
 use super::{
     Aggregate, Checker, Command, Content, Element, Formula, Function, Grouping, Language, Literal, Measure, Output,
     Presence, Quantity, Query, Summand, Term, Var,
@@ -62,7 +62,7 @@ impl Scope<'_, '_> {
 
     /// Adds an aggregate whose elements bind the group.
     fn measure(&mut self, written: &tree::Aggregate, group: &[Var], aggregates: &mut Vec<Aggregate>) -> Measure {
-        let mut aggregate = self.aggregate(written, false);
+        let mut aggregate = self.aggregate(written, false, Role::Match);
         for element in &mut aggregate.elements {
             let needed: Vec<Term> = group.iter().copied().map(Term::Var).chain(element.terms.iter().copied()).collect();
             if !self.failed {

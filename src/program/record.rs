@@ -4,7 +4,7 @@ use super::{Body, Checker, Program, RelationId, Term};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::results::{Columns, ConstraintKind};
 use crate::store::Quoted;
-use crate::syntax::tree::{Expr, ExprKind, Kind, Operator, Statement};
+use crate::syntax::tree::{Expr, ExprKind, Kind, Operator, Statement, WholeOperator};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Definition {
@@ -31,6 +31,12 @@ impl Definition {
     }
 }
 
+fn in_order(mut meanings: Vec<(Span, String)>) -> Vec<(Span, String)> {
+    meanings.sort_by_key(|(span, _)| span.start);
+    meanings.dedup_by_key(|(span, _)| span.start);
+    meanings
+}
+
 impl Checker<'_> {
     pub fn record(&mut self, statement: &Statement, constraint: Option<ConstraintKind>) {
         let role = match statement.kind {
@@ -40,8 +46,18 @@ impl Checker<'_> {
             _ => Role::Other,
         };
         let mut meanings = std::mem::take(&mut self.meanings);
-        meanings.sort_by_key(|(span, _)| span.start);
-        meanings.dedup_by_key(|(span, _)| span.start);
+        // The statements that a pool stands for were written as one.
+        let is_same = |last: &&mut Definition| {
+            last.span.start == statement.span.start && std::sync::Arc::ptr_eq(&last.span.file, &statement.span.file)
+        };
+        if !statement.span.file.is_sql
+            && let Some(last) = self.program.to_mut().definitions.last_mut().filter(is_same)
+        {
+            meanings.append(&mut last.meanings);
+            last.meanings = in_order(meanings);
+            return;
+        }
+        let meanings = in_order(meanings);
         let definition = Definition { span: statement.span.clone(), asp: statement.asp, constraint, role, meanings };
         self.program.to_mut().definitions.push(definition);
         let semantics = self.program.own_semantics();
@@ -113,6 +129,17 @@ impl Program {
             ExprKind::Abs(_) => format!("#abs({})", operands[0]),
             ExprKind::Range(_) => format!("({})", operands.join("..")),
             ExprKind::Call(name, _) | ExprKind::Function(name, _) => format!("{name}({})", operands.join(", ")),
+            ExprKind::Tuple(_) => format!("({})", operands.iter().map(|item| format!("{item},")).collect::<String>()),
+            ExprKind::Pool(_) => format!("({})", operands.join("; ")),
+            ExprKind::Whole(operator, _) => {
+                let sign = match operator {
+                    WholeOperator::Power => " ** ",
+                    WholeOperator::And => " & ",
+                    WholeOperator::Or => " ? ",
+                    WholeOperator::Xor => " ^ ",
+                };
+                format!("({})", operands.join(sign))
+            }
             ExprKind::Binary(operator, _) => {
                 let sign = match operator {
                     Operator::Add => " + ",

@@ -1,7 +1,7 @@
 //! Decides which equations assign, and checks that every variable gets a value.
 
 use super::body::Scope;
-use super::{Body, Comparison, Element, Literal, Term, Var};
+use super::{Body, Comparison, Element, Literal, Term, Test, Var};
 use crate::diagnostic::Diagnostic;
 
 impl Scope<'_, '_> {
@@ -11,19 +11,12 @@ impl Scope<'_, '_> {
         if self.failed {
             return None;
         }
-        let bound = self.bind(&mut literals, Vec::new(), needed);
-        for literal in &mut literals {
-            if let Literal::Aggregate(aggregate) = literal {
-                for Element { terms, condition } in &mut aggregate.elements {
-                    self.bind(condition, bound.clone(), terms);
-                }
-            }
-        }
+        self.bind(&mut literals, Vec::new(), needed);
         if self.failed { None } else { Some(self.body.with(literals)) }
     }
 
-    /// Reports what stays unbound, given the variables in `bound`. Returns all that occur.
-    pub fn bind(&mut self, literals: &mut [Literal], mut bound: Vec<bool>, needed: &[Term]) -> Vec<bool> {
+    /// Reports what stays unbound, also within braces, given the variables in `bound`.
+    pub fn bind(&mut self, literals: &mut Vec<Literal>, mut bound: Vec<bool>, needed: &[Term]) {
         bound.resize(self.body.names.len(), false);
         let mut waiting: Vec<usize> = (0..literals.len()).collect();
         // The first round binds by atoms alone, so that an equation on their variables stays a test.
@@ -44,7 +37,13 @@ impl Scope<'_, '_> {
                 !ready
             });
             if !by_atoms && waiting.len() == before {
-                break;
+                let solved = waiting
+                    .iter()
+                    .map(|&index| solutions(&literals[index], &bound, self.body.asp))
+                    .find(|all| !all.is_empty());
+                let Some(assignments) = solved else { break };
+                waiting.extend(literals.len()..literals.len() + assignments.len());
+                literals.extend(assignments);
             }
             by_atoms = false;
         }
@@ -64,8 +63,29 @@ impl Scope<'_, '_> {
                 ),
             }));
         }
-        bound
+        for literal in literals {
+            if let Literal::Aggregate(aggregate) = literal {
+                for Element { terms, condition } in &mut aggregate.elements {
+                    self.bind(condition, bound.clone(), terms);
+                }
+            }
+        }
     }
+}
+
+/// Assignments to the unbound variables on one side of an equation whose other side is known, as in `(X, Y) = T`.
+fn solutions(literal: &Literal, bound: &[bool], asp: bool) -> Vec<Literal> {
+    let mut assignments = Vec::new();
+    if let Literal::Test(Test { op: Comparison::Equal, negated: false, sides, .. }) = literal
+        && let Some(known) = sides.iter().position(|side| side.vars().iter().all(|&var| bound[var]))
+    {
+        sides[1 - known].solve(sides[known].clone(), asp, &mut |var, value| {
+            if !bound[var] {
+                assignments.push(Literal::Assign(var, value));
+            }
+        });
+    }
+    assignments
 }
 
 /// Makes `X = value` an assignment if `X` is unbound and the value is known.

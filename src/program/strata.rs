@@ -1,6 +1,6 @@
 //! Orders relations so that each is complete before anything negates or aggregates it.
 
-use super::{Atom, Body, Program, RelationId, Tense, Use};
+use super::{Atom, Body, Literal, Program, RelationId, Tense, Use};
 use crate::collections::lists::Lists;
 use crate::collections::scc;
 use crate::diagnostic::Diagnostic;
@@ -14,7 +14,9 @@ pub(crate) struct Stratum {
     /// The other strata that its rules read.
     pub reads: Vec<usize>,
     pub recursive: bool,
-    /// Whether it has a choice, a disjunction or recursion through `not`.
+    /// Whether it has recursion through an aggregate, a conditional literal or a double negation.
+    pub aggregates: bool,
+    /// Whether it has that, a choice, a disjunction or recursion through `not`.
     pub guesses: bool,
     /// Whether it guesses or depends on a stratum that does.
     pub after_guess: bool,
@@ -48,9 +50,10 @@ pub(super) fn arrange(program: &mut Program, errors: &mut Vec<Diagnostic>) {
                 continue;
             }
             stratum.recursive = true;
-            stratum.guesses |= usage == Use::Negated;
+            stratum.guesses |= usage != Use::Positive;
+            stratum.aggregates |= usage == Use::Aggregated;
             let head = rule.heads.iter().find(|head| cycles[head.relation.index()] == cycles[atom.relation.index()]);
-            if usage == Use::Aggregated || (usage == Use::Negated && !rule.body.asp && head.is_some()) {
+            if !rule.body.asp && (usage == Use::Aggregated || (usage == Use::Negated && head.is_some())) {
                 errors.push(cycle_error(program, &graph, head.unwrap_or(&rule.heads[0]).relation, atom, usage));
             }
         }
@@ -68,6 +71,30 @@ pub(super) fn arrange(program: &mut Program, errors: &mut Vec<Diagnostic>) {
     }
     program.strata = strata;
     check_actions(program, errors);
+    check_recursion(program, errors);
+}
+
+/// Refuses the two forms of recursion in a `.lp` file whose facts cannot be bounded beforehand.
+fn check_recursion(program: &Program, errors: &mut Vec<Diagnostic>) {
+    for (head, atom) in &program.head_conditions {
+        if program.relation(*head).stratum == program.relation(atom.relation).stratum {
+            let error = Diagnostic::error("recursion through the condition of a disjunction is not supported");
+            errors.push(error.at(&atom.span, "this depends on the head").help("use a choice with bounds"));
+        }
+    }
+    for stratum in program.strata.iter().filter(|stratum| stratum.aggregates) {
+        let bodies = stratum.rules.iter().map(|&rule| &program.rules[rule].body).filter(|body| body.asp);
+        for literal in bodies.flat_map(|body| &body.literals) {
+            if let Literal::Aggregate(aggregate) = literal
+                && aggregate.result.is_some()
+                && aggregate.reads(&stratum.relations, true)
+            {
+                let error = Diagnostic::error("a recursive aggregate that is not monotone cannot assign its value");
+                let error = error.at(&aggregate.span, "this depends on the head through `not`");
+                errors.push(error.help("give the variable its values first, as in `N = 0..10`"));
+            }
+        }
+    }
 }
 
 fn cycle_error(program: &Program, graph: &Lists<u32>, head: RelationId, atom: &Atom, usage: Use) -> Diagnostic {

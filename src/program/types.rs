@@ -179,7 +179,12 @@ impl<'a> Typing<'a> {
                 }
                 Known::Nothing
             }
-            Scalar::Coalesce | Scalar::Case | Scalar::Tuple | Scalar::Canonical | Scalar::Spell(_) => Known::Nothing,
+            Scalar::Term(_)
+            | Scalar::Coalesce
+            | Scalar::Case
+            | Scalar::Tuple
+            | Scalar::Canonical
+            | Scalar::Spell(_) => Known::Nothing,
         }
     }
 

@@ -1,4 +1,4 @@
-//! Gives each text, and each number that is not its own id, one id, for good.
+//! Gives each text, each term, and each number that is not its own id, one id, for good.
 //!
 //! Entries are never moved or removed, so reading takes no lock. Ids are handed out in the order in which values
 //! arrive, also in bulk, so they are dense and do not depend on the number of threads.
@@ -6,7 +6,7 @@
 mod slots;
 mod texts;
 
-use super::{Number, Value, ValueId};
+use super::{Compound, Number, Value, ValueId};
 use crate::collections::bulk::GROUP;
 use hashbrown::DefaultHashBuilder;
 use rayon::prelude::*;
@@ -20,6 +20,7 @@ use texts::{Page, Texts};
 pub(crate) struct Dictionary {
     numbers: boxcar::Vec<Number>,
     texts: Texts,
+    compounds: boxcar::Vec<Compound>,
     /// Whoever adds to the lists above holds this for writing.
     index: RwLock<Index>,
     hasher: DefaultHashBuilder,
@@ -86,10 +87,10 @@ impl Dictionary {
             }
             likely.clear();
             for &(at, key) in &sought {
-                match index.find(key, |id| !id.is_number() || self.value(id) == value(at as usize)) {
+                match index.find(key, |id| id.is_text() || self.value(id) == value(at as usize)) {
                     Some(id) => {
                         ids[at as usize] = id;
-                        if !key.is_whole() && !id.is_number() {
+                        if !key.is_whole() && id.is_text() {
                             likely.push((at, key));
                         }
                     }
@@ -121,7 +122,7 @@ impl Dictionary {
                 index.prefetch(key);
             }
             for &(at, key) in group {
-                let known = index.find(key, |id| match id.0.checked_sub(first_fresh) {
+                let known = index.find(key, |id| match id.0.checked_sub(first_fresh).filter(|_| id.is_text()) {
                     Some(position) => value(at as usize) == Value::Text(fresh.get(position).into()),
                     None => self.value(id) == value(at as usize),
                 });
@@ -131,6 +132,9 @@ impl Dictionary {
                         index.insert(key, ValueId(ValueId::FIRST_NUMBER + self.numbers.push(number) as u32))
                     }
                     (None, Value::Text(text)) => index.insert(key, ValueId(first_fresh + fresh.push(&text))),
+                    (None, Value::Compound(term)) => {
+                        index.insert(key, ValueId(ValueId::FIRST_COMPOUND + self.compounds.push(term) as u32))
+                    }
                     (None, _) => continue,
                 };
             }
@@ -143,7 +147,7 @@ impl Dictionary {
         let key = match value {
             Value::Text(text) => Key::text(text).unwrap_or_else(|| Key::partial(self.hasher.hash_one(text.as_bytes()))),
             Value::Number(number) => Key::number(*number).unwrap_or_else(|| Key::partial(self.hasher.hash_one(number))),
-            _ => Key::partial(0),
+            other => Key::partial(self.hasher.hash_one(other)),
         };
         key.hashed(&self.hasher)
     }
@@ -159,17 +163,18 @@ impl Dictionary {
 
     #[inline]
     pub fn as_text(&self, id: ValueId) -> Option<&str> {
-        (!id.is_number() && id < ValueId::INFIMUM).then(|| self.texts.get(id.0 - ValueId::FIRST_TEXT))
+        id.is_text().then(|| self.texts.get(id.0 - ValueId::FIRST_TEXT))
     }
 
     #[inline]
     pub fn value(&self, id: ValueId) -> Value<'_> {
         match (id, self.as_number(id)) {
             (_, Some(number)) => Value::Number(number),
+            _ if id.is_text() => Value::Text(self.texts.get(id.0 - ValueId::FIRST_TEXT).into()),
             (ValueId::NULL, _) => Value::Null,
             (ValueId::SUPREMUM, _) => Value::Supremum,
             (ValueId::INFIMUM, _) => Value::Infimum,
-            _ => Value::Text(self.texts.get(id.0 - ValueId::FIRST_TEXT).into()),
+            _ => Value::Compound(self.compounds[(id.0 - ValueId::FIRST_COMPOUND) as usize].clone()),
         }
     }
 
@@ -196,7 +201,7 @@ fn own_id(value: &Value) -> Option<ValueId> {
         Value::Infimum => Some(ValueId::INFIMUM),
         Value::Number(number) if number.scale() == 0 => number.to_i64().and_then(ValueId::small),
         Value::Number(number) if number.scale() <= 2 => ValueId::hundredths(number.scaled(2)?.try_into().ok()?),
-        Value::Number(_) | Value::Text(_) => None,
+        Value::Number(_) | Value::Text(_) | Value::Compound(_) => None,
         Value::Supremum => Some(ValueId::SUPREMUM),
         Value::Null => Some(ValueId::NULL),
     }

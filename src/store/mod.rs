@@ -1,6 +1,7 @@
 //! Values, tables of their ids, and indexes. Knows nothing of rules.
 
 mod column;
+mod compound;
 mod date;
 mod dictionary;
 mod index;
@@ -12,6 +13,7 @@ mod table;
 mod value;
 
 pub(crate) use column::{Column, Spelled};
+pub use compound::Compound;
 pub(crate) use date::{DateStyle, Moment, canonical};
 pub(crate) use dictionary::Dictionary;
 pub(crate) use index::{Index, NO_ROW, first_equal};

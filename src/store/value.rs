@@ -1,6 +1,6 @@
 //! Values, and the 32-bit ids that stand for them in tables.
 
-use super::Number;
+use super::{Compound, Number};
 use std::borrow::Cow;
 use std::fmt::{self, Write};
 
@@ -16,6 +16,8 @@ pub enum Value<'a> {
     Number(Number),
     /// A text, whether it was written with quotes or without.
     Text(Cow<'a, str>),
+    /// A function term or a tuple.
+    Compound(Compound),
     /// `#sup`: the `#min` of nothing in a `.lp` file.
     Supremum,
     /// A missing value.
@@ -33,6 +35,9 @@ impl Value<'_> {
     /// formula gets a leading `'`. Returns whether it did.
     pub fn push_csv(&self, line: &mut String, raw: bool) -> bool {
         let Self::Text(text) = self else {
+            if let Self::Compound(term) = self {
+                return Value::from(term.to_string()).push_csv(line, raw);
+            }
             if *self != Self::Null {
                 line.push_str(&self.to_string());
             }
@@ -59,6 +64,7 @@ impl Value<'_> {
             Self::Infimum => Value::Infimum,
             Self::Number(number) => Value::Number(number),
             Self::Text(text) => Value::Text(Cow::Owned(text.into_owned())),
+            Self::Compound(term) => Value::Compound(term),
             Self::Supremum => Value::Supremum,
             Self::Null => Value::Null,
         }
@@ -135,6 +141,7 @@ impl fmt::Display for Value<'_> {
             Self::Number(number) => number.fmt(f),
             Self::Text(text) if is_plain_name(text) => f.write_str(text),
             Self::Text(text) => Quoted(text).fmt(f),
+            Self::Compound(term) => term.fmt(f),
             Self::Supremum => f.write_str("#sup"),
             Self::Null => f.write_str("null"),
         }
@@ -166,6 +173,7 @@ impl ValueId {
     const FIRST_AMOUNT: u32 = 5 << 29;
     const ZERO_AMOUNT: i64 = 1 << 28;
     pub(super) const FIRST_TEXT: u32 = 3 << 30;
+    pub(super) const FIRST_COMPOUND: u32 = 15 << 28;
 
     /// The id of a whole number that needs no dictionary.
     #[inline]
@@ -215,6 +223,11 @@ impl ValueId {
     #[inline]
     pub fn is_number(self) -> bool {
         self.0 < Self::FIRST_TEXT
+    }
+
+    #[inline]
+    pub fn is_text(self) -> bool {
+        (Self::FIRST_TEXT..Self::FIRST_COMPOUND).contains(&self.0)
     }
 }
 

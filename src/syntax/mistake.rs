@@ -67,6 +67,15 @@ fn well_known(before: Option<(Token, Span)>, token: Token, found: &Span, asp: bo
             lacks("scripts").help("compute the values beforehand and load them")
         }
         (_, Token::Directive) if text == "#theory" => lacks("theory atoms"),
+        (_, Token::Directive) if text == "#external" => {
+            multi_shot(found).help("give the fact, or guess it with `{ ... }`")
+        }
+        (Some((Token::Keyword("#include"), _)), Token::Less) => {
+            multi_shot(found).help("give the steps as facts, as in `step(1..10).`")
+        }
+        (_, Token::Directive) if matches!(text, "#heuristic" | "#project" | "#edge") => {
+            lacks(&format!("`{text}` statements"))
+        }
         (_, Token::Directive) => {
             let error = Diagnostic::error(format!("`{text}` is not supported: there is no such directive"))
                 .at(found, "unknown");
@@ -84,30 +93,20 @@ fn well_known(before: Option<(Token, Span)>, token: Token, found: &Span, asp: bo
                     .at(found, "a typographic or single quote")
                     .help("use straight double quotes, as in \"Oslo\"; word processors replace them as you type")
             }
-            '&' if asp => lacks("theory atoms and bitwise operators"),
-            '*' => lacks("powers (`**`)").help("multiply instead, as in `X * X`"),
-            '^' | '~' if asp => lacks("bitwise operators"),
             _ => Diagnostic::error(format!("unexpected character `{text}`"))
                 .at(found, "not part of the language")
                 .help("put text in double quotes; a comment starts with `%`"),
         },
         (Some((Token::Variable, name)), Token::Open) => upper_case(&name),
         (Some((Token::Keyword(_), _)), Token::Variable) => upper_case(found),
-        (Some((Token::Not, _)), Token::Not) => {
-            lacks("double negations").help("name the inner negation with a rule of its own")
-        }
-        (Some((Token::Keyword("#sum"), _)), Token::Plus) => {
-            lacks("`#sum+` aggregates").help("add a condition such as `W > 0`")
-        }
+        (_, Token::Ampersand) if asp => lacks("theory atoms"),
         (_, Token::At) if asp => lacks("external functions of scripts"),
-        (_, Token::Colon) if asp => {
-            lacks("conditional literals and `#show` terms").help("use an aggregate or a rule of its own")
-        }
-        (_, Token::Comma) if asp => {
-            lacks("tuples and commas in this place").help("give each part an argument of its own")
-        }
         _ => return None,
     })
+}
+
+fn multi_shot(span: &Span) -> Diagnostic {
+    Diagnostic::error("multi-shot solving is not supported").at(span, "this belongs to it")
 }
 
 pub(crate) fn upper_case(name: &Span) -> Diagnostic {
@@ -121,7 +120,7 @@ fn in_words(wants: &dyn Fn(&str) -> bool, at_start: bool) -> String {
         return "a fact, a rule, a constraint or a query".to_owned();
     }
     let classes = [
-        (wants("not"), "an atom or a comparison"),
+        (wants("#true"), "an atom or a comparison"),
         (wants("#abs") && !wants("."), "a value or a variable"),
         (wants("number") && !wants("."), "a name or a value"),
         (wants("name") && !wants("#abs"), "a name"),

@@ -3,6 +3,7 @@
 mod build;
 pub mod lexer;
 mod mistake;
+mod pool;
 pub(crate) mod scalar;
 pub(crate) mod script;
 mod token;
@@ -55,7 +56,20 @@ pub(crate) fn parse(file: &Arc<File>, mut asp: bool, query: bool, budget: &Budge
             statement.push((start, Token::Ask, start));
         }
         let (mut last, mut depth, mut deepest, mut end) = (Token::Period, 0u32, 0, start);
-        while let Some(token) = tokens.next() {
+        let (mut has_pool, mut has_body) = (false, false);
+        while let Some(mut token) = tokens.next() {
+            match token.1 {
+                Token::Semicolon => has_pool |= depth > 0,
+                Token::If | Token::Weak | Token::Ask | Token::OpenBrace | Token::Keyword("#const") => has_body = true,
+                Token::Question if asp && (depth > 0 || has_body) => token.1 = Token::BitOr,
+                // As in `_aux`. Elsewhere than in a `.lp` file, it is a variable unless it has arguments.
+                Token::Variable if asp || tokens.peek().is_some_and(|t| t.1 == Token::Open && t.0 == token.2) => {
+                    if file.text()[token.0..token.2].trim_start_matches('_').starts_with(char::is_lowercase) {
+                        token.1 = Token::Name;
+                    }
+                }
+                _ => {}
+            }
             let is_glued = statement.last().is_some_and(|t| t.2 == token.0)
                 && tokens.peek().is_some_and(|t| t.0 == token.2 && t.1 != Token::Name);
             if token.1 == Token::If && depth > 0 && is_glued {
@@ -79,6 +93,11 @@ pub(crate) fn parse(file: &Arc<File>, mut asp: bool, query: bool, budget: &Budge
             statement.push((end, Token::Period, end));
         }
         let span = Span::new(file, start, end);
+        if span.text().starts_with("#script") && !span.text().ends_with("#end.") {
+            // The rest of it is in another language.
+            let rest = end + file.text()[end..].find("#end.").map_or(0, |at| at + "#end.".len());
+            while tokens.next_if(|token| token.0 < rest).is_some() {}
+        }
         let result = if deepest > MAX_NESTING {
             Err(build::too_deep(&span))
         } else {
@@ -98,7 +117,21 @@ pub(crate) fn parse(file: &Arc<File>, mut asp: bool, query: bool, budget: &Budge
                         .help("write `cqa`, `lp` or `sql`"),
                 ),
             },
-            Ok(kind) => parsed.statements.push(Statement { kind, span, asp }),
+            Ok(Kind::Nothing) => {}
+            Ok(kind) if !has_pool => parsed.statements.push(Statement { kind, span, asp }),
+            Ok(kind) => match pool::unpooled(kind) {
+                Some(kinds) => {
+                    parsed.statements.extend(kinds.into_iter().map(|kind| Statement { kind, span: span.clone(), asp }))
+                }
+                None => parsed.errors.push(
+                    Diagnostic::error(format!(
+                        "these pools have more than {} combinations, which is the limit",
+                        pool::MAX_COMBINATIONS
+                    ))
+                    .at(&span, "here")
+                    .help("give each pool a relation of its own"),
+                ),
+            },
             Err(error) => {
                 parsed.errors.push(error.of_kind(ErrorKind::Syntax));
                 let names = statement.iter().filter(|t| matches!(t.1, Token::Name | Token::Variable));

@@ -1,7 +1,7 @@
 //! The functions on values, and their names.
 
 use super::tree::Comparison;
-use crate::store::DateStyle;
+use crate::store::{Compound, DateStyle, Dictionary, Value, ValueId};
 use std::ops::RangeInclusive;
 
 /// A function on values. Unless it says otherwise, it gives null if an operand is null.
@@ -11,6 +11,7 @@ pub(crate) enum Scalar {
     Number(NumberFunction),
     Date(DateFunction),
     Predicate(Predicate),
+    Term(TermFunction),
     /// The least operand that is not null.
     Least,
     Greatest,
@@ -64,6 +65,49 @@ pub(crate) enum DateFunction {
     Truncate,
     /// So many of a unit later.
     Shift,
+}
+
+/// The operations on clingo's terms that plain arithmetic lacks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TermFunction {
+    /// The function term or tuple with the operands as its arguments.
+    Build(Functor),
+    /// An argument, counted from 0. It is null if the operand has another functor.
+    Argument(Functor, u32),
+    /// A minus sign, which a name or a function term can have too.
+    Opposite,
+    Whole(WholeOperator),
+}
+
+/// What a function term is apart from its arguments. A tuple has the empty name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Functor {
+    pub name: ValueId,
+    pub arity: u32,
+    pub is_negated: bool,
+}
+
+impl Functor {
+    /// None if the term would be too large.
+    pub fn build(self, arguments: Box<[Value<'static>]>, dictionary: &Dictionary) -> Option<Compound> {
+        Compound::new(self.is_negated, dictionary.as_text(self.name)?, arguments)
+    }
+
+    /// The arguments of a value, if it has this functor.
+    pub fn arguments<'v>(self, value: &'v Value, dictionary: &Dictionary) -> Option<&'v [Value<'static>]> {
+        let Value::Compound(term) = value else { return None };
+        let fits = term.arguments().len() == self.arity as usize && term.is_negated() == self.is_negated;
+        (fits && dictionary.as_text(self.name) == Some(term.name())).then(|| term.arguments())
+    }
+}
+
+/// Operators on whole numbers: a power, and those on their bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum WholeOperator {
+    Power,
+    And,
+    Or,
+    Xor,
 }
 
 /// These give the text `true` or `false`, or null where SQL would not know.

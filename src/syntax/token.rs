@@ -66,6 +66,16 @@ pub(crate) enum Token {
     Minus,
     #[token("*")]
     Star,
+    #[token("**")]
+    Stars,
+    #[token("&")]
+    Ampersand,
+    #[token("^")]
+    Caret,
+    #[token("~")]
+    Tilde,
+    /// A `?` between two values.
+    BitOr,
     #[token("/")]
     Slash,
     #[token("//")]
@@ -91,7 +101,6 @@ pub(crate) enum Token {
     #[regex(r"#[a-zA-Z_]+")]
     Directive,
     /// Text that is no token.
-    #[token("**")]
     Stray,
     Keyword(&'static str),
     /// The name of one of the [`FUNCTIONS`].
@@ -109,9 +118,11 @@ const KEYWORDS: &[&str] = &[
     "#commit",
     "#const",
     "#count",
+    "#defined",
     "#delete",
     "#deleted",
     "#dialect",
+    "#false",
     "#fd",
     "#fixed",
     "#foreign",
@@ -132,6 +143,7 @@ const KEYWORDS: &[&str] = &[
     "#plausible",
     "#possible",
     "#prefer",
+    "#program",
     "#range",
     "#relation",
     "#rollback",
@@ -139,6 +151,7 @@ const KEYWORDS: &[&str] = &[
     "#show",
     "#sum",
     "#sup",
+    "#true",
     "#weight",
 ];
 
@@ -172,6 +185,7 @@ pub fn directives() -> impl Iterator<Item = &'static str> {
 }
 
 fn directive(word: &str) -> Token {
+    let word = if matches!(word, "#infimum" | "#supremum") { &word[..4] } else { word };
     match KEYWORDS.iter().find(|keyword| **keyword == word) {
         Some(keyword) => Token::Keyword(keyword),
         None if FUNCTIONS.iter().any(|function| function.0 == word) => Token::Function,

@@ -3,6 +3,7 @@
 //! The tree holds its own names and values, and spans serve only for messages, so any front end can build one.
 //! Atoms are parsed as expressions, since `a` and `-a` can start either; the checker tells them apart.
 
+pub(crate) use super::scalar::WholeOperator;
 use crate::diagnostic::Span;
 use crate::store::{Number, Value};
 use std::cmp::Ordering;
@@ -19,6 +20,9 @@ pub(crate) struct Statement {
 pub(crate) enum Kind {
     /// A fact, a rule or a disjunction.
     Rule(Vec<Expr>, Vec<Literal>),
+    /// A rule with more than atoms in its head.
+    Disjunction(Vec<Element>, Vec<Literal>),
+    /// Each element has a literal.
     Choice(Aggregate, Vec<Literal>),
     Denial(Vec<Literal>),
     Weak(Vec<Weak>),
@@ -47,7 +51,11 @@ pub(crate) enum Kind {
     Plausible(Vec<Name>),
     /// `?-`, `#certain` or `#possible`, with the span of the body.
     Query(Ask, Vec<Literal>, Span),
-    Show(Option<Expr>),
+    /// A relation with its arity, if that is given.
+    Show(Name, Option<usize>, Span),
+    ShowTerm(Expr, Vec<Literal>, Span),
+    /// `#show.` and `#program base.`, which change nothing.
+    Nothing,
     Range(Expr, Vec<Ranged>, Span),
     Insert(Expr),
     Delete(Expr),
@@ -97,7 +105,13 @@ impl Kind {
     pub fn reads_facts(&self) -> bool {
         matches!(
             self,
-            Self::Query(..) | Self::Show(_) | Self::Range(..) | Self::Insert(_) | Self::Delete(_) | Self::Change(_)
+            Self::Query(..)
+                | Self::Show(..)
+                | Self::ShowTerm(..)
+                | Self::Range(..)
+                | Self::Insert(_)
+                | Self::Delete(_)
+                | Self::Change(_)
         ) || matches!(self, Self::Sql(sql) if matches!(sql.role, SqlRole::Query | SqlRole::Update))
     }
 
@@ -106,7 +120,8 @@ impl Kind {
         match self {
             Self::Rule(heads, body) => heads.len() > 1 || !body.is_empty(),
             Self::Sql(sql) => matches!(sql.role, SqlRole::Definition | SqlRole::View),
-            Self::Choice(..)
+            Self::Disjunction(..)
+            | Self::Choice(..)
             | Self::Denial(_)
             | Self::Weak(_)
             | Self::Semantics(_)
@@ -126,7 +141,9 @@ impl Kind {
             | Self::Include(_)
             | Self::Dialect(_)
             | Self::Query(..)
-            | Self::Show(_)
+            | Self::Show(..)
+            | Self::ShowTerm(..)
+            | Self::Nothing
             | Self::Range(..)
             | Self::Insert(_)
             | Self::Delete(_)
@@ -207,6 +224,38 @@ pub(crate) enum LiteralKind {
     Atom(Tense, Expr),
     Compare(Expr, Comparison, Expr),
     Aggregate(Aggregate),
+    /// The second `not` of a double negation, before a literal that has none.
+    Not(Box<Literal>),
+    /// `head : condition`. There are several of either only where a pool has been written out.
+    Conditional {
+        heads: Vec<Literal>,
+        conditions: Vec<Vec<Literal>>,
+    },
+}
+
+impl Literal {
+    /// The same with one more `not`. Three are as good as one.
+    pub fn negation(self) -> Self {
+        match self.kind {
+            LiteralKind::Not(inner) => Self { negated: true, ..*inner },
+            _ if self.negated => {
+                let span = self.span.clone();
+                Self { negated: true, kind: LiteralKind::Not(Box::new(Self { negated: false, ..self })), span }
+            }
+            _ => Self { negated: true, ..self },
+        }
+    }
+
+    /// Its expressions, but for those in braces and conditional literals.
+    pub fn outer(&self) -> Vec<&Expr> {
+        match &self.kind {
+            LiteralKind::Atom(_, atom) => vec![atom],
+            LiteralKind::Compare(left, _, right) => vec![left, right],
+            LiteralKind::Aggregate(inner) => inner.left.iter().chain(&inner.right).map(|(_, bound)| &**bound).collect(),
+            LiteralKind::Not(inner) => inner.outer(),
+            LiteralKind::Conditional { .. } => Vec::new(),
+        }
+    }
 }
 
 /// Which facts of a relation an atom is about.
@@ -230,10 +279,26 @@ pub(crate) struct Aggregate {
     pub span: Span,
 }
 
+/// `terms : literal : condition`. Plain braces and disjunctions have no terms, and an aggregate in a body has no literal.
 #[derive(Clone, Debug)]
 pub(crate) struct Element {
     pub terms: Vec<Expr>,
+    pub literal: Option<Literal>,
     pub condition: Vec<Literal>,
+}
+
+impl Element {
+    /// Its literal, if that is an atom which a rule could derive.
+    pub fn atom(&self) -> Option<&Expr> {
+        match self.literal.as_ref()? {
+            Literal { negated: false, kind: LiteralKind::Atom(Tense::Current, atom), .. } => Some(atom),
+            _ => None,
+        }
+    }
+
+    pub fn outer(&self) -> Vec<&Expr> {
+        self.terms.iter().chain(self.literal.iter().chain(&self.condition).flat_map(Literal::outer)).collect()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -331,11 +396,15 @@ pub(crate) enum ExprKind {
     Supremum,
     /// A name with arguments.
     Call(String, Vec<Argument>),
+    Tuple(Vec<Expr>),
+    /// `(a; b)`.
+    Pool(Vec<Expr>),
     /// A function such as `#lower`, with its name.
     Function(String, Vec<Expr>),
     Negate(Box<Expr>),
     Abs(Box<Expr>),
     Binary(Operator, Box<[Expr; 2]>),
+    Whole(WholeOperator, Box<[Expr; 2]>),
     Range(Box<[Expr; 2]>),
 }
 
@@ -361,8 +430,8 @@ impl Expr {
                 arguments.iter().flat_map(|a| std::iter::once(&a.value).chain(a.new.as_deref())).collect()
             }
             ExprKind::Negate(inner) | ExprKind::Abs(inner) => vec![inner],
-            ExprKind::Binary(_, sides) | ExprKind::Range(sides) => sides.iter().collect(),
-            ExprKind::Function(_, operands) => operands.iter().collect(),
+            ExprKind::Binary(_, sides) | ExprKind::Whole(_, sides) | ExprKind::Range(sides) => sides.iter().collect(),
+            ExprKind::Function(_, items) | ExprKind::Tuple(items) | ExprKind::Pool(items) => items.iter().collect(),
             ExprKind::Number(_)
             | ExprKind::Text(_)
             | ExprKind::Name(_)

@@ -172,6 +172,10 @@ impl Writer<'_> {
         let counts = aggregate.function == Function::Count;
         let mut elements = Vec::new();
         for element in &aggregate.elements {
+            if element.condition.iter().any(|literal| matches!(literal, Literal::Aggregate(_))) {
+                let what = "a conditional literal on derived facts, or a double negation within braces";
+                return Err(refusal(what, &aggregate.span, "give the `.lp` file itself to clingo").into());
+            }
             let exprs: Vec<Expr> = element.terms.iter().copied().map(Expr::from).collect();
             // A count that is compared with decimals is a sum of units.
             let mut tuple = if counts && scale > 0 { vec![power(scale)] } else { Vec::new() };

@@ -67,6 +67,10 @@ pub(crate) fn repair_program(cx: Context, semantics: Semantics) -> Result<String
     {
         return Err(refusal("the views of SQL", &program.relation(id).span, "export the program without them").into());
     }
+    if let Some(stratum) = program.strata.iter().find(|stratum| stratum.aggregates) {
+        let span = &program.rules[stratum.rules[0]].body.span;
+        return Err(refusal("recursion through an aggregate", span, "give the `.lp` file itself to clingo").into());
+    }
     let source = &Source { program, dictionary, tables: &database.stored, semantics, budget };
     let mut clauses = clauses::clauses(source.program);
     clauses.retain(|clause| source.applies(clause));

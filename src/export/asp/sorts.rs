@@ -6,7 +6,7 @@
 use super::clauses::{Clause, Kind};
 use super::{Source, refusal};
 use crate::diagnostic::Result;
-use crate::program::{Aggregate, Atom, Expr, Function, Literal, Operator};
+use crate::program::{Aggregate, Atom, Expr, Function, Literal, Operator, Scalar, TermFunction};
 use crate::store::{Dictionary, Moment, Value, ValueId};
 
 /// No number has more decimal places. A scale passes this only if products flow back into their own factors.
@@ -46,6 +46,7 @@ impl Sort {
             Expr::Var(var) => vars[*var],
             Expr::Const(id) => Self::of_value(dictionary, *id),
             Expr::Abs(inner, _) => operand(inner),
+            Expr::Call(Scalar::Term(TermFunction::Opposite), inner, _) => operand(&inner[0]),
             Expr::Call(..) => Self::default(),
             Expr::Binary(operator, sides, _) => {
                 let (a, b) = (operand(&sides[0]), operand(&sides[1]));

@@ -5,7 +5,7 @@
 use super::refusal;
 use super::sorts::Sort;
 use crate::diagnostic::{Error, Result, Span};
-use crate::program::{Expr, Operator};
+use crate::program::{Expr, Operator, Scalar, TermFunction};
 use crate::store::{Dictionary, Value, ValueId};
 
 /// Literals that must all hold.
@@ -22,6 +22,7 @@ pub(super) fn value(dictionary: &Dictionary, id: ValueId, scale: u32, span: &Spa
             return Err(refusal("a text with a NUL character", span, "remove it from the data").into());
         }
         Value::Text(text) => format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n")),
+        Value::Compound(_) => return Err(term_refusal(span)),
         other => other.to_string(),
     })
 }
@@ -63,6 +64,10 @@ impl Terms<'_> {
             Expr::Const(id) => return value(self.dictionary, *id, scale, self.span),
             Expr::Var(var) => self.names[*var].clone(),
             Expr::Abs(inner, _) => format!("|{}|", self.ordered(inner, sort.scale)?),
+            Expr::Call(Scalar::Term(TermFunction::Opposite), inner, _) if !self.sort(&inner[0]).text => {
+                format!("(-{})", self.ordered(&inner[0], sort.scale)?)
+            }
+            Expr::Call(Scalar::Term(_), _, span) => return Err(term_refusal(span)),
             Expr::Call(_, _, span) => return Err(function_refusal(span)),
             Expr::Binary(Operator::Add | Operator::Subtract, _, span) if sort.date => return Err(date_refusal(span)),
             Expr::Binary(operator, sides, span) => {
@@ -98,7 +103,7 @@ impl Terms<'_> {
                     guards.push(ops.map(|op| format!("{text} {op} null")));
                 }
             }
-            Expr::Abs(inner, _) => self.guards(inner, true, guards)?,
+            Expr::Abs(..) | Expr::Call(Scalar::Term(_), ..) => self.guards(&expr.operands()[0], true, guards)?,
             Expr::Call(_, _, span) => return Err(function_refusal(span)),
             Expr::Binary(Operator::Add | Operator::Subtract, _, span) if sort.date => return Err(date_refusal(span)),
             Expr::Binary(operator, sides, _) => {
@@ -131,6 +136,10 @@ impl Terms<'_> {
 
 fn function_refusal(span: &Span) -> Error {
     refusal("functions, or a date that meets a text", span, "compute the values in the source").into()
+}
+
+fn term_refusal(span: &Span) -> Error {
+    refusal("function terms, tuples, powers and operators on bits", span, "give the `.lp` file itself to clingo").into()
 }
 
 fn date_refusal(span: &Span) -> Error {

@@ -82,6 +82,7 @@ impl Statement<'_> {
                 }
                 Scalar::Predicate(Predicate::And | Predicate::Or | Predicate::Not)
                 | Scalar::Number(_)
+                | Scalar::Term(_)
                 | Scalar::Tuple
                 | Scalar::Canonical
                 | Scalar::Spell(_) => {}

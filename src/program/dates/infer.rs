@@ -141,6 +141,7 @@ impl Variables {
                 | Scalar::Text(_)
                 | Scalar::Number(_)
                 | Scalar::Predicate(_)
+                | Scalar::Term(_)
                 | Scalar::Tuple
                 | Scalar::Spell(_) => Holds::Other,
             },

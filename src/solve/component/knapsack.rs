@@ -68,7 +68,7 @@ impl<'a> Knapsack<'a> {
                     sufficient.extend(operands)
                 }
                 Gate::AtLeast { terms, bound, .. } if sum.is_none() => sum = Some((terms, bound, lit.is_positive())),
-                Gate::Input | Gate::And(_) | Gate::AtLeast { .. } | Gate::Member(_) => return None,
+                Gate::Input | Gate::And(_) | Gate::AtLeast { .. } | Gate::Member(_) | Gate::Minimal(_) => return None,
             }
         }
         let (mut effects, mut need) = (vec![0; vars], 1);

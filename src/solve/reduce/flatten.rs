@@ -132,12 +132,12 @@ pub(super) fn without_implied(problem: &Problem) -> Option<Constraints> {
         match circuit.gate(lit.var()) {
             Gate::AtLeast { terms, .. } => lit.is_positive() && terms.iter().all(|term| is_disjunct(term.0)),
             Gate::And(operands) => lit.is_positive() && operands.iter().any(|&operand| is_disjunct(operand)),
-            Gate::Input | Gate::Member(_) => false,
+            Gate::Input | Gate::Member(_) | Gate::Minimal(_) => false,
         }
     };
     let is_implied = |lit: Lit, nogood: &[Lit]| match circuit.gate(lit.var()) {
         Gate::And(operands) => !lit.is_positive() && nogood.iter().any(|&other| implies(other, operands)),
-        Gate::Input | Gate::AtLeast { .. } | Gate::Member(_) => false,
+        Gate::Input | Gate::AtLeast { .. } | Gate::Member(_) | Gate::Minimal(_) => false,
     };
     if circuit.gates().is_empty() || !old.iter().any(|nogood| nogood.iter().any(|&lit| is_implied(lit, nogood))) {
         return None;

@@ -29,7 +29,7 @@ pub(super) fn without_kept_targets(
     let of_gate = bulk::tabulate(problem.circuit.gates().len(), |gate| {
         match problem.circuit.gate(problem.circuit.inputs() + gate as u32) {
             Gate::And(operands) => targets.referred_to(operands),
-            Gate::Input | Gate::AtLeast { .. } | Gate::Member(_) => NONE,
+            Gate::Input | Gate::AtLeast { .. } | Gate::Member(_) | Gate::Minimal(_) => NONE,
         }
     });
     let referred = bulk::tabulate(nogoods.len(), |number| {

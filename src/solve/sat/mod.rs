@@ -1,6 +1,5 @@
 //! The general solver: any problem as clauses, with MaxSAT for its optima.
 
-pub(super) mod cadical;
 pub(super) mod core;
 pub(super) mod maxsat;
 pub(super) mod minimal;

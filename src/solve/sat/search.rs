@@ -1,14 +1,14 @@
 //! The general solver: a circuit and its constraints as clauses, for MaxSAT and for questions about the optima.
 //!
-//! Two things are too large to encode up front, and are added when a model breaks them: that no loop supports itself,
-//! and, under subset semantics, that no smaller set of actions would do.
+//! Three things are too large to encode up front, and are added when a model breaks them: that no loop supports itself,
+//! that no smaller set of guesses would do where that is asked, and, under subset semantics, that no smaller set of actions would do.
 
-use super::cadical::{Outcome, Sat};
 use super::maxsat::{Oracle, minimise};
 use super::minimal::{SubsetCheck, justify_actions};
 use super::sums;
 use crate::budget::{Budget, Stopped};
 use crate::diagnostic::Result;
+use crate::logic::cadical::{Outcome, Sat};
 use crate::logic::{Circuit, Clauses, Gate, Lit};
 use crate::solve::Workspace;
 use crate::solve::problem::constraints::Constraints;
@@ -23,6 +23,8 @@ pub(in crate::solve) struct Search {
     lits: Vec<Lit>,
     /// For each loop: its first variable, and the solver's literal for the body of each rule.
     loops: Vec<(u32, Vec<Lit>)>,
+    /// The gates that check minimality, which have no clauses at first.
+    minimals: Vec<u32>,
     subset_checks: Vec<SubsetCheck>,
     /// The inputs of the problem being optimised, and their values in its best model so far.
     watched: Vec<Lit>,
@@ -40,7 +42,16 @@ pub(in crate::solve) struct Added {
 impl Search {
     pub fn new(budget: &Budget) -> Self {
         let (sat, lits, circuit) = (Sat::new(budget), vec![Lit::TRUE], Circuit::default());
-        Self { circuit, sat, lits, loops: Vec::new(), subset_checks: Vec::new(), watched: Vec::new(), best: None }
+        Self {
+            circuit,
+            sat,
+            lits,
+            loops: Vec::new(),
+            minimals: Vec::new(),
+            subset_checks: Vec::new(),
+            watched: Vec::new(),
+            best: None,
+        }
     }
 
     /// Adds the hard constraints of a component, on new inputs, leaving minimality aside.
@@ -194,7 +205,7 @@ impl Search {
                 bounds.entry(sum).or_default().push(bound);
             }
         }
-        let Self { circuit, sat, lits, loops, .. } = self;
+        let Self { circuit, sat, lits, loops, minimals, .. } = self;
         for var in new {
             let known = |lits: &[Lit], lit: Lit| lits[lit.index()].is(lit.is_positive());
             let lit = match circuit.gate(var) {
@@ -225,6 +236,10 @@ impl Search {
                     continue;
                 }
                 Gate::Member(_) => continue,
+                Gate::Minimal(_) => {
+                    minimals.push(var);
+                    sat.fresh()
+                }
             };
             lits.push(lit);
         }
@@ -271,6 +286,25 @@ impl Search {
         }
         !clauses.is_empty()
     }
+
+    /// Rules out the last model if it gives a gate that checks minimality the wrong value. False if it does not.
+    fn refute_minimals(&mut self) -> Result<bool, Stopped> {
+        let mut nogoods = Vec::new();
+        for at in 0..self.minimals.len() {
+            let lit = Lit::new(self.minimals[at], true);
+            let Gate::Minimal(gate) = self.circuit.gate(lit.var()) else { continue };
+            let reasons = match (gate.unfounded(|lit| self.value(lit), self.sat.budget())?, self.value(lit)) {
+                (Some(set), true) => gate.clone().needless(&set, &mut self.circuit),
+                (None, false) => gate.operands.iter().map(|&operand| operand.is(self.value(operand))).collect(),
+                (Some(_), false) | (None, true) => continue,
+            };
+            nogoods.push([reasons, vec![lit.is(self.value(lit))]].concat());
+        }
+        for nogood in &nogoods {
+            self.forbid(nogood);
+        }
+        Ok(!nogoods.is_empty())
+    }
 }
 
 impl Oracle for Search {
@@ -285,7 +319,7 @@ impl Oracle for Search {
             if outcome != Outcome::Sat {
                 return Ok(outcome);
             }
-            if self.refute_unfounded() {
+            if self.refute_unfounded() || self.refute_minimals()? {
                 continue;
             }
             let mut subset_checks = std::mem::take(&mut self.subset_checks);

@@ -137,7 +137,7 @@ impl<'a> Splitter<'a> {
             (Summary::Mixed, Gate::And(operands)) if lit.is_positive() => Form::All(operands),
             (Summary::Mixed, Gate::And(operands)) => Form::NotAll(operands),
             (Summary::Mixed, Gate::Input) => Form::Unlisted(self.solution.member(lit.var()).ok_or(TooHard)?.part),
-            (Summary::Mixed, Gate::AtLeast { .. } | Gate::Member(_)) => return Err(TooHard),
+            (Summary::Mixed, Gate::AtLeast { .. } | Gate::Member(_) | Gate::Minimal(_)) => return Err(TooHard),
         })
     }
 

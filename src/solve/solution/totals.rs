@@ -45,7 +45,7 @@ struct Reading<'a> {
 /// The cone of a root down to its sums. None if that is large or has a loop.
 fn outline(circuit: &Circuit, root: Lit) -> Option<Vec<u32>> {
     let cone = circuit.cone_within([root], SMALL_CONE, |var| matches!(circuit.gate(var), Gate::And(_)))?;
-    cone.iter().all(|&var| !matches!(circuit.gate(var), Gate::Member(_))).then_some(cone)
+    cone.iter().all(|&var| !matches!(circuit.gate(var), Gate::Member(_) | Gate::Minimal(_))).then_some(cone)
 }
 
 impl Solution {
@@ -283,7 +283,7 @@ impl Case<'_> {
                     let (low, high) = self.ranges[self.readings.partition_point(|reading| reading.sum < sum)];
                     (low >= bound, high < bound)
                 }
-                Gate::Input | Gate::Member(_) => (false, false),
+                Gate::Input | Gate::Member(_) | Gate::Minimal(_) => (false, false),
             };
             values.push(if holds || fails { holds.into() } else { Truth::Open });
         }

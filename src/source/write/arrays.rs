@@ -48,7 +48,7 @@ fn numbers<'a, T>(
     let number = |value| match value {
         Value::Null => Some(None),
         Value::Number(number) => convert(number).map(Some),
-        Value::Infimum | Value::Text(_) | Value::Supremum => None,
+        Value::Infimum | Value::Text(_) | Value::Compound(_) | Value::Supremum => None,
     };
     values.map(number).collect()
 }
@@ -79,7 +79,7 @@ fn dates<'a>(values: impl Iterator<Item = Value<'a>>) -> Option<ArrayRef> {
                 let moment: DateTime = day_or_moment(&iso).parse().ok()?;
                 Some(moment.duration_since(date(1970, 1, 1).at(0, 0, 0, 0)))
             }
-            Value::Infimum | Value::Number(_) | Value::Supremum => return None,
+            Value::Infimum | Value::Number(_) | Value::Compound(_) | Value::Supremum => return None,
         });
     }
     let zone = if is_utc { Some("UTC") } else { None };
@@ -103,7 +103,7 @@ pub(crate) fn texts<'a>(values: impl Iterator<Item = Value<'a>>) -> ArrayRef {
         match value {
             Value::Null => builder.append_null(),
             Value::Text(text) => builder.append_value(text),
-            Value::Infimum | Value::Number(_) | Value::Supremum => {
+            Value::Infimum | Value::Number(_) | Value::Compound(_) | Value::Supremum => {
                 write!(builder, "{value}").expect("a builder takes any text");
                 builder.append_value("");
             }

@@ -2,6 +2,7 @@
 
 mod date;
 mod pattern;
+mod term;
 mod text;
 
 use super::{Get, overflow};
@@ -17,6 +18,7 @@ impl<'a> Context<'a> {
             Scalar::Text(function) => self.strictly(operands, get, |values| self.on_texts(function, values, span)),
             Scalar::Number(function) => self.strictly(operands, get, |values| self.on_numbers(function, values, span)),
             Scalar::Date(function) => self.strictly(operands, get, |values| self.on_dates(function, values, span)),
+            Scalar::Term(function) => self.strictly(operands, get, |values| self.on_terms(function, values, span)),
             Scalar::Predicate(predicate) => {
                 Ok(self.decide(predicate, operands, span, get)?.map_or(Value::Null, Value::from))
             }
@@ -88,7 +90,7 @@ impl<'a> Context<'a> {
                     is_any(["false", "f", "no", "0"]).then_some(false)
                 }
             }
-            Value::Infimum | Value::Supremum | Value::Null => None,
+            Value::Infimum | Value::Compound(_) | Value::Supremum | Value::Null => None,
         })
     }
 
