@@ -3,15 +3,14 @@
 //! Where a disjunction or an aggregate lies on a cycle, that is what makes a model stable, and no least model stands in
 //! for it. It takes a search of its own.
 
-use super::cadical::{Outcome, Sat};
-use super::{Circuit, Clauses, Gate, Lit};
+use super::{Circuit, Clauses, Gate, Lister, Lit, Progress};
 use crate::budget::{Budget, Stopped};
 use crate::collections::bulk::threshold;
 use crate::collections::lists::Lists;
 use std::sync::Arc;
 
 /// With no more true atoms than this, all their subsets are tried.
-const FEW: usize = threshold(10, 2);
+const FEW: usize = threshold(7, 2);
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Minimal {
@@ -97,7 +96,7 @@ fn by_trying(circuit: &Circuit, faults: &[Lit]) -> Option<Vec<bool>> {
 
 /// The same by SAT.
 fn by_search(circuit: &Circuit, faults: &[Lit], budget: &Budget) -> Result<Option<Vec<bool>>, Stopped> {
-    let (mut sat, mut lits) = (Sat::new(budget), vec![Lit::TRUE]);
+    let (mut sat, mut lits) = (Lister::new(), vec![Lit::TRUE]);
     let known = |lits: &[Lit], lit: Lit| lits[lit.index()].is(lit.is_positive());
     for var in 1..circuit.len() as u32 {
         lits.push(match circuit.gate(var) {
@@ -114,6 +113,9 @@ fn by_search(circuit: &Circuit, faults: &[Lit], budget: &Budget) -> Result<Optio
     for &fault in faults {
         sat.add(&[!known(&lits, fault)]);
     }
-    let found = sat.solve(&[], None)? == Outcome::Sat;
-    Ok(found.then(|| lits[1..circuit.inputs() as usize].iter().map(|&lit| sat.value(lit)).collect()))
+    for &lit in lits.iter().rev() {
+        sat.branch_on(!lit);
+    }
+    let found = sat.search(u64::MAX, budget)? == Progress::Model;
+    Ok(found.then(|| lits[1..circuit.inputs() as usize].iter().map(|&lit| sat.holds(lit)).collect()))
 }

@@ -2,6 +2,7 @@
 //! fate of every input.
 
 mod conflicts;
+mod guesses;
 mod knapsack;
 mod matching;
 mod maximal;
@@ -11,8 +12,9 @@ pub(super) mod small;
 mod twins;
 
 use self::conflicts::{Exact, Twins};
+use self::guesses::FirstModels;
 use self::maximal::{all_in_pairs, maximal_sets};
-use self::parts::{Decided, Models, SAMPLED, lanes};
+use self::parts::{Decided, SAMPLED, fates, lanes};
 use super::graph::{self, Membership};
 use super::problem::chain::{self, Rank};
 use super::problem::split::is_tied;
@@ -36,6 +38,7 @@ pub(super) struct Component {
     pub all_open: bool,
     fast: bool,
     listed: OnceLock<Option<Vec<u64>>>,
+    first_models: OnceLock<FirstModels>,
     optimum: OnceLock<Optimum>,
     decided: OnceLock<Decided>,
 }
@@ -57,7 +60,7 @@ impl Optimum {
 impl Component {
     pub fn new(mut problem: Problem, fast: bool) -> Self {
         // Without actions, every model is minimal.
-        if (1..problem.circuit.inputs()).all(|var| problem.cost(var) == 0) {
+        if !problem.has_actions() {
             problem.minimality = Minimality::Cost;
         }
         let is_graph = fast && problem.is_graph();
@@ -72,12 +75,21 @@ impl Component {
                     chain::heaviest_through(ranks, &costs).windows(2).all(|pair| pair[0] == pair[1])
                 }),
             };
-        Self { problem, all_open, fast, listed: OnceLock::new(), optimum: OnceLock::new(), decided: OnceLock::new() }
+        let (listed, first_models, optimum, decided) = Default::default();
+        Self { problem, all_open, fast, listed, first_models, optimum, decided }
     }
 
     /// All optima, if a small search finds them.
     fn listed(&self) -> Option<&[u64]> {
         self.listed.get_or_init(|| if self.fast { small::optimal_models(&self.problem) } else { None }).as_deref()
+    }
+
+    /// None unless it has only guesses.
+    fn first_models(&self, workspace: &Workspace) -> Result<Option<&FirstModels>> {
+        if self.fast && self.first_models.get().is_none() && self.problem.is_costless() {
+            _ = self.first_models.set(FirstModels::of(&self.problem, workspace)?);
+        }
+        Ok(self.first_models.get())
     }
 
     pub fn is_feasible(&self, workspace: &Workspace) -> Result<bool> {
@@ -91,6 +103,9 @@ impl Component {
         }
         if let Some(models) = self.listed() {
             return Ok(!models.is_empty());
+        }
+        if let Some(first) = self.first_models(workspace)?.filter(|first| first.are_all || !first.models.is_empty()) {
+            return Ok(!first.models.is_empty());
         }
         let mut search = Search::new(&workspace.budget);
         search.constrain(problem, workspace)?;
@@ -145,6 +160,8 @@ impl Component {
             *found = Optimum::proven(exact.model);
         } else if let Some(&taken) = self.listed().and_then(<[u64]>::first) {
             *found = Optimum::proven((0..problem.vars()).map(|var| small::is_true(taken, var)).collect());
+        } else if let Some(model) = self.first_models(workspace)?.and_then(|first| first.models.first()) {
+            *found = Optimum::proven(model.clone());
         } else if let Some(exact) = self.closed_form(false, workspace)? {
             *found = Optimum::proven(exact.model);
         } else if let Some(twins) = self.graph(workspace)? {
@@ -212,6 +229,8 @@ impl Component {
             divided(exact, small::MAX_INPUTS, "merged twins")
         } else if let Some(models) = self.listed() {
             self.decide_listed(models)
+        } else if let Some(first) = self.first_models(workspace)?.filter(|first| first.are_all) {
+            Decided::listed(vars, &first.models, |model, var| model[var], "listing")
         } else if self.all_open && problem.is_by_inclusion() {
             let samples = if vars <= SPELLABLE {
                 maximal_sets(&*problem.spelled_out(workspace)?, true, &workspace.budget)?
@@ -233,22 +252,12 @@ impl Component {
 
     fn decide_listed(&self, models: &[u64]) -> Decided {
         let (vars, method) = (self.problem.vars(), "small search");
-        let fate = |var| {
-            let first = small::is_true(models[0], var);
-            if models.iter().all(|&model| small::is_true(model, var) == first) { first.into() } else { Truth::Open }
-        };
-        let values: Vec<Truth> = (0..vars).map(fate).collect();
-        if models.len() > SAMPLED {
-            let samples = lanes(vars, 64, |lane, var| small::is_true(models[lane * models.len() / 64], var));
-            return Decided::divided(&self.problem, values, &samples, small::MAX_INPUTS, method);
+        let is_true = |&model: &u64, var| small::is_true(model, var);
+        if models.len() <= SAMPLED {
+            return Decided::listed(vars, models, is_true, method);
         }
-        let open: Vec<u32> = (1..vars as u32).filter(|&var| values[var as usize] == Truth::Open).collect();
-        let mut parts = Vec::new();
-        if !open.is_empty() {
-            let models = Models::listing(open.iter().map(|&var| var as usize), models);
-            parts.push((open, models));
-        }
-        Decided { values, parts, method }
+        let samples = lanes(vars, 64, |lane, var| small::is_true(models[lane * models.len() / 64], var));
+        Decided::divided(&self.problem, fates(vars, models, is_true), &samples, small::MAX_INPUTS, method)
     }
 
     fn decide_graph(&self, twins: &Twins, workspace: &Workspace) -> Result<Decided> {

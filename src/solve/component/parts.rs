@@ -53,9 +53,12 @@ impl Models {
         Self::Implicit(Arc::new(Implicit { problem, samples, maximal_sets, occurrences: OnceLock::new() }))
     }
 
-    /// From the result of a [small search](small::optimal_models).
-    pub(super) fn listing(vars: impl Iterator<Item = usize>, models: &[u64]) -> Self {
-        let true_in = |var| (0..models.len() as u32).filter(move |&at| small::is_true(models[at as usize], var));
+    pub(super) fn listing<M>(
+        vars: impl Iterator<Item = usize>,
+        models: &[M],
+        is_true: impl Fn(&M, usize) -> bool + Copy,
+    ) -> Self {
+        let true_in = |var| (0..models.len() as u32).filter(move |&at| is_true(&models[at as usize], var));
         let count = models.len() as u32;
         if models.len() > SAMPLED {
             return Self::Wide(Arc::new(Wide { count, true_in: vars.map(true_in).collect() }));
@@ -72,7 +75,29 @@ pub(super) fn lanes(vars: usize, count: usize, value: impl Fn(usize, usize) -> b
     (0..vars).map(|var| (0..64).fold(0, |word, lane| word | u64::from(value(lane % count, var)) << lane)).collect()
 }
 
+/// What some models agree on. There is at least one.
+pub(super) fn fates<M>(vars: usize, models: &[M], is_true: impl Fn(&M, usize) -> bool) -> Vec<Truth> {
+    let fate = |var| {
+        let first = is_true(&models[0], var);
+        if models.iter().all(|model| is_true(model, var) == first) { first.into() } else { Truth::Open }
+    };
+    (0..vars).map(fate).collect()
+}
+
 impl Decided {
+    /// From all the optima, with the inputs on which they differ as one part.
+    pub(super) fn listed<M>(
+        vars: usize,
+        models: &[M],
+        is_true: impl Fn(&M, usize) -> bool + Copy,
+        method: &'static str,
+    ) -> Self {
+        let values = fates(vars, models, is_true);
+        let open: Vec<u32> = (1..vars as u32).filter(|&var| values[var as usize] == Truth::Open).collect();
+        let models = Models::listing(open.iter().map(|&var| var as usize), models, is_true);
+        Self { values, parts: if open.is_empty() { Vec::new() } else { vec![(open, models)] }, method }
+    }
+
     /// With the whole problem as one part.
     pub(super) fn undivided(problem: &Problem, values: Vec<Truth>, samples: &[u64], method: &'static str) -> Self {
         let part = ((1..problem.circuit.inputs()).collect(), Models::implicit(problem.clone(), samples[1..].to_vec()));
@@ -102,7 +127,7 @@ impl Decided {
         for (vars, piece) in pieces.components {
             let listed = if vars.len() <= listable { small::optimal_models(&piece) } else { None };
             let models = match listed {
-                Some(models) => Models::listing(1..piece.vars(), &models),
+                Some(models) => Models::listing(1..piece.vars(), &models, |&model, var| small::is_true(model, var)),
                 None => Models::implicit(piece, vars.iter().map(|&var| samples[var as usize]).collect()),
             };
             parts.push((vars, models));

@@ -3,8 +3,8 @@
 use super::adjacency::Graph;
 use super::effort::Effort;
 use crate::budget::Stopped;
-use crate::logic::cadical::{Outcome, Sat};
 use crate::logic::{Clauses, Lit};
+use crate::solve::sat::cadical::{Outcome, Sat};
 use crate::solve::sat::maxsat::{Oracle, minimise};
 
 /// The independent sets of a graph as the models of a formula.

@@ -119,6 +119,15 @@ impl Problem {
         self.constraints.hard_lits().all(|lit| self.is_keeping(lit))
     }
 
+    /// Whether every model is an optimum, as nothing has a cost.
+    pub fn is_costless(&self) -> bool {
+        self.constraints.softs.is_empty() && !self.has_actions()
+    }
+
+    pub fn has_actions(&self) -> bool {
+        (1..self.circuit.inputs()).any(|var| self.cost(var) > 0)
+    }
+
     /// Whether it is a conflict hypergraph and nothing else.
     pub fn is_graph(&self) -> bool {
         self.constraints.softs.is_empty()

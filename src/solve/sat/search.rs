@@ -3,12 +3,12 @@
 //! Three things are too large to encode up front, and are added when a model breaks them: that no loop supports itself,
 //! that no smaller set of guesses would do where that is asked, and, under subset semantics, that no smaller set of actions would do.
 
+use super::cadical::{Outcome, Sat};
 use super::maxsat::{Oracle, minimise};
 use super::minimal::{SubsetCheck, justify_actions};
 use super::sums;
 use crate::budget::{Budget, Stopped};
 use crate::diagnostic::Result;
-use crate::logic::cadical::{Outcome, Sat};
 use crate::logic::{Circuit, Clauses, Gate, Lit};
 use crate::solve::Workspace;
 use crate::solve::problem::constraints::Constraints;
@@ -183,6 +183,24 @@ impl Search {
     /// Rules out the last model's values of these literals.
     pub fn exclude_last(&mut self, lits: &[Lit]) {
         self.forbid(&lits.iter().map(|&lit| lit.is(self.value(lit))).collect::<Vec<_>>());
+    }
+
+    /// For another solver: the clauses so far, and their literal for each variable of the circuit.
+    pub fn encoding(&mut self) -> Result<(&Sat, &[Lit]), Stopped> {
+        self.encode();
+        self.sat.check()?;
+        Ok((&self.sat, &self.lits))
+    }
+
+    /// Whether a model of the clauses is none of the circuit. If so, there is more to encode, which rules it out.
+    pub fn refutes(&mut self, holds: impl Fn(Lit) -> bool) -> Result<bool, Stopped> {
+        self.sat.adopt(holds);
+        Ok(self.refute_unfounded() || self.refute_minimals()?)
+    }
+
+    /// Whether that can happen.
+    pub fn has_checks(&self) -> bool {
+        !self.loops.is_empty() || !self.minimals.is_empty()
     }
 
     fn known(&self, lit: Lit) -> Lit {

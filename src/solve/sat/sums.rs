@@ -2,7 +2,7 @@
 //!
 //! A totalizer propagates best and is used while it stays small. Otherwise the sum is added up in binary.
 
-use crate::logic::cadical::Sat;
+use super::cadical::Sat;
 use crate::logic::{Clauses, Lit};
 
 /// The most clauses that a totalizer may take, beyond a few for each term.

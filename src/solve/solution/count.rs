@@ -2,6 +2,7 @@
 
 mod elimination;
 mod maximal;
+mod race;
 mod share;
 mod trace;
 
@@ -45,7 +46,7 @@ fn traced(problem: &Problem, ways: Vec<u128>, steps: usize, workspace: &Workspac
     let inputs: Vec<Input> = ways.into_iter().zip(0..).map(|(ways, name)| Input { name, ways }).collect();
     let (root, names) = match counter.maximal_sets(problem, &inputs)? {
         Some(counted) => counted,
-        None => (counter.problem(problem, inputs)?, (0..problem.circuit.inputs() - 1).collect()),
+        None => (counter.part(problem, inputs)?, (0..problem.circuit.inputs() - 1).collect()),
     };
     Ok(Traced::new(counter.trace, root, names, &workspace.budget)?)
 }
@@ -71,13 +72,20 @@ struct Input {
 struct Counter<'a> {
     workspace: &'a Workspace,
     known: HashMap<(Problem, Vec<Input>), u32>,
+    is_branching: bool,
     trace: Trace,
     effort: Effort<'a>,
 }
 
 impl<'a> Counter<'a> {
     fn new(trace: Trace, steps: usize, workspace: &'a Workspace) -> Self {
-        Self { workspace, known: HashMap::new(), trace, effort: Effort::new(&workspace.budget, steps as u64) }
+        Self {
+            workspace,
+            known: HashMap::new(),
+            is_branching: false,
+            trace,
+            effort: Effort::new(&workspace.budget, steps as u64),
+        }
     }
 
     /// All its parts must be settled.
@@ -102,9 +110,8 @@ impl<'a> Counter<'a> {
                     for &var in vars.iter() {
                         implicit[var as usize] = true;
                     }
-                    children.push(with_stack(|| {
-                        self.problem(&part.problem, vars.iter().map(|&var| input(var)).collect())
-                    })?);
+                    children
+                        .push(with_stack(|| self.part(&part.problem, vars.iter().map(|&var| input(var)).collect()))?);
                 }
                 Part::Pending(_) | Part::Replaced => {}
             }

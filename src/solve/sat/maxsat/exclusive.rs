@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use crate::budget::Stopped;
 use crate::collections::lists::Lists;
 use crate::logic::Lit;
-use crate::logic::cadical::Sat;
+use crate::solve::sat::cadical::Sat;
 
 /// How many implications may be followed in all, besides those allowed for each literal.
 const STEPS: usize = 20_000_000;

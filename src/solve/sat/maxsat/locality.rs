@@ -1,7 +1,7 @@
 //! Finds the variables that are a few clauses away from a given one, among which a small core is likely to lie.
 
 use crate::collections::lists::Lists;
-use crate::logic::cadical::Sat;
+use crate::solve::sat::cadical::Sat;
 
 /// An index of the clauses that a solver had when it was made.
 pub(super) struct Locality {

@@ -14,8 +14,8 @@ mod totalizer;
 use self::locality::Locality;
 use self::totalizer::Totalizer;
 use crate::budget::Stopped;
-use crate::logic::cadical::{Outcome, Sat};
 use crate::logic::{Clauses, Lit};
+use crate::solve::sat::cadical::{Outcome, Sat};
 
 /// A source of models. It may add clauses while it solves, so only its own models are real ones.
 pub(crate) trait Oracle {

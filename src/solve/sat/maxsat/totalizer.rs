@@ -3,8 +3,8 @@
 //! An output is forced true when enough inputs are, and is never forced false. So the clauses rule out no
 //! assignment of the inputs.
 
-use crate::logic::cadical::Sat;
 use crate::logic::{Clauses, Lit};
+use crate::solve::sat::cadical::Sat;
 
 /// A balanced tree that counts the true literals at its leaves.
 pub(super) struct Totalizer {

@@ -102,6 +102,17 @@ impl Sat {
         self.model.get(lit.index()).is_some_and(|&value| value) == lit.is_positive()
     }
 
+    /// Takes a model that was found elsewhere for the last one.
+    pub fn adopt(&mut self, holds: impl Fn(Lit) -> bool) {
+        self.model.clear();
+        self.model.extend((0..self.vars).map(|var| holds(Lit::new(var, true))));
+    }
+
+    /// Fails after a stop, and for good if that has cost it a clause.
+    pub fn check(&self) -> Result<(), Stopped> {
+        if self.is_abandoned { Err(Stopped) } else { self.budget.check() }
+    }
+
     /// Whether the last refutation used this assumption.
     pub fn failed(&mut self, lit: Lit) -> bool {
         self.core.binary_search(&lit).is_ok()
@@ -141,10 +152,7 @@ impl Sat {
     }
 
     fn search(&mut self, assumptions: &[Lit], measure: &str, limit: Option<u32>) -> Result<Outcome, Stopped> {
-        if self.is_abandoned {
-            return Err(Stopped);
-        }
-        self.budget.check()?;
+        self.check()?;
         for &lit in assumptions {
             self.declare(lit);
             self.solver.assume(dimacs(lit));
