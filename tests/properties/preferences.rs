@@ -81,6 +81,20 @@ impl Case {
         }
     }
 
+    /// One on which the two semantics differ, which few do by chance.
+    fn telling(rng: &mut Rng) -> Self {
+        loop {
+            let mut case = Self::new(rng);
+            case.rows.truncate(6);
+            case.fixed = 0;
+            case.denials[0] = DENIALS[rng.usize(1..=7)];
+            case.preferences = vec![PREFERENCES[rng.choice([2, 3, 7, 10]).unwrap()]];
+            if case.repairs(Semantics::Pareto) != case.repairs(Semantics::Completion) {
+                return case;
+            }
+        }
+    }
+
     fn text(&self) -> String {
         let fact =
             |row: &Row| format!("p({}, {}, {}, {}).", row.i, row.k, row.v, cqalog::Value::from(row.t.map(i64::from)));
@@ -176,10 +190,10 @@ impl Case {
 
 #[test]
 fn preferred_repairs_agree_with_their_definitions() {
-    let (mut real, mut differing) = (0, 0);
+    let mut real = 0;
     for seed in seeds(150) {
-        let mut case = Case::new(&mut Rng::with_seed(seed));
-        differing += usize::from(case.repairs(Semantics::Pareto) != case.repairs(Semantics::Completion));
+        let rng = &mut Rng::with_seed(seed);
+        let mut case = if seed % 6 == 0 { Case::telling(rng) } else { Case::new(rng) };
         let (text, last) = (case.text(), case.rows[case.rows.len() - 1]);
         for (semantics, solver) in
             [Semantics::Pareto, Semantics::Completion].into_iter().flat_map(|s| SOLVERS.map(|v| (s, v)))
@@ -206,8 +220,5 @@ fn preferred_repairs_agree_with_their_definitions() {
             }
         }
     }
-    assert!(
-        real > seeds(150).count() && differing > 0,
-        "{real} runs were a real test, and {differing} cases told the two apart"
-    );
+    assert!(real > seeds(150).count(), "only {real} runs were a real test");
 }
