@@ -43,7 +43,7 @@ impl Planner<'_, '_> {
             Scalar::Spell(style) => Some(self.spell(&cells[0], style)),
             Scalar::Canonical if cells[0].of == Type::Text => return Err(refuse("reading a text as a date", span)),
             Scalar::Canonical => Some(cells[0].clone()),
-            Scalar::Case | Scalar::Predicate(_) | Scalar::Tuple => None,
+            Scalar::Case | Scalar::Predicate(_) | Scalar::Term(_) | Scalar::Tuple => None,
         };
         cell.ok_or_else(|| refuse_function(scalar, span))
     }
