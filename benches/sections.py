@@ -1,6 +1,7 @@
 """The comparisons. Each yields the rows of one table, and its docstring is the caption."""
 
 import json
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +9,8 @@ from pathlib import Path
 
 from cache import folder_of
 from graph_peers import PEERS, edges_of, solve
-from measure import Result, Runner, clingo_rows, cqalog_rows
+from measure import Result, Runner, clingo_rows, cqalog_rows, duckdb_seconds
+from planted import PYRO, RULES, planted_folder, suggested
 from shapes import SHAPES
 from variants import SAME_ANSWERS, VARIANTS
 from workloads import TABLES, update_pairs
@@ -245,6 +247,46 @@ def graphs(setup: Setup) -> Rows:
         }
 
 
+def suggest(setup: Setup) -> Rows:
+    """Suggesting rules against Pyro, on tables with five planted rules. Times are in seconds."""
+    runner = setup.runner
+    for rows in map(setup.rows, (100_000, 1_000_000)):
+        for columns in 12, 20:
+            folder = planted_folder(setup.cache, rows, columns)
+            mine = runner.cqalog(folder / "t.csv", "suggest", read=suggested)
+            theirs = runner.measure([sys.executable, "-c", PYRO], folder, str.splitlines, (0,), duckdb_seconds)
+            yield {
+                "rows": rows,
+                "columns": columns,
+                "cqalog": mine,
+                "Pyro": theirs,
+                "Pyro / cqalog": ratio(theirs, mine),
+                "cqalog's rules": len(mine.answers),
+                "Pyro's": "-" if theirs.problem else len(theirs.answers),
+                "with the planted": agreement(mine, Result(0, answers=RULES)),
+            }
+
+
+def shares(setup: Setup) -> Rows:
+    """All answers with their shares, against the same without. Times are in seconds."""
+
+    def uncounted(text: str) -> list[str]:
+        return [str(at) for at, share in enumerate(json.loads(text)["results"][0]["share"]) if share is None]
+
+    for name in setup.chosen(["keys", "fds"]):
+        program = setup.folder(name, 1_000_000) / "both.cqa"
+        program.write_text(program.with_name("prog.cqa").read_text().replace("#certain", "?-"))
+        plain, mine = setup.runner.cqalog(program, "run"), setup.runner.cqalog(program, "run", "--share", read=uncounted)
+        yield {
+            "workload": name,
+            "rows": setup.rows(1_000_000),
+            "plain": plain,
+            "--share": mine,
+            "--share / plain": ratio(mine, plain),
+            "null shares": len(mine.answers),
+        }
+
+
 SECTIONS: dict[str, Callable[[Setup], Rows]] = {
-    section.__name__: section for section in (clingo, duckdb, shapes, general, census, updates, scaling, cliffs, graphs)
+    section.__name__: section for section in (clingo, duckdb, shapes, general, census, updates, scaling, cliffs, graphs, suggest, shares)
 }

@@ -145,6 +145,10 @@ pub struct Answers {
     pub(crate) dates: Vec<bool>,
     pub(crate) cells: Vec<Vec<ValueId>>,
     pub(crate) verdicts: Vec<Verdict>,
+    /// None unless they were asked for.
+    pub(crate) shares: Option<Vec<Option<Share>>>,
+    /// Whether the query gives an order of its own.
+    pub(crate) is_ordered: bool,
     pub(crate) dictionary: Arc<Dictionary>,
 }
 
@@ -184,6 +188,21 @@ impl Answers {
     pub fn rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> + Clone {
         (0..self.verdicts.len()).map(|index| Row { answers: self, index })
     }
+
+    /// Whether [`crate::Command::ask_shares`] was in force.
+    pub fn has_shares(&self) -> bool {
+        self.shares.is_some()
+    }
+
+    /// The rows from the highest share down, if there are shares and no `ORDER BY`. Otherwise as [`Answers::rows`].
+    pub fn ranked_rows(&self) -> impl ExactSizeIterator<Item = Row<'_>> + Clone {
+        let mut order = Vec::new();
+        if let Some(shares) = self.shares.as_ref().filter(|_| !self.is_ordered) {
+            order.extend(0..shares.len());
+            order.sort_by_key(|&row| std::cmp::Reverse((shares[row], self.verdicts[row] == Verdict::Certain)));
+        }
+        (0..self.verdicts.len()).map(move |at| Row { answers: self, index: order.get(at).copied().unwrap_or(at) })
+    }
 }
 
 /// One row of [`Answers`].
@@ -198,6 +217,14 @@ impl<'a> Row<'a> {
     #[inline]
     pub fn verdict(self) -> Verdict {
         self.answers.verdicts[self.index]
+    }
+
+    /// The share of the repairs in which the row holds, rounded to 12 places. None unless it was asked for, and the
+    /// count has finished.
+    #[inline]
+    pub fn share(self) -> Option<Number> {
+        let Share(units) = self.answers.shares.as_ref()?[self.index]?;
+        if units == Share::WHOLE.0 { Some(1.into()) } else { Number::from_parts(units.into(), Share::PLACES).ok() }
     }
 
     /// The cell in a column.

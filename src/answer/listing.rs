@@ -18,6 +18,8 @@ pub(super) struct Listing<'a> {
     /// One column for each exact output, and two for each range. Those that are shown come first.
     pub cells: Vec<Vec<ValueId>>,
     pub outcomes: Vec<Outcomes>,
+    /// The condition of each row. Empty unless rows are to be merged, or to get shares.
+    pub lits: Vec<Lit>,
     /// Which rows stand further back in some repairs. Empty until rows are merged.
     pub moves: Vec<bool>,
 }
@@ -44,6 +46,9 @@ impl Listing<'_> {
             *column = bulk::pick(column, rows);
         }
         self.outcomes = bulk::pick(&self.outcomes, rows);
+        if !self.lits.is_empty() {
+            self.lits = bulk::pick(&self.lits, rows);
+        }
         if !self.moves.is_empty() {
             self.moves = bulk::pick(&self.moves, rows);
         }
@@ -75,7 +80,6 @@ impl Listing<'_> {
     /// can have two of them, they are different rows, unless their ranges are equal too.
     pub fn merge(
         &mut self,
-        lits: &[Lit],
         circuit: &mut Circuit,
         mut judge: impl FnMut(&Circuit, &[Lit]) -> Result<Vec<Outcomes>>,
     ) -> Result<()> {
@@ -91,8 +95,8 @@ impl Listing<'_> {
                     return Lit::TRUE;
                 }
                 for &row in *rows {
-                    pairs.push(circuit.and([one, lits[row as usize]]));
-                    one = circuit.or([one, lits[row as usize]]);
+                    pairs.push(circuit.and([one, self.lits[row as usize]]));
+                    one = circuit.or([one, self.lits[row as usize]]);
                 }
                 circuit.or(pairs)
             };
@@ -109,16 +113,17 @@ impl Listing<'_> {
         }
         let alike = self.alike(&shown);
         let several: Vec<&[u32]> = alike.iter().filter(|rows| rows.len() > 1).collect();
-        let any: Vec<Lit> = several.iter().map(|rows| circuit.or(rows.iter().map(|&row| lits[row as usize]))).collect();
+        let any: Vec<Lit> =
+            several.iter().map(|rows| circuit.or(rows.iter().map(|&row| self.lits[row as usize]))).collect();
         let keys = self.sort_keys();
         let mut kept: Vec<u32> = alike.iter().filter(|rows| rows.len() == 1).map(|rows| rows[0]).collect();
         self.moves = vec![false; self.len()];
-        for (rows, outcomes) in several.iter().zip(judge(circuit, &any)?) {
+        for ((rows, outcomes), lit) in several.iter().zip(judge(circuit, &any)?).zip(any) {
             // The row stands where the first of its kind would.
             let first = *rows.iter().min_by(|&&a, &&b| by_keys(&keys, a, b)).expect("there are several");
             self.moves[first as usize] = self.outcomes[first as usize].can_fail != Some(false)
                 && rows.iter().any(|&row| by_keys(&keys, first, row).is_ne());
-            self.outcomes[first as usize] = outcomes;
+            (self.outcomes[first as usize], self.lits[first as usize]) = (outcomes, lit);
             kept.push(first);
         }
         if exact.len() < shown.len() {

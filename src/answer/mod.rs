@@ -14,6 +14,7 @@ mod query;
 mod ranges;
 mod region;
 mod repairs;
+mod shares;
 mod solved;
 mod support;
 mod violations;

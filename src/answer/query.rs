@@ -13,8 +13,8 @@ use crate::ground::Reading;
 use crate::logic::{Circuit, Lit};
 use crate::program::{Body, Content, Cut, Language, Output, Query, Term, Use};
 use crate::results::{Answers, Field, Status, Verdict, Wanted};
-use crate::solve::Solution;
 use crate::solve::ask::Outcomes;
+use crate::solve::{Solution, Ways};
 use crate::store::ValueId;
 
 /// What is shown of a row. None if it is left out.
@@ -50,6 +50,8 @@ impl Session<'_> {
             dates: Vec::new(),
             cells: Vec::new(),
             verdicts: Vec::new(),
+            shares: query.shares.then(Vec::new),
+            is_ordered: !query.order.is_empty(),
             dictionary: self.dictionary.clone(),
         };
         for output in &query.outputs {
@@ -78,8 +80,11 @@ impl Session<'_> {
 
     fn fill(&self, query: &Query, known: &mut Knowledge, answers: &mut Answers) -> Result<()> {
         self.cx.budget.check()?;
-        if let Some((found, circuit, mut solution)) = self.solve_region(query, known) {
-            return self.judge(query, found, circuit, &mut solution, answers);
+        // A region tells which answers some repair has, but not how many repairs have them.
+        if !query.shares
+            && let Some((found, circuit, mut solution)) = self.solve_region(query, known)
+        {
+            return self.judge(query, found, circuit, &mut solution, None, answers);
         }
         let program = self.cx.program;
         let (reading, mut progress) = (Reading::of(program, [(&query.body, &query.columns[..])]), Progress::default());
@@ -114,7 +119,9 @@ impl Session<'_> {
             self.clock.time("solving", || solved.solution.settle(|var| wanted[var as usize], self.workspace))?;
         }
         let (found, circuit) = solved.evaluate(*self, |evaluator| candidates(evaluator, query))?;
-        self.judge(query, found, circuit, &mut solved.solution, answers)
+        let ways = |var| solved.ground.actions.ways(var);
+        let ways: Ways = if self.semantics.changes_cells() { Some(&ways) } else { None };
+        self.judge(query, found, circuit, &mut solved.solution, ways, answers)
     }
 
     fn judge(
@@ -123,6 +130,7 @@ impl Session<'_> {
         found: Candidates,
         mut circuit: Circuit,
         solution: &mut Solution,
+        ways: Ways,
         answers: &mut Answers,
     ) -> Result<()> {
         let mut listing = self.clock.time("solving", || self.listing(query, found, &mut circuit, solution))?;
@@ -147,6 +155,13 @@ impl Session<'_> {
             answers.verdicts = answers.verdicts[kept.clone()].to_vec();
             listing.select(&kept.map(|row| row as u32).collect::<Vec<_>>());
         }
+        if query.shares {
+            let shares = self.clock.time("counting", || self.shares(&listing, &circuit, solution, ways))?;
+            if shares.contains(&None) && self.cx.budget.is_stopped() {
+                answers.status = Status::Stopped;
+            }
+            answers.shares = Some(shares);
+        }
         for (output, columns) in query.outputs.iter().zip(columns_of(query)) {
             for cells in &mut listing.cells[columns] {
                 output.dates.unwrap_or_default().spell_all(cells, self.dictionary);
@@ -168,8 +183,9 @@ impl Session<'_> {
         let Candidates { mut rows, mut lits, tuples, are_groups } = found;
         let mut row_lits =
             if tuples.is_empty() { std::mem::take(&mut lits) } else { lits.split_off(lits.len() - rows.len) };
-        // Rows that may be merged must each be judged in full.
-        let wanted = if query.hides_columns() { Wanted::Both } else { query.wanted };
+        // Rows that may be merged or counted must each be judged in full.
+        let counts = query.shares && query.wanted != Wanted::Certain;
+        let wanted = if query.hides_columns() || counts { Wanted::Both } else { query.wanted };
         let asked = |wanted| [wanted != Wanted::Possible, wanted != Wanted::Certain];
         let settle = |solution: &mut Solution, circuit: &Circuit, lits: &mut dyn Iterator<Item = Lit>| match solution
             .settle_under(circuit, lits, self.workspace)
@@ -205,6 +221,10 @@ impl Session<'_> {
             }
         }
 
+        if are_groups && counts {
+            row_lits = Ranges::new(self.cx, query, &rows, &row_lits, &tuples, &lits).presence_lits(circuit);
+        }
+        let lits = if query.hides_columns() || counts { row_lits } else { Vec::new() };
         let exact = query
             .outputs
             .iter()
@@ -212,7 +232,7 @@ impl Session<'_> {
         let (mut exact, mut ranges) =
             (rows.arranged(&exact.collect::<Vec<Term>>()).columns.into_iter(), ranges.into_iter());
         let mut listing =
-            Listing { query, dictionary: self.dictionary, cells: Vec::new(), outcomes, moves: Vec::new() };
+            Listing { query, dictionary: self.dictionary, cells: Vec::new(), outcomes, lits, moves: Vec::new() };
         for output in &query.outputs {
             match output.content {
                 Content::Exact(_) => listing.cells.extend(exact.next()),
@@ -220,9 +240,7 @@ impl Session<'_> {
             }
         }
         if query.hides_columns() {
-            listing.merge(&row_lits, circuit, |circuit, lits| {
-                solution.ask(circuit, lits, asked(Wanted::Both), self.workspace)
-            })?;
+            listing.merge(circuit, |circuit, lits| solution.ask(circuit, lits, asked(Wanted::Both), self.workspace))?;
         }
         Ok(listing)
     }

@@ -57,6 +57,7 @@ Examples:
   cqalog run shop.cqa
   cqalog run shop.cqa --query 'customer(code: C, city: City)' --answers certain
   cqalog run shop.cqa --sql 'select city, count(*) from customer group by city'
+  cqalog run shop.cqa --share
   cqalog run shop.cqa --semantics subset --format json
   cqalog run shop.cqa --source customer=today.xlsx --output answers")]
     Run(Run),
@@ -141,6 +142,9 @@ Examples:
         /// The page to write; `-` is standard output
         #[arg(short, long, value_name = "PAGE.html")]
         output: PathBuf,
+        /// As for `run`, but the page always has shares
+        #[arg(long, hide = true)]
+        share: bool,
     },
 
     /// Translate the repair problem for clingo, a MaxSAT solver or Graphviz
@@ -229,6 +233,9 @@ pub struct Run {
         ("possible".into(), Wanted::Possible),
     ]))]
     pub answers: Option<Wanted>,
+    /// Add to each answer the share of the repairs in which it holds, counted exactly
+    #[arg(long)]
+    pub share: bool,
     /// Write DIR/query-1.csv and so on, a file per query; --format picks another form
     #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub output: Option<PathBuf>,

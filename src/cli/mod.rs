@@ -11,7 +11,7 @@ mod repl;
 pub mod report;
 mod run;
 mod session;
-mod suggest;
+pub mod suggest;
 mod watch;
 
 use args::{Arguments, Format, Job};
@@ -85,7 +85,7 @@ fn dispatch(session: &mut Session, job: &Job) -> Result<Exit, Failure> {
             inspect::why(session, question)
         }
         Job::Export { to, output, .. } => inspect::export(session, &commands, *to, output),
-        Job::Report { program, output } => report::report(session, &program.files, output),
+        Job::Report { program, output, .. } => report::report(session, &program.files, output),
         Job::Repl { .. } => repl::repl(session, &commands),
         Job::Completions { shell } => {
             let mut script = Vec::new();

@@ -27,6 +27,11 @@ pub fn run(session: &mut Session, mut commands: Vec<Command>, run: &Run) -> Resu
             command.narrow(wanted);
         }
     }
+    if run.share {
+        for command in commands.iter_mut() {
+            command.ask_shares();
+        }
+    }
     let queries = commands.iter().filter(|command| command.is_query()).count();
     let exit = match (&run.output, session.format()) {
         (Some(folder), _) => to_files(session, &commands, folder, queries),

@@ -7,10 +7,10 @@ use super::format::look::Tint;
 use super::format::page::Page;
 use super::format::{Shown, printed, text, whole};
 use super::session::Session;
-use cqalog::{Suggestions, Value};
+use cqalog::{Suggestion, Suggestions, Value};
 
 /// The `#load` statements of some tables, and the constraints that are suggested for them.
-pub struct Suggested {
+pub(super) struct Suggested {
     loads: String,
     pub found: Suggestions,
 }
@@ -35,7 +35,7 @@ impl Suggested {
     }
 }
 
-pub fn suggest(session: &mut Session, sources: &[String], max_error: f64) -> Result<Exit, Failure> {
+pub(super) fn suggest(session: &mut Session, sources: &[String], max_error: f64) -> Result<Exit, Failure> {
     if !sources.is_empty() && !session.flags.source.is_empty() {
         return Err(Failure::Call("--source replaces a `#load`, and there is none yet: name the source itself".into()));
     }
@@ -61,10 +61,15 @@ impl Shown for Suggested {
     }
 
     fn csv(&self, record: &mut dyn FnMut(&[Value])) {
-        record(&["constraint", "support", "breaking", "declared", "example"].map(text));
-        for each in &self.found.constraints {
-            let (declared, example) = (each.declared.into(), printed(each.example.as_ref()));
-            record(&[text(&each.constraint), whole(each.support), whole(each.breaking), declared, example]);
+        record(&COLUMNS.map(text));
+        for suggestion in &self.found.constraints {
+            record(&cells(suggestion));
         }
     }
+}
+
+pub const COLUMNS: [&str; 5] = ["constraint", "support", "breaking", "declared", "example"];
+
+pub fn cells(Suggestion { constraint, support, breaking, declared, example, .. }: &Suggestion) -> [Value<'_>; 5] {
+    [text(constraint), whole(*support), whole(*breaking), (*declared).into(), printed(example.as_ref())]
 }

@@ -13,6 +13,7 @@ impl Engine {
     /// that do the same from any folder. They have no password.
     pub fn load_tables(&mut self, sources: &[String]) -> Result<String, Error> {
         self.require_embedded("suggesting constraints")?;
+        self.require_embedded("tables without a `#load`")?;
         with_room(|| self.read_tables(sources).map_err(|error| error.of_kind(ErrorKind::Data)))
     }
 

@@ -139,6 +139,9 @@ impl Engine {
     /// Answers a query, and leaves its rows in the engine.
     pub(crate) fn answer_in_place(&self, run: &mut Run, command: &Command) -> Result<Answered> {
         self.require_own(command)?;
+        if command.shares {
+            return Err(uncovered("shares").into());
+        }
         let setting = self.setting()?;
         let mut plan = match &command.command {
             program::Command::Query(query) => return setting.answer(run, query),

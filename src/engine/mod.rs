@@ -86,6 +86,7 @@ pub struct Command {
     /// For SQL, which is compiled when it is run: the values of its parameters, and the answers that it asks for.
     parameters: Arc<Parameters>,
     wanted: Wanted,
+    shares: bool,
     /// The program that it was checked against.
     version: u64,
 }
@@ -106,6 +107,14 @@ impl Command {
             && query.wanted == Wanted::Both
         {
             query.wanted = wanted;
+        }
+    }
+
+    /// Makes a query count the [share](crate::Row::share) of each answer. Other commands stay as they are.
+    pub fn ask_shares(&mut self) {
+        self.shares = true;
+        if let program::Command::Query(query) = &mut self.command {
+            query.shares = true;
         }
     }
 }
@@ -216,7 +225,13 @@ impl Engine {
         self.contents.warnings.add(self.check_sql(program, &commands, parameters)?);
         let (version, parameters) =
             (*versions.last().expect("the empty program has a version too"), Arc::from(parameters));
-        let command = |command| Command { command, parameters: Arc::clone(&parameters), wanted: Wanted::Both, version };
+        let command = |command| Command {
+            command,
+            parameters: Arc::clone(&parameters),
+            wanted: Wanted::Both,
+            shares: false,
+            version,
+        };
         Ok(commands.into_iter().map(command).collect())
     }
 

@@ -48,7 +48,7 @@ impl Engine {
             return self.update_by_sql(plan);
         }
         let program::Command::Query(query) = &mut plan.command else { unreachable!("a query is planned as one") };
-        query.wanted = command.wanted;
+        (query.wanted, query.shares) = (command.wanted, command.shares);
         let query = query.clone();
         self.with_plan(&plan, |session, known, is_ready| {
             letter_case::check_with_helpers(session.cx, &query.body);

@@ -29,6 +29,7 @@ impl Engine {
     /// ```
     pub fn suggest(&mut self, max_error: f64) -> Result<Suggestions, Error> {
         self.require_embedded("suggesting constraints")?;
+        self.require_embedded("suggestions")?;
         if !(0.0..1.0).contains(&max_error) {
             let error =
                 Diagnostic::error("the share of the rows that may break a rule must be at least 0, and below 1");

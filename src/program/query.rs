@@ -23,6 +23,8 @@ pub(crate) struct Query {
     pub order: Vec<SortKey>,
     pub cut: Cut,
     pub wanted: Wanted,
+    /// Whether each row is to get the share of the repairs in which it holds.
+    pub shares: bool,
 }
 
 /// How a query was written, which decides how it is shown.
@@ -207,6 +209,7 @@ impl Query {
             starts_from_groups: false,
             order: Vec::new(),
             cut: Cut::NONE,
+            shares: false,
             wanted: Wanted::Both,
         }
     }

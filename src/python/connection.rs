@@ -173,7 +173,11 @@ impl Connection {
         self.work(py, &call, |engine, _| engine.prepare_sql(text, &parameters).map(Command))
     }
 
-    fn execute(&self, py: Python, call: Call, command: Command) -> PyResult<Done> {
+    #[pyo3(signature = (call, command, share = false))]
+    fn execute(&self, py: Python, call: Call, mut command: Command, share: bool) -> PyResult<Done> {
+        if share {
+            command.0.ask_shares();
+        }
         self.work(py, &call, |engine, _| {
             Ok(match engine.execute(&command.0)? {
                 Outcome::Answers(answers) => Done::Answers(reports::answers(engine, &answers)),
@@ -181,6 +185,10 @@ impl Connection {
                 Outcome::Done => Done::Counts((0, 0)),
             })
         })
+    }
+
+    fn suggest(&self, py: Python, call: Call, max_error: f64) -> PyResult<reports::Suggested> {
+        self.work(py, &call, |engine, _| engine.suggest(max_error).map(reports::suggestions))
     }
 
     fn check(&self, py: Python, call: Call, limit: Option<usize>) -> PyResult<Checked> {

@@ -169,7 +169,7 @@ impl InPlace {
             engine.run_in_place(|engine, run| {
                 let answered = engine.answer_in_place(run, &command.0)?;
                 answered.table.iter().for_each(|table| run.keep(table));
-                let columns = [&answered.empty.columns[..], &[reports::status_name(&answered.empty)]].concat();
+                let columns = [&answered.empty.columns[..], &[reports::added_name("status", &answered.empty)]].concat();
                 Ok(Kept {
                     ending: Ending::of(engine, &answered.empty.status),
                     table: answered.table.clone(),

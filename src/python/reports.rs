@@ -1,6 +1,7 @@
 //! The engine's results as tables and texts. Nothing here needs the GIL.
 
 use super::table::Table;
+use crate::Number;
 use crate::budget::Budget;
 use crate::cli::format::look::Look;
 use crate::cli::format::page::Page;
@@ -10,9 +11,11 @@ use crate::diagnostic::{Error, Result};
 use crate::source::arrays::{array_of, frame_of, texts};
 use crate::source::{Edit, Repaired};
 use crate::{Answers, Blame, Engine, Fact, Repair, Status, Value, Violations};
+use arrow_array::Float64Array;
 use hashbrown::HashMap;
 use pyo3::prelude::*;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// A result as the command line prints it.
 #[derive(IntoPyObject)]
@@ -60,9 +63,9 @@ pub(super) struct Answered {
     complete: bool,
 }
 
-/// The last column gives way to one of the query's that has its name.
-pub(super) fn status_name(answers: &Answers) -> String {
-    let mut name = "status".to_owned();
+/// A column that is added gives way to one of the query's that has its name.
+pub(super) fn added_name(name: &str, answers: &Answers) -> String {
+    let mut name = name.to_owned();
     while answers.columns.contains(&name) {
         name.push('_');
     }
@@ -75,9 +78,26 @@ pub(super) fn answers(engine: &Engine, answers: &Answers) -> Answered {
         (name.clone(), array_of(values, answers.holds_dates(at)))
     };
     let mut columns: Vec<_> = answers.columns.par_iter().enumerate().map(column).collect();
-    columns.push((status_name(answers), texts(answers.rows().map(|row| text(verdict(row.verdict()))))));
+    if answers.has_shares() {
+        let shares: Float64Array = answers.rows().map(|row| row.share().map(Number::to_f64)).collect();
+        columns.push((added_name("share", answers), Arc::new(shares)));
+    }
+    columns.push((added_name("status", answers), texts(answers.rows().map(|row| text(verdict(row.verdict()))))));
     let table = Table(frame_of(columns, answers.rows().len()));
     Answered { table, ending: Ending::of(engine, &answers.status), complete: answers.complete }
+}
+
+#[derive(IntoPyObject)]
+pub(super) struct Suggested {
+    table: Table,
+    program: String,
+    left_out: Vec<String>,
+}
+
+pub(super) fn suggestions(found: crate::Suggestions) -> Suggested {
+    let rows: Vec<_> = found.constraints.iter().map(crate::cli::suggest::cells).collect();
+    let table = table(crate::cli::suggest::COLUMNS, &rows);
+    Suggested { table, program: found.to_string().trim_start().to_owned(), left_out: found.left_out }
 }
 
 /// Where facts stand among the data rows of their sources. Equal rows are one fact.

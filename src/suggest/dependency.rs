@@ -27,6 +27,11 @@ pub(super) struct Vote {
     allied: f64,
     /// The pairs of losers of one group that agree.
     allied_pairs: f64,
+    /// The voters with any value but the column's commonest, and how many of them agree with a given other row of their
+    /// group, and would by chance.
+    uncommon: f64,
+    uncommon_agreeing: f64,
+    uncommon_by_chance: f64,
     example: Option<Example>,
 }
 
@@ -72,9 +77,16 @@ impl Vote {
             vote.add_group(voters, classes);
             for class in classes {
                 totals[class.code as usize] += class.size;
+                if class.code != column.commonest {
+                    vote.uncommon += class.size as f64;
+                    vote.uncommon_agreeing += 2.0 * pairs(class.size) / (voters - 1) as f64;
+                }
             }
         });
-        vote.chance = disagreement(vote.voters, totals.into_iter());
+        vote.chance = disagreement(vote.voters, totals.iter().copied());
+        let uncommon = totals.iter().zip(0..).filter(|&(_, code)| code != column.commonest);
+        vote.uncommon_by_chance =
+            uncommon.map(|(&total, _)| 2.0 * pairs(total)).sum::<f64>() / vote.voters.max(1) as f64;
         vote.disagreement /= vote.repeats.max(1) as f64;
         vote.allied /= vote.losers.max(1) as f64;
         vote
@@ -129,8 +141,13 @@ impl Vote {
         self.strength() >= least * (1.0 - max_error).powi(2)
     }
 
+    /// Where one value is in most rows, it is the others that show a rule. Two of them that agree are one observation.
     pub fn beats_chance(&self, tried: usize) -> bool {
-        fails_too_rarely(self.disagreement * self.repeats as f64, self.repeats as f64, self.chance, tried)
+        let (repeats, uncommon) = (self.repeats as f64, self.uncommon);
+        let chance = 1.0 - self.uncommon_by_chance / uncommon;
+        fails_too_rarely(self.disagreement * repeats, repeats, self.chance, tried)
+            || (chance < 1.0
+                && fails_too_rarely((uncommon - self.uncommon_agreeing) / 2.0, uncommon / 2.0, chance, tried))
     }
 
     /// Whether the losers agree with each other far more than errors would. Then they may well be right, as where two

@@ -232,7 +232,15 @@ impl Search<'_> {
         };
         let mut all: Vec<Finding> = self.keys.iter().filter(is_key).cloned().collect();
         for found @ Dependency { left, right, vote } in &self.dependencies {
-            if !self.dependencies.iter().any(|other| other.displaces(found)) {
+            // If the right column has no errors at all, they must be on the left, where some rule would show them.
+            let is_exact = |other: &Dependency| {
+                other.right == *right
+                    && other.vote.error() == 0.0
+                    && vote.error() > 0.0
+                    && !closure(&other.left, &self.settled).iter().any(|column| left.contains(column))
+                    && !closure(left, &self.settled).iter().any(|column| other.left.contains(column))
+            };
+            if !self.dependencies.iter().any(|other| other.displaces(found) || is_exact(other)) {
                 let tally = vote.tally(self.table, left, *right);
                 all.push(Finding { rule: self.rule(found), tally, strength: vote.strength() });
             }

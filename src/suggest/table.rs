@@ -26,6 +26,8 @@ pub(crate) struct Column<'a> {
     /// For each code, its value and how many cells have it.
     pub(super) values: Vec<ValueId>,
     pub(super) counts: Vec<u32>,
+    /// The code with the highest count; null's if there is none.
+    pub(super) commonest: u32,
     /// The cells that are not null.
     pub(super) filled: usize,
     /// The chance that two of those are equal.
@@ -55,6 +57,7 @@ impl<'a> Column<'a> {
         }
         let filled = counts.iter().map(|&count| count as usize).sum();
         let collision = counts.iter().map(|&count| pairs(count as usize)).sum::<f64>() / pairs(filled).max(1.0);
+        let commonest = counts.iter().zip(0..).max().map_or(NULL, |(_, code)| code);
         let kind = match kind {
             _ if values.is_empty() => None,
             Some(kind) => Some(kind),
@@ -62,13 +65,16 @@ impl<'a> Column<'a> {
             None if values.iter().all(|&value| dictionary.as_text(value).is_some()) => Some(ColumnType::Text),
             None => None,
         };
-        Self { name, kind, is_row_id, cells, codes, values, counts, filled, collision }
+        Self { name, kind, is_row_id, cells, codes, values, counts, commonest, filled, collision }
     }
 
     /// Whether it can tell anything about a row.
     pub(super) fn varies(&self) -> bool {
         !self.is_row_id
-            && self.counts.iter().max().is_some_and(|&most| f64::from(most) < NEARLY_ALL * self.filled as f64)
+            && self
+                .counts
+                .get(self.commonest as usize)
+                .is_some_and(|&most| f64::from(most) < NEARLY_ALL * self.filled as f64)
     }
 
     /// The share of its cells that repeat an earlier one.

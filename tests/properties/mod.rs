@@ -17,6 +17,7 @@ mod preferences;
 mod print;
 mod reference;
 mod replay;
+mod shares;
 mod stops;
 mod subject;
 mod tree;

@@ -2,6 +2,7 @@
 
 use crate::properties::harness::{Failure, Verdict, ensure, guarded, same, seeds};
 use crate::properties::print::join;
+use crate::properties::shares;
 use crate::properties::subject::SOLVERS;
 use cqalog::{Engine, Explanation, Options, Semantics};
 use fastrand::Rng;
@@ -169,6 +170,16 @@ impl Case {
         let some = expected.iter().fold(self.fixed, |some, set| some | set);
         let fates: BTreeMap<_, _> = members(some).map(|fact| (fact, all >> fact & 1 == 1)).collect();
         same("the answers", &verdicts.collect(), &fates)?;
+
+        // The second query has a condition on several facts.
+        let queries: [(_, fn(Row) -> usize); 2] = [("?- p(i: I).", |row| row.i), ("?- p(v: V).", |row| row.v.into())];
+        for (query, cell) in queries {
+            let has = |set: Set, value| members(set | self.fixed).any(|fact| cell(self.rows[fact]) == value);
+            for row in shares::answers(engine, query)?.rows() {
+                let holding = expected.iter().filter(|&&set| has(set, number(&row.value(0)))).count();
+                same("a share", &row.share(), &shares::rounded(holding, expected.len()))?;
+            }
+        }
 
         // Where a fact is in some subset repair but in no preferred one, a preference has decided.
         let subset = Self { preferences: Vec::new(), rows: self.rows.clone(), denials: self.denials.clone(), ..*self };

@@ -8,7 +8,7 @@ use crate::eval::Context;
 use crate::ground::{Action, Cells, Reading};
 use crate::options::Semantics;
 use crate::program::{Body, Cut, Query, Tense, Use};
-use crate::results::{Answers, Status, Wanted};
+use crate::results::{Answers, Share, Status, Wanted};
 use crate::solve::Workspace;
 use crate::solve::ask::Outcomes;
 use crate::store::ValueId;
@@ -27,7 +27,8 @@ impl Session<'_> {
             return Ok(());
         }
         let (program, workspace) = (self.cx.program, Workspace::new(self.cx.budget.grace(), true));
-        let (plain, query) = (program.without_repairs(), Query { wanted: Wanted::Both, ..query.clone() });
+        let (plain, query) =
+            (program.without_repairs(), Query { wanted: Wanted::Both, shares: false, ..query.clone() });
         let cx = Context { budget: &workspace.budget, ..self.cx };
         let after = |actions: &[Action]| {
             let mut database = Action::apply(actions, cx.database);
@@ -54,6 +55,9 @@ impl Session<'_> {
             let outcomes = Outcomes { can_fail: sure.contains(&row).then_some(false), can_hold: Some(true) };
             let Some(verdict) = verdict(answers.wanted, outcomes) else { continue };
             answers.verdicts.push(verdict);
+            if let Some(shares) = &mut answers.shares {
+                shares.push(sure.contains(&row).then_some(Share::WHOLE));
+            }
             for (column, cell) in answers.cells.iter_mut().zip(row) {
                 column.push(cell);
             }

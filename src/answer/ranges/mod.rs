@@ -127,6 +127,11 @@ impl<'a> Ranges<'a> {
         Ok(found.into_iter().map(|found| found.unwrap_or(Outcomes::UNKNOWN)).collect())
     }
 
+    /// For the same rows: the condition that each is not empty.
+    pub fn presence_lits(&self, circuit: &mut Circuit) -> Vec<Lit> {
+        (0..self.rows.len).map(|row| circuit.or(self.lits_of(0, self.tuples_of(0, row)).iter().copied())).collect()
+    }
+
     /// The ends of a formula's range in each row; null if it has no value, and none where the work was stopped.
     pub fn of(&self, formula: &Formula, repairs: &mut Repairs) -> Result<Vec<Option<[ValueId; 2]>>> {
         self.for_rows(repairs, |row| Ok(row.reach(formula, false)?.ends.unwrap_or([ValueId::NULL; 2])))

@@ -26,10 +26,11 @@ impl Csv {
 
     pub fn answers(&self, out: &mut dyn Write, answers: &Answers) -> io::Result<()> {
         let mut header = String::new();
-        self.record(&mut header, answers.columns.iter().map(|name| text(name)).chain([text("status")]));
+        let own = answers.has_shares().then_some("share").into_iter().chain(["status"]);
+        self.record(&mut header, answers.columns.iter().map(String::as_str).chain(own).map(text));
         out.write_all(header.as_bytes())?;
         write_rows(out, answers.rows(), "", |line, row| {
-            for value in row.values() {
+            for value in row.values().chain(answers.has_shares().then(|| row.share().into())) {
                 self.cell(line, &value);
                 line.push(',');
             }

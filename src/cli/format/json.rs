@@ -173,7 +173,13 @@ pub fn answers(out: &mut dyn Write, answers: &Answers) -> io::Result<()> {
             rows(out, answers.fields(), "certain", answers.rows().filter(|row| row.verdict() == Verdict::Certain))?;
         }
         if answers.wanted != Wanted::Certain {
-            rows(out, answers.fields(), "possible", answers.rows().filter(|row| row.verdict() != Verdict::Undecided))?;
+            let possible = answers.rows().filter(|row| row.verdict() != Verdict::Undecided);
+            rows(out, answers.fields(), "possible", possible.clone())?;
+            if answers.has_shares() {
+                out.write_all(b", \"share\": [")?;
+                write_rows(out, possible, ",", |out, row| Value::from(row.share()).write(out))?;
+                out.write_all(b"]")?;
+            }
         }
         if stopped {
             let is_open = |row: &Row| matches!(row.verdict(), Verdict::Undecided | Verdict::AtLeastPossible);

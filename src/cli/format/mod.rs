@@ -11,6 +11,7 @@ pub mod look;
 pub mod page;
 pub mod repairs;
 pub mod schema;
+pub mod share;
 pub mod table;
 pub mod words;
 

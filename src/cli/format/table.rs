@@ -4,8 +4,8 @@ use super::layout::Layout;
 use super::look::{Look, Tint};
 use super::page::{INDENT, Page};
 use super::words::{self, grouped};
-use super::{CHUNK, cells, headings, write_rows};
-use cqalog::{Answers, Language, Status, Verdict, Wanted};
+use super::{CHUNK, cells, headings, share, write_rows};
+use cqalog::{Answers, Language, Row, Status, Verdict, Wanted};
 use rayon::prelude::*;
 use std::io::{self, Write};
 
@@ -39,7 +39,7 @@ pub fn answers(out: &mut dyn Write, answers: &Answers, look: Look, page: impl Fn
 }
 
 fn rows(out: &mut dyn Write, answers: &Answers, look: Look) -> io::Result<()> {
-    let shown: Vec<_> = answers.rows().take(look.rows).collect();
+    let shown: Vec<_> = answers.ranked_rows().take(look.rows).collect();
     let (headings, fields) = (headings(answers), answers.fields());
     let empty = || Layout::new(&headings, look);
     let measured = shown.par_chunks(CHUNK).map(|chunk| {
@@ -51,22 +51,32 @@ fn rows(out: &mut dyn Write, answers: &Answers, look: Look) -> io::Result<()> {
     });
     let mut layout = measured.reduce_with(Layout::merge).unwrap_or_else(empty);
     let longest = if matches!(answers.status, Status::Solved) { Verdict::Possible } else { Verdict::AtLeastPossible };
-    let status_width = mark(longest).chars().count();
+    let share_heading = if answers.has_shares() { format!("{:1$}  ", "share", share::WIDTH) } else { String::new() };
+    let status_width = share_heading.len() + mark(longest).chars().count();
     layout.fit(INDENT.len() + status_width);
 
     let mut header = String::new();
-    layout.header(&mut header, INDENT, &headings, "status", status_width);
+    layout.header(&mut header, INDENT, &headings, &(share_heading + "status"), status_width);
     out.write_all(header.as_bytes())?;
     let marks = VERDICTS.map(|verdict| look.paint(Tint::of(verdict), &mark(verdict)) + "\n");
     write_rows(out, shown.iter().copied(), "", |line, row| {
         line.push_str(INDENT);
         layout.row(line, cells(fields, row));
+        if answers.has_shares() {
+            look.push(line, Tint::of(row.verdict()), &share::drawn(row.share(), can_fail(answers, row)));
+            line.push_str("  ");
+        }
         line.push_str(&marks[rank(row.verdict())]);
     })?;
     for remark in words::hidden_rows(answers.rows().len() - shown.len()).into_iter().chain(layout.remark()) {
         writeln!(out, "{INDENT}{}", look.paint(Tint::Faint, &remark))?;
     }
     Ok(())
+}
+
+/// Whether a row is known to fail in some repair.
+pub fn can_fail(answers: &Answers, row: Row) -> bool {
+    answers.wanted == Wanted::Both && row.verdict() != Verdict::Certain
 }
 
 fn mark(verdict: Verdict) -> String {
@@ -82,7 +92,10 @@ fn rank(verdict: Verdict) -> usize {
 pub fn summary(answers: &Answers) -> (Tint, String) {
     if answers.columns.is_empty() {
         let (tint, reply) = reply(answers);
-        return (tint, reply.into());
+        let counted = answers.rows().next().filter(|&row| answers.has_shares() && row.verdict() == Verdict::Possible);
+        let share =
+            counted.map(|row| format!("; its share is {}", share::percent(row.share(), can_fail(answers, row))));
+        return (tint, reply.to_owned() + &share.unwrap_or_default());
     }
     let mut counts = [0usize; VERDICTS.len()];
     for row in answers.rows() {

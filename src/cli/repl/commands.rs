@@ -17,12 +17,13 @@ use cqalog::{Relation, Semantics, Suggestions, Value};
 use std::path::PathBuf;
 
 /// The name of each command, what it takes, and what it does.
-pub const COMMANDS: [(&str, &str, &str); 14] = [
+pub const COMMANDS: [(&str, &str, &str); 15] = [
     ("relations", "", "list the relations and their columns"),
     ("suggest", "[MAX_ERROR]", "show constraints that the data nearly obeys"),
     ("conflicts", "[N]", "count the violations of each constraint, and show N"),
     ("repairs", "[N|all] [count]", "show the least cost and N repairs, and count them"),
     ("why", "QUERY", "explain why an answer is certain, possible or neither"),
+    ("share", "[QUERY|on|off]", "give the share of the repairs in which each answer holds"),
     ("compare", "QUERY", "answer under each semantics, side by side"),
     ("semantics", "[NAME]", "show it, or choose cardinality, subset, attribute, pareto or completion"),
     ("load", "FILE", "add a program and run its commands"),
@@ -65,6 +66,15 @@ impl Repl<'_> {
                 return inspect::repairs(self.session, amount(shown.trim(), usize::from(!count))?, count, None);
             }
             "why" => return inspect::why(self.session, Question::typed(argument)),
+            "share" if matches!(argument, "" | "on" | "off") => {
+                self.share = if argument.is_empty() { !self.share } else { argument == "on" };
+                self.tell(Tint::Faint, if self.share { "shares on" } else { "shares off" })?;
+            }
+            "share" => {
+                let mut query = self.session.work(|engine| Question::typed(argument).prepare(engine))?;
+                query.ask_shares();
+                return self.execute(&[query], false);
+            }
             "compare" => {
                 let before = self.session.engine().checkpoint();
                 let comparison = self.session.work(|engine| Comparison::of(engine, Question::typed(argument)));

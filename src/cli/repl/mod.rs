@@ -31,6 +31,8 @@ struct Repl<'a> {
     /// The answers that the last entry ended with, for `:rows` to show again.
     last: Option<Answers>,
     entries: usize,
+    /// Whether every query counts shares.
+    share: bool,
     timer: bool,
     done: bool,
 }
@@ -39,7 +41,7 @@ struct Repl<'a> {
 pub fn repl(session: &mut Session, commands: &[Command]) -> Result<Exit, Failure> {
     session.look.rows = ROWS;
     let mut input = Input::open(session.look)?;
-    let mut repl = Repl { session, undo: Vec::new(), last: None, entries: 0, timer: false, done: false };
+    let mut repl = Repl { session, undo: Vec::new(), last: None, entries: 0, share: false, timer: false, done: false };
     if input.is_interactive() {
         repl.greet()?;
     }
@@ -146,8 +148,11 @@ impl Repl<'_> {
     /// Runs commands. If `titled`, answers stand under their query.
     fn execute(&mut self, commands: &[Command], titled: bool) -> Result<Exit, Failure> {
         let mut exit = Exit::Done;
-        for (index, command) in commands.iter().enumerate() {
-            match self.session.work(|engine| engine.execute(command))? {
+        for (index, mut command) in commands.iter().cloned().enumerate() {
+            if self.share {
+                command.ask_shares();
+            }
+            match self.session.work(|engine| engine.execute(&command))? {
                 Outcome::Answers(answers) => {
                     exit = exit.max(Exit::from(&answers.status));
                     if index > 0 {

@@ -2,7 +2,7 @@
 
 use super::html::{self, COLUMNS, escaped};
 use crate::cli::format::look::Look;
-use crate::cli::format::{cells, headings, table, words};
+use crate::cli::format::{cells, headings, share, table, words};
 use cqalog::{Answers, Row, Status, Value, Verdict};
 
 const ROWS: usize = 40;
@@ -14,7 +14,8 @@ pub fn section(results: &[String], queries: usize, has_updates: bool) -> String 
     }
     let intro = format!(
         "A <b>certain</b> answer holds in every repair, so it does not matter which one is true. A <b>possible</b> \
-         answer holds only in some.{}",
+         answer holds only in some. Its <b>share</b> says in how many, with all repairs counted alike: that is no \
+         probability of being true.{}",
         if has_updates {
             " Unlike the rest of this page, each query sees the updates that come before it."
         } else {
@@ -59,10 +60,14 @@ fn rows(answers: &Answers) -> String {
         };
         let cells: String = cells(answers.fields(), row).take(COLUMNS).map(|value| html::cell(&value, false)).collect();
         let verdict = words::verdict(row.verdict());
-        format!("<tr><td><span class=\"key {class}\"><i class=\"dot\"></i>{verdict}</span></td>{cells}</tr>\n")
+        let share = share_cells(answers, row, class);
+        format!("<tr><td><span class=\"key {class}\"><i class=\"dot\"></i>{verdict}</span></td>{share}{cells}</tr>\n")
     };
     let total = answers.rows().len();
-    let mut out = html::table(&format!("<th>status</th>{head}"), &sample(answers).map(row).collect::<String>());
+    let mut out = html::table(
+        &format!("<th>status</th><th colspan=\"2\">share</th>{head}"),
+        &sample(answers).map(row).collect::<String>(),
+    );
     out += &html::left_out(answers.fields().len(), COLUMNS, "column");
     if total > ROWS {
         out += &format!(
@@ -73,13 +78,23 @@ fn rows(answers: &Answers) -> String {
     out
 }
 
+fn share_cells(answers: &Answers, row: Row, class: &str) -> String {
+    let percent = escaped(&share::percent(row.share(), table::can_fail(answers, row)));
+    let bar =
+        row.share().map(|share| format!("<i class=\"{class}\" style=\"width:{:.1}%\"></i>", 100.0 * share.to_f64()));
+    format!(
+        "<td class=\"number share\">{percent}</td><td><div class=\"bar share\">{}</div></td>",
+        bar.unwrap_or_default()
+    )
+}
+
 /// The first rows, with room for both the certain ones and the others.
 fn sample(answers: &Answers) -> impl Iterator<Item = Row<'_>> {
     let is_certain = |row: &Row| row.verdict() == Verdict::Certain;
     let certain = answers.rows().filter(is_certain).count();
     let others = (answers.rows().len() - certain).min(ROWS - certain.min(ROWS / 2));
     let mut room = [others, ROWS - others];
-    answers.rows().filter(move |row| {
+    answers.ranked_rows().filter(move |row| {
         let room = &mut room[usize::from(is_certain(row))];
         let fits = *room > 0;
         *room -= usize::from(fits);

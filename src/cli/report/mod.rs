@@ -79,9 +79,12 @@ pub fn page(engine: &mut Engine, commands: &[Command], title: &str, rules: Rules
         changes.extend(repairs.into_iter().flatten().flat_map(|repair| repair.change));
     }
     let (mut results, mut is_stopped) = (Vec::new(), false);
-    for command in commands {
+    for mut command in commands.iter().cloned() {
+        if results.len() < QUERIES {
+            command.ask_shares();
+        }
         // What follows an update that did not happen would be answered on the wrong database.
-        let outcome = if is_stopped { None } else { unless_stopped(engine.execute(command))? };
+        let outcome = if is_stopped { None } else { unless_stopped(engine.execute(&command))? };
         is_stopped = outcome.is_none();
         let answers = if let Some(Outcome::Answers(answers)) = &outcome { Some(answers) } else { None };
         if is_stopped || command.is_query() {

@@ -21,7 +21,7 @@ from .errors import (
     StoppedError,
 )
 from .in_place import InPlaceConnection, InPlaceRepair, InPlaceResult, InPlaceTable
-from .results import Explanation, Repair, Report, Result, Violations
+from .results import Explanation, Repair, Report, Result, Suggestions, Violations
 from .table import Table
 
 __version__: str = VERSION
@@ -44,6 +44,7 @@ __all__ = [
     "Report",
     "Result",
     "StoppedError",
+    "Suggestions",
     "Table",
     "Violations",
     "connect",

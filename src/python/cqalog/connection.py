@@ -19,7 +19,7 @@ from ._adapters import adapter_for
 from ._call import Call
 from ._values import Parameters, named, plain
 from .errors import CqalogWarning, Note, ProgramError
-from .results import Explanation, Repair, Report, Result, Violations, require_solved
+from .results import Explanation, Repair, Report, Result, Suggestions, Violations, require_solved
 from .table import Table
 
 if TYPE_CHECKING:
@@ -118,12 +118,12 @@ class _State:
     steps: list[_Step] = field(default_factory=list)
     queries: list[_core.Command] = field(default_factory=list)
 
-    def take(self, step: _Step, call: Call, *, asks: bool) -> list[_core.Answered | tuple[int, int]]:
+    def take(self, step: _Step, call: Call, *, asks: bool, share: bool = False) -> list[_core.Answered | tuple[int, int]]:
         outcomes, start = [], self.engine.checkpoint()
         commands = step.make(self.engine, call) or []
         for command in commands:
             if asks or not command.is_query():
-                outcomes.append(self.engine.execute(call, command))
+                outcomes.append(self.engine.execute(call, command, share))
         if step.is_program:
             self.queries += [command for command in commands if command.is_query()]
         if not self.engine.is_at(start):
@@ -204,37 +204,48 @@ class Connection:
             if each is step:
                 _warn(remarks)
 
-    def add(self, program: str, parameters: Parameters = None) -> list[Result]:
+    def add(self, program: str, parameters: Parameters = None, *, share: bool = False) -> list[Result]:
         """Adds program text, runs its commands, and returns the answers to its queries."""
         values = named(parameters)
-        return self._run(_Step(lambda engine, call: engine.add(call, program, values)))
+        return self._run(_Step(lambda engine, call: engine.add(call, program, values)), share)
 
-    def load(self, path: str | os.PathLike[str]) -> list[Result]:
+    def load(self, path: str | os.PathLike[str], *, share: bool = False) -> list[Result]:
         """Like `add`, for a file."""
-        return self._run(_Step(lambda engine, call: engine.load(call, path)))
+        return self._run(_Step(lambda engine, call: engine.load(call, path)), share)
 
-    def sql(self, text: str, parameters: Parameters = None) -> Result | None:
+    def sql(self, text: str, parameters: Parameters = None, *, share: bool = False) -> Result | None:
         """Runs SQL, and returns the answers to its last query, if it has one."""
         values = named(parameters)
-        results = self._run(_Step(lambda engine, call: engine.sql(call, text, values), is_program=False))
+        results = self._run(_Step(lambda engine, call: engine.sql(call, text, values), is_program=False), share)
         return results[-1] if results else None
 
-    def _run(self, step: _Step) -> list[Result]:
+    def _run(self, step: _Step, share: bool = False) -> list[Result]:
         with self.transaction(), self._call() as call:
-            answered = [outcome for outcome in self._state.take(step, call, asks=True) if isinstance(outcome, dict)]
+            outcomes = self._state.take(step, call, asks=True, share=share)
+            answered = [outcome for outcome in outcomes if isinstance(outcome, dict)]
             results = [_result(each) for each in answered if each["ending"]["blame"] is None]
         # A program that has no repair stays, so that it can be looked into.
         for each in answered:
             require_solved(each["ending"], None)
         return results
 
-    def query(self, body: str, parameters: Parameters = None) -> Result:
-        """The certain and possible answers to a body such as `emp(name: N, dept: $dept)`, or to a `#range`."""
+    def query(self, body: str, parameters: Parameters = None, *, share: bool = False) -> Result:
+        """The certain and possible answers to a body such as `emp(name: N, dept: $dept)`, or to a `#range`.
+
+        With `share`, each answer has the share of the repairs in which it holds. `add`, `load` and `sql` take it too.
+        """
         with self._call() as call:
             engine = self._state.engine
-            answered = engine.execute(call, engine.prepare(call, body, named(parameters)))
+            answered = engine.execute(call, engine.prepare(call, body, named(parameters)), share)
         assert isinstance(answered, dict)
         return _result(answered)
+
+    def suggest(self, max_error: float = 0.1) -> Suggestions:
+        """The constraints that all but a share `max_error` of the rows obey, and that the program lacks."""
+        if not 0 <= max_error < 1:
+            raise ValueError("max_error must be a share from 0 to below 1")
+        with self._call() as call:
+            return Suggestions(self._state.engine.suggest(call, max_error))
 
     def check(self, limit: int | None = None) -> Violations:
         """Every violation of the hard constraints, or up to `limit` for each."""

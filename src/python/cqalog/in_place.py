@@ -174,6 +174,11 @@ def _uncovered(feature: str, advice: str) -> ProgramError:
     return error
 
 
+def _refuse_shares(share: bool) -> None:
+    if share:
+        raise _uncovered("shares", "register the tables on a connection without an engine")
+
+
 class InPlaceConnection(Connection):
     """Made by `connect(engine)`. Each call reads the tables as they are then."""
 
@@ -251,7 +256,8 @@ class InPlaceConnection(Connection):
                 _Step(lambda engine, call: _core.InPlace(engine).register(call, name, table, selection), name), call
             )
 
-    def _run(self, step: _Step) -> list[Result]:
+    def _run(self, step: _Step, share: bool = False) -> list[Result]:
+        _refuse_shares(share)
         with self.transaction(), self._call() as call:
             known = len(self._state.queries)
             self._state.take(replace(step, is_program=True), call, asks=False)
@@ -269,9 +275,10 @@ class InPlaceConnection(Connection):
 
     if TYPE_CHECKING:
 
-        def sql(self, text: str, parameters: Parameters = None) -> InPlaceResult | None: ...
+        def sql(self, text: str, parameters: Parameters = None, *, share: bool = False) -> InPlaceResult | None: ...
 
-    def query(self, body: str, parameters: Parameters = None) -> InPlaceResult:
+    def query(self, body: str, parameters: Parameters = None, *, share: bool = False) -> InPlaceResult:
+        _refuse_shares(share)
         with self._call() as call:
             kept = self._remote.answer(call, self._state.engine.prepare(call, body, named(parameters)))
         require_solved(kept["ending"], None)

@@ -36,6 +36,7 @@ def _parsed(printed: _core.Printed) -> dict[str, Any]:
 class Result(Table):
     """The answers to a query: its columns, and `status`, which is `certain` or `possible`.
 
+    If shares were asked for, a column `share` comes before it, with null where a count did not finish.
     It is true if it has a row. A yes/no question has one row for yes and none for no.
     """
 
@@ -65,6 +66,20 @@ class Violations(Table):
     def _summary(self) -> str:
         broken = sum(count > 0 for count in self.counts.values())
         return f"{counted(sum(self.counts.values()), 'violation')} of {counted(broken, 'constraint')}"
+
+
+class Suggestions(Table):
+    """A row for each suggested constraint, the best first."""
+
+    def __init__(self, suggested: _core.Suggested) -> None:
+        super().__init__(suggested["table"])
+        self.program: str = suggested["program"]
+        """All of them with their comments, ready for `add`."""
+        self.left_out: list[str] = suggested["left_out"]
+        """What was not looked for."""
+
+    def _summary(self) -> str:
+        return counted(len(self), "suggestion") + "".join(f"; left out {what}" for what in self.left_out)
 
 
 class _RepairedPandas(Table):

@@ -57,6 +57,11 @@ impl Reference {
         World { before: &self.before, after: &outcome.after }
     }
 
+    /// How many repairs have a row, or a group of a range.
+    pub fn holding(&self, query: &Query, row: &[Value]) -> usize {
+        self.repairs.iter().filter(|repair| rows(query, self.world(repair)).contains_key(row)).count()
+    }
+
     /// None if there is no repair.
     pub fn answers(&self, query: &Query) -> Option<Rows> {
         // For each row or group, its value in each repair that has it.
