@@ -1,6 +1,5 @@
 //! The answers to a query, as a table in the engine.
 
-use super::solver::CERTAIN;
 use super::types::Type;
 use super::{Dialect, Planner, Run, list, names};
 use crate::answer::Session;
@@ -9,7 +8,7 @@ use crate::program::{Cut, Query};
 use crate::results::{Answers, Status, Verdict};
 use crate::store::{DateStyle, Value};
 
-/// A query with the `status` of each row, and its cells in `c0` and so on. A range has two.
+/// A query with whether each row `is_certain`, and its cells in `c0` and so on. A range has two.
 pub(super) struct Judged {
     pub sql: String,
     pub types: Vec<Type>,
@@ -88,9 +87,9 @@ impl Answered {
         let mut answers = self.empty.clone();
         let Some(table) = &self.table else { return Ok(answers) };
         let limit = limit.map_or(String::new(), |rows| format!(" LIMIT {rows}"));
-        let cells = [vec!["status".to_owned()], names("c", self.columns.len())].concat();
+        let cells = [vec!["is_certain".to_owned()], names("c", self.columns.len())].concat();
         run.fetch(&cells, &format!("{table}{}{limit}", order_by(&self.order)), &mut |row| {
-            answers.verdicts.push(if row[0] == Some(CERTAIN) { Verdict::Certain } else { Verdict::Possible });
+            answers.verdicts.push(if row[0] == Some("true") { Verdict::Certain } else { Verdict::Possible });
             for ((cells, (of, style)), &text) in answers.cells.iter_mut().zip(&self.columns).zip(&row[1..]) {
                 cells.push(answers.dictionary.intern(&style.unwrap_or_default().spell(of.read(text)?)));
             }
@@ -115,7 +114,12 @@ impl Answered {
                 }
             }
         };
-        let cells = self.columns.iter().enumerate().map(cell).chain(["r.status".to_owned()]);
+        let cells = self
+            .columns
+            .iter()
+            .enumerate()
+            .map(cell)
+            .chain(["CASE WHEN r.is_certain THEN 'certain' ELSE 'possible' END".to_owned()]);
         let items = cells.zip(names).map(|(cell, name)| format!("{cell} AS {}", dialect.identifier(name)));
         let keys: Vec<String> = self.order.iter().filter(|_| self.is_ordered).map(|key| format!("r.{key}")).collect();
         Some(format!("SELECT {} FROM {} r{}", list(items), self.table.as_ref()?, order_by(&keys)))

@@ -231,10 +231,10 @@ impl<'r> Run<'r> {
         Ok(self.numbers(&["COUNT(*)".to_owned()], rest)?[0] as usize)
     }
 
-    /// Whether a loop must go on, because a count differs from the `last`.
+    /// Whether a loop must go on, because a count differs from the `last`. In a script, it goes round once.
     pub(super) fn changes(&mut self, rest: &str, last: &mut usize) -> Result<bool> {
-        self.note("The last steps repeat until this count stays the same.");
+        self.note("The loop goes on until this count stays the same.");
         let count = self.count(rest)?;
-        Ok(std::mem::replace(last, count) != count && self.backend.is_some())
+        Ok(std::mem::replace(last, count) != count)
     }
 }

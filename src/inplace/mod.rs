@@ -9,13 +9,14 @@
 //! | `dialect`, `types`, `stored` | how each engine spells SQL; cqalog's values in it; users' columns as such values |
 //! | `backend`, `postgres` | running statements in one snapshot, with scratch tables |
 //! | `expr`, `functions`, `matches`, `sets`, `aggregates` | rules as SQL |
-//! | `scope`, `facts`, `fates`, `votes` | which facts are kept, dropped or in doubt |
+//! | `scope`, `facts`, `fates`, `blocks`, `votes` | which facts are kept, dropped or in doubt |
 //! | `items`, `solver`, `task` | what is in doubt, on its way to the solver and there |
 //! | `query`, `formula`, `rewriting`, `answered`, `check`, `repair` | the questions |
 
 mod aggregates;
 mod answered;
 mod backend;
+mod blocks;
 mod check;
 mod dialect;
 mod expr;

@@ -6,7 +6,7 @@ use super::formula::Grouped;
 use super::items::{Items, Kind};
 use super::matches::{Matches, Surroundings};
 use super::scope::Scope;
-use super::solver::{CERTAIN, Goal, POSSIBLE};
+use super::solver::{CERTAIN, Goal};
 use super::types::{Cell, Type};
 use super::{Answered, IfRepairable, Planner, Run, Setting, list, names, refuse};
 use crate::diagnostic::Result;
@@ -134,11 +134,10 @@ impl Planner<'_, '_> {
         let open = Items { kind: Kind::Row, sql, nodes: nodes.len(), values: values.len() };
         let Some(verdicts) = self.solve(Some(open), Goal::Answers(query), &types)? else { return Ok(None) };
 
-        let status = if query.wanted == Wanted::Possible { POSSIBLE } else { CERTAIN };
         let solved: String = (0..types.len()).map(|at| format!(", c{}", at + 1)).collect();
         let sql = format!(
-            "SELECT {} AS status{} FROM {table} r WHERE head IS NULL\nUNION ALL\nSELECT c0{solved} FROM {verdicts} v",
-            dialect.cast(&dialect.text(status), Type::Text),
+            "SELECT {} AS is_certain{} FROM {table} r WHERE head IS NULL\nUNION ALL\nSELECT c0 = '{CERTAIN}'{solved} FROM {verdicts} v",
+            query.wanted != Wanted::Possible,
             names(", c", types.len()).concat()
         );
         Ok(Some(Judged { sql, types }))

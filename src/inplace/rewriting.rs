@@ -11,7 +11,6 @@ use super::facts::Need;
 use super::formula::Grouped;
 use super::matches::{Matches, Surroundings};
 use super::sets::Set;
-use super::solver::{CERTAIN, POSSIBLE};
 use super::types::{Cell, Type};
 use super::{IfRepairable, Planner, all, group_by, list, names, union};
 use crate::diagnostic::Result;
@@ -171,10 +170,9 @@ impl Planner<'_, '_> {
         let sql = format!("(SELECT {} FROM ({}) u {})", list(items), union(selects), group_by(&columns, &[]));
         let rows = Matches::of(&Set { sql, types: possible.types, has_nodes: false }, "r", &query.columns);
         let cells = self.cells(Grouped { query, vars: &rows.vars, groups: &[] })?;
-        let status = format!("CASE WHEN r.is_certain = 1 THEN '{CERTAIN}' ELSE '{POSSIBLE}' END AS status");
         let items = cells.iter().enumerate().map(|(at, cell)| format!("{} AS c{at}", cell.sql));
         Ok(Some(Judged {
-            sql: rows.select([status].into_iter().chain(items)),
+            sql: rows.select(["r.is_certain = 1 AS is_certain".to_owned()].into_iter().chain(items)),
             types: cells.iter().map(|cell| cell.of).collect(),
         }))
     }

@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 /// The statuses of the rows that go back.
 pub(super) const CERTAIN: &str = "certain";
-pub(super) const POSSIBLE: &str = "possible";
+const POSSIBLE: &str = "possible";
 const DELETED: &str = "deleted";
 pub(super) const NO_REPAIR: &str = "no repair";
 
