@@ -12,6 +12,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from random import Random
@@ -31,7 +33,9 @@ def keyed(name: str, rows: int) -> str:
         draw = f"CASE WHEN i < {keys} OR hash(i, '{column}') % 2 = 0 THEN k ELSE -i END"
         return f"CAST(hash({draw}, '{name}{column}') % {domain} AS INT) AS {column}"
 
-    key = f"CAST(CASE WHEN i < {keys} THEN i * 1000000007 % {keys} ELSE hash(i, '{name}') % {keys // 20} * 20 END AS INT)"
+    key = (
+        f"CAST(CASE WHEN i < {keys} THEN i * 1000000007 % {keys} ELSE hash(i, '{name}') % {keys // 20} * 20 END AS INT)"
+    )
     return f"SELECT k, {cell('a', rows)}, {cell('b', rows // 2)} FROM (SELECT i, {key} AS k FROM range({rows}) t(i))"
 
 
@@ -42,7 +46,11 @@ def dependent(rows: int) -> str:
         wrong = f"hash(id, 'wrong {column}') % {domain}"
         return f"CAST(CASE WHEN hash(id, 'is {column}') % 100 = 0 THEN {wrong} ELSE {value} END AS INT) AS {column}"
 
-    place = noisy("shop", "s", shops), noisy("zip", f"s % {zips}", zips), noisy("city", f"s % {zips} % {cities}", cities)
+    place = (
+        noisy("shop", "s", shops),
+        noisy("zip", f"s % {zips}", zips),
+        noisy("city", f"s % {zips} % {cities}", cities),
+    )
     drawn = f"SELECT id, hash(id, 's') % {shops} AS s, hash(id, 'i') % {items} AS i FROM range({rows}) t(id)"
     price = noisy("price", "i % 97", 97)
     return f"SELECT CAST(id AS INT) AS id, {', '.join(place)}, CAST(i AS INT) AS item, {price} FROM ({drawn})"
@@ -57,7 +65,12 @@ def generate(workload: str, rows: int, folder: Path) -> None:
 def start(engine: str, folder: Path) -> Any:
     files = sorted(folder.glob("*.parquet"))
     if engine == "duckdb":
-        settings = {"memory_limit": DUCKDB_MEMORY, "temp_directory": str(folder / "spill"), "preserve_insertion_order": False, "max_temp_directory_size": "8GB"}
+        settings = {
+            "memory_limit": DUCKDB_MEMORY,
+            "temp_directory": str(folder / "spill"),
+            "preserve_insertion_order": False,
+            "max_temp_directory_size": "8GB",
+        }
         connection = import_module("duckdb").connect(config=settings)
         connection.execute("SET enable_progress_bar = false")
         for file in files:
@@ -85,11 +98,24 @@ def jobs_so_far(engine: Any) -> int:
     return int(engine.sparkContext._jsc.sc().dagScheduler().nextJobId()) if hasattr(engine, "sparkContext") else 0
 
 
+def cpu_seconds(process: int) -> float:
+    """Of a process and all that it has started, such as Spark's driver and executors."""
+    fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+    own = sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
+    return own + sum(cpu_seconds(child) for child, parent in parents() if parent == process)
+
+
+def parents() -> Iterator[tuple[int, int]]:
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            yield int(stat.parent.name), int(stat.read_text().rpartition(")")[2].split()[1])
+
+
 def measure(engine_name: str, workload: str, method: str, folder: Path) -> dict[str, float]:
     """`method` is `cqalog`, or a query of the workload: `exact` or `floor`."""
     job = getattr(workloads, workload)(Random(0), 1000)
     engine, solved_here = start(engine_name, folder), 0
-    jobs, began, cpu = jobs_so_far(engine), time.monotonic(), time.process_time()
+    jobs, began, cpu = jobs_so_far(engine), time.monotonic(), cpu_seconds(os.getpid())
     if method == "cqalog":
         db = import_module("cqalog").connect(engine, progress=False)
         for name in job.tables:
@@ -100,11 +126,16 @@ def measure(engine_name: str, workload: str, method: str, folder: Path) -> dict[
         kind = "TEMP TABLE answers" if engine_name == "duckdb" else f"TABLE {method} USING parquet"
         engine.sql(f"CREATE {kind} AS {getattr(job, method)}")
         rows = engine.table("answers" if engine_name == "duckdb" else method)
-    seconds, cpu, jobs = time.monotonic() - began, time.process_time() - cpu, jobs_so_far(engine) - jobs
-    found = {"seconds": seconds, "answers": len(rows) if engine_name == "duckdb" else rows.count(), "solved here": solved_here}
+    seconds, cpu, jobs = time.monotonic() - began, cpu_seconds(os.getpid()) - cpu, jobs_so_far(engine) - jobs
+    found = {
+        "seconds": seconds,
+        "CPU seconds": cpu,
+        "answers": len(rows) if engine_name == "duckdb" else rows.count(),
+        "solved here": solved_here,
+    }
     if engine_name == "spark":
         return {**found, "jobs": jobs}
-    return {**found, "CPU seconds": cpu, "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024}
+    return {**found, "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024}
 
 
 def main() -> None:
@@ -124,14 +155,24 @@ def main() -> None:
                 generate(workload, rows, Path(folder))
                 found = {}
                 for method in (peer, "cqalog"):
-                    command = [sys.executable, __file__, arguments.engine, "--only", workload, "--measure", method, folder]
+                    command = [
+                        sys.executable,
+                        __file__,
+                        arguments.engine,
+                        "--only",
+                        workload,
+                        "--measure",
+                        method,
+                        folder,
+                    ]
                     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
                     found[method] = json.loads(output.splitlines()[-1])
                     figures = ", ".join(f"{name} {round(value, 1):,}" for name, value in found[method].items())
                     print(f"{workload} at {rows:,} rows, {method}: {figures}", flush=True)
             if peer == "exact" and found[peer]["answers"] != found["cqalog"]["answers"]:
                 sys.exit("the numbers of answers differ")
-            print(f"  ratio {found['cqalog']['seconds'] / found[peer]['seconds']:.2f}", flush=True)
+            for unit in ("seconds", "CPU seconds"):
+                print(f"  ratio of {unit}: {found['cqalog'][unit] / found[peer][unit]:.2f}", flush=True)
 
 
 if __name__ == "__main__":

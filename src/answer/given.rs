@@ -24,7 +24,7 @@ pub(crate) struct GivenRows {
 pub(crate) struct GivenTuple {
     pub lit: Lit,
     /// For each measure, how many terms it reads, and their sum or extreme.
-    pub tallies: Vec<(u32, ValueId)>,
+    pub tallies: Vec<(u64, ValueId)>,
 }
 
 impl Session<'_> {

@@ -17,7 +17,7 @@ impl Setting<'_> {
         if examples > 0 {
             planner.read_all_columns();
         }
-        planner.read_facts(Need::Facts)?;
+        planner.read_facts(|_| Need::Facts)?;
         program.constraints.iter().map(|constraint| planner.count_violations(constraint, examples)).collect()
     }
 }

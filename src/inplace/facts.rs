@@ -26,20 +26,16 @@ impl<'a> Planner<'a, '_> {
     }
 
     /// Makes the facts of the relations in scope available. Returns the copies.
-    pub fn read_facts(&mut self, need: Need) -> Result<Vec<(RelationId, String)>> {
-        let (changing, mut copies): (Vec<RelationId>, _) = (self.scope.changing().collect(), Vec::new());
+    pub fn read_facts(&mut self, need: impl Fn(RelationId) -> Need) -> Result<Vec<(RelationId, String)>> {
+        let mut copies = Vec::new();
         for id in self.scope.read.keys().copied().collect::<Vec<_>>() {
             self.run.note(&format!("The facts of `{}`.", self.program.relation(id).name));
             let set = match self.stored(id) {
-                Some(stored) if need == Need::Copy && changing.contains(&id) => {
-                    let copy = self.copy(stored)?;
-                    let facts = self.read_stored(id, stored, &copy, Need::Copy)?;
-                    copies.push((id, copy));
-                    facts
+                Some(stored) if need(id) == Need::Copy => {
+                    copies.push((id, self.copy(stored)?));
+                    self.read_stored(id, stored, &copies[copies.len() - 1].1, Need::Copy)?
                 }
-                Some(stored) => {
-                    self.read_stored(id, stored, &stored.from, if need == Need::Rows { need } else { Need::Facts })?
-                }
+                Some(stored) => self.read_stored(id, stored, &stored.from, need(id))?,
                 None => {
                     let set = self.stated(id)?;
                     Set {
@@ -50,7 +46,7 @@ impl<'a> Planner<'a, '_> {
             };
             self.facts.insert(id, set);
         }
-        for id in changing {
+        for id in self.scope.changing() {
             let sql = self.with_costs(id)?;
             self.facts.get_mut(&id).expect("a constraint reads it").sql = sql;
         }

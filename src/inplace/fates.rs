@@ -9,7 +9,7 @@ use super::sets::Set;
 use super::types::Type;
 use super::{Planner, list, names, union};
 use crate::diagnostic::Result;
-use crate::program::{Body, RelationId, Shape};
+use crate::program::{Body, RelationId, Use};
 
 /// The facts of a relation that are not known to be kept.
 #[derive(Clone)]
@@ -46,20 +46,26 @@ impl Planner<'_, '_> {
         Ok(counts[0] > old.map_or(0, |old| old.len))
     }
 
-    /// Finds the fates, and the conflicts among the facts in doubt. False if it is already clear that there is no repair.
-    pub fn find_fates(&mut self) -> Result<bool> {
+    /// Drops the facts that no consistent database has. False if it is already clear that there is no repair.
+    pub fn drop_forbidden_facts(&mut self) -> Result<bool> {
         if !self.rigid_constraints_hold()? {
             return Ok(false);
         }
-        let changing: Vec<RelationId> = self.scope.changing().collect();
-        let denials = self.scope.constraints.iter().filter(|constraint| matches!(constraint.shape, Shape::Denial));
-        let denials: Vec<Body> = denials.map(|constraint| constraint.body.clone()).collect();
-        for &id in &changing {
+        for id in self.scope.changing() {
             self.drop_rivals_of_fixed_facts(id)?;
         }
+        let denials = self.scope.denials();
         let single: Vec<&Body> = denials.iter().filter(|body| self.scope.deletable(body).count() == 1).collect();
         self.mark_violations(&single, true)?;
+        Ok(true)
+    }
 
+    /// Finds the fates, and the conflicts among the facts in doubt. False if it is already clear that there is no repair.
+    pub fn find_fates(&mut self) -> Result<bool> {
+        if !self.drop_forbidden_facts()? {
+            return Ok(false);
+        }
+        let (changing, denials): (Vec<RelationId>, _) = (self.scope.changing().collect(), self.scope.denials());
         // Deleting a parent costs its children too, which votes do not count. So all its conflicts stay.
         let parents: Vec<RelationId> =
             denials.iter().flat_map(|body| self.scope.parents(body)).map(|atom| atom.relation).collect();
@@ -105,9 +111,7 @@ impl Planner<'_, '_> {
     /// Marks the facts of the violations that are possible. That can take partners from others, so it may repeat.
     fn mark_violations(&mut self, denials: &[&Body], is_gone: bool) -> Result<()> {
         let negates = |body: &&Body| {
-            body.atoms()
-                .iter()
-                .any(|(atom, usage)| *usage == crate::program::Use::Negated && self.scope.is_doubtful(atom.relation))
+            body.atoms().iter().any(|(atom, usage)| *usage == Use::Negated && self.scope.is_doubtful(atom.relation))
         };
         let mut repeats = false;
         let dependent: Vec<&Body> = denials.iter().copied().filter(negates).collect();

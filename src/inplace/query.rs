@@ -73,7 +73,7 @@ impl Planner<'_, '_> {
     }
 
     fn judged(&mut self, query: &Query) -> IfRepairable<Judged> {
-        self.read_facts(Need::Facts)?;
+        self.read_facts(|_| Need::Facts)?;
         if !self.find_fates()? {
             return Ok(None);
         }

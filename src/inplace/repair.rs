@@ -24,7 +24,7 @@ pub(crate) struct Mended {
 impl Setting<'_> {
     pub(super) fn has_repair(self, run: &mut Run) -> Result<bool> {
         let mut planner = self.planner(run, Scope::new(self.session, Some(&[]))?);
-        planner.read_facts(Need::Facts)?;
+        planner.read_facts(|_| Need::Facts)?;
         Ok(planner.find_fates()? && planner.solve(None, Goal::Any, &[])?.is_some())
     }
 
@@ -34,7 +34,7 @@ impl Setting<'_> {
         if lists {
             planner.read_all_columns();
         }
-        planner.read_facts(Need::Facts)?;
+        planner.read_facts(|_| Need::Facts)?;
         let mut repairs = Repairs {
             status: Status::Solved,
             cost: planner.repair()?,
@@ -54,7 +54,8 @@ impl Setting<'_> {
     #[cfg_attr(not(feature = "python"), expect(dead_code, reason = "only the Python package keeps results"))]
     pub fn mend(self, run: &mut Run) -> Result<Result<(Cost, Vec<Mended>), Blame>> {
         let mut planner = self.planner(run, Scope::new(self.session, None)?);
-        let copies = planner.read_facts(Need::Copy)?;
+        let changing: Vec<RelationId> = planner.scope.changing().collect();
+        let copies = planner.read_facts(|id| if changing.contains(&id) { Need::Copy } else { Need::Facts })?;
         let Some(cost) = planner.repair()? else { return self.blame(run).map(Err) };
         let mut all = Vec::new();
         for stored in self.stored {

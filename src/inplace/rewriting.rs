@@ -1,6 +1,6 @@
 //! A closed form for joins along keys, in which nothing comes to the solver.
 //!
-//! If a key is the only constraint on a relation, a repair picks any one fact of each block. Let no such relation occur
+//! If a key is all that the facts of a relation can break together, a repair picks any one fact of each block. Let no such relation occur
 //! twice in the query, and let its atoms form a tree in which each is reached through its whole key and shares nothing
 //! else. Call a block *good* if all its facts match their atom, reach good blocks, and give the same answer. A good
 //! block at the root gives that answer in every repair. And one repair can pick a failing fact in all other blocks at
@@ -79,27 +79,27 @@ impl Tree {
 impl Planner<'_, '_> {
     /// The atoms of a query as such a tree, if they are one.
     pub fn join_tree(&self, query: &Query) -> Option<Tree> {
-        let (literals, constraints) = (query.conditions(), &self.scope.constraints);
-        let changing: Vec<_> = self.scope.changing().collect();
-        let has_only_keys = constraints.len() == changing.len()
-            && constraints.iter().all(|constraint| matches!(constraint.shape, Shape::Dependency { key: true, .. }))
-            && !self.program.markings.iter().any(|marking| changing.contains(&marking.relation));
+        let (literals, mut keyed) = (query.conditions(), Vec::new());
+        for constraint in &self.scope.constraints {
+            match (&constraint.shape, constraint.atom()) {
+                (Shape::Dependency { key: true, .. }, Some(atom)) if !keyed.contains(&atom.relation) => {
+                    keyed.push(atom.relation)
+                }
+                (Shape::Denial, _) if self.scope.is_about_one_fact(&constraint.body) => {}
+                _ => return None,
+            }
+        }
         let atoms: Vec<&Atom> = literals.iter().filter_map(Literal::atom).collect();
         let is_plain = |atom: &&Atom| {
-            let is_alone = !changing.contains(&atom.relation)
+            let is_alone = !keyed.contains(&atom.relation)
                 || atoms.iter().filter(|other| other.relation == atom.relation).count() == 1;
-            is_alone
-                && !atom.exact
-                && atom.row.is_none()
-                && atom.tense == Tense::Current
-                && !self.program.relation(atom.relation).derived
+            let is_base = atom.tense == Tense::Current && !self.program.relation(atom.relation).derived;
+            is_alone && is_base && !atom.exact && atom.row.is_none()
         };
-        if changing.is_empty()
-            || !has_only_keys
-            || !query.groupings.is_empty()
-            || query.hides_columns()
-            || !atoms.iter().all(is_plain)
-        {
+        let is_marked =
+            self.program.markings.iter().any(|marking| self.scope.changing().any(|id| id == marking.relation));
+        let has_plain_rows = query.groupings.is_empty() && !query.hides_columns() && atoms.iter().all(is_plain);
+        if keyed.is_empty() || is_marked || self.scope.may_lack_repair || !has_plain_rows {
             return None;
         }
         (0..atoms.len()).find_map(|root| {
@@ -136,8 +136,12 @@ impl Planner<'_, '_> {
 
     pub fn rewritten(&mut self, query: &Query, tree: &Tree) -> IfRepairable<Judged> {
         let span = &query.body.span;
-        self.read_facts(if self.scope.rigid.is_empty() { Need::Rows } else { Need::Facts })?;
-        if !self.rigid_constraints_hold()? {
+        let checked = self.scope.denials().into_iter().chain(self.scope.rigid.iter().map(|rigid| rigid.body.clone()));
+        let checked: Vec<_> = checked
+            .flat_map(|body| self.program.strata_under(&body).map(|stratum| stratum.relations[0]).collect::<Vec<_>>())
+            .collect();
+        self.read_facts(|id| if checked.contains(&id) { Need::Facts } else { Need::Rows })?;
+        if !self.drop_forbidden_facts()? {
             return Ok(None);
         }
         self.run.note("The joins follow keys, so the certain answers have a closed form.");
@@ -203,7 +207,7 @@ impl Planner<'_, '_> {
             return Ok(Set { sql: format!("(SELECT DISTINCT * FROM ({rows}) r)"), types, has_nodes: false });
         };
 
-        let (facts, alias) = (self.facts[&tree.atom.relation].clone(), matches.aliases[0].clone());
+        let (facts, alias) = (self.left(tree.atom.relation), matches.aliases[0].clone());
         let mut keys: Vec<String> = key.iter().map(|&column| facts.cell(&alias, column).sql).collect();
         let (is_trivial, passes) = (matches.filters.is_empty(), all(std::mem::take(&mut matches.filters)));
         // A fact with null in its key has no rival. A parent cannot reach it, but at the root it is a block of its own.

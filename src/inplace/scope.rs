@@ -76,14 +76,26 @@ fn require_covered(session: Session) -> Result<()> {
     features.into_iter().try_for_each(|(feature, body)| body.map_or(Ok(()), |body| Err(refuse(feature, &body.span))))
 }
 
+/// The relations that a repair may change. None deletes a fact unless a constraint forbids it together with others.
+fn doubtful(program: &Program) -> Vec<bool> {
+    let atoms = program.constraint_bodies().flat_map(Body::atoms).filter(|(atom, usage)| {
+        atom.tense != Tense::Original && (*usage != Use::Negated || program.relation(atom.relation).derived)
+    });
+    let mut changing = vec![false; program.relations.len()];
+    for stratum in program.strata_for(atoms.map(|(atom, _)| atom.relation), |_| false) {
+        let id = program.strata[stratum].relations[0];
+        changing[id.index()] = !program.relation(id).derived && !program.is_fixed(id);
+    }
+    crate::ground::spread_doubt(program, changing)
+}
+
 impl Scope {
     /// For some bodies over the repairs. With none, for the repairs themselves.
     pub fn new(session: Session, bodies: Option<&[&Body]>) -> Result<Self> {
         require_covered(session)?;
         let program = session.cx.program;
-        let mut scope = Self { doubtful: vec![false; program.relations.len()], ..Self::default() };
-        scope.find_doubt(program);
-        for constraint in &program.constraints {
+        let mut scope = Self { doubtful: doubtful(program), ..Self::default() };
+        for constraint in &program.unfolded(&scope.doubtful).constraints {
             scope.admit(program, constraint)?;
         }
         scope.find_steady_columns(program);
@@ -115,27 +127,12 @@ impl Scope {
         Ok(scope)
     }
 
-    /// No repair deletes a fact unless some constraint forbids it together with others.
-    fn find_doubt(&mut self, program: &Program) {
-        let mut changing = std::mem::take(&mut self.doubtful);
-        for (atom, usage) in program.constraint_bodies().flat_map(Body::atoms) {
-            let mut mark =
-                |id: RelationId| changing[id.index()] |= !program.relation(id).derived && !program.is_fixed(id);
-            if atom.tense != Tense::Original && (usage != Use::Negated || program.relation(atom.relation).derived) {
-                for stratum in program.strata_for([atom.relation], |_| false) {
-                    mark(program.strata[stratum].relations[0]);
-                }
-            }
-        }
-        self.doubtful = crate::ground::spread_doubt(program, changing);
-    }
-
     fn admit(&mut self, program: &Program, constraint: &Constraint) -> Result<()> {
         let mut is_rigid = true;
         for (atom, usage) in constraint.body.atoms().into_iter().filter(|(atom, _)| self.varies(atom)) {
             is_rigid = false;
             if program.relation(atom.relation).derived {
-                return Err(refuse("constraints on a derived relation that repairs change", &atom.span));
+                return Err(refuse("this use, in a constraint, of a derived relation that repairs change", &atom.span));
             } else if usage == Use::Aggregated {
                 return Err(refuse("aggregates in a constraint over facts that repairs change", &atom.span));
             }
@@ -264,6 +261,11 @@ impl Scope {
     /// Whether each match of a denial forbids one fact, whatever becomes of the others.
     pub fn is_about_one_fact(&self, body: &Body) -> bool {
         self.deletable(body).count() == 1 && self.parents(body).next().is_none()
+    }
+
+    pub fn denials(&self) -> Vec<Body> {
+        let denials = self.constraints.iter().filter(|constraint| matches!(constraint.shape, Shape::Denial));
+        denials.map(|constraint| constraint.body.clone()).collect()
     }
 
     /// The base relations that lose facts to the constraints, in order.

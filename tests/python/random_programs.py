@@ -42,8 +42,10 @@ COLUMNS = {
 }
 
 KEYS = ["#key r(k).", "#key s(k).", "#key t(k)."]
+BESIDE_KEYS = ["#foreign r(a) -> s(k).", "#foreign s(a) -> t(k).", ":- r(m: M), M < 0.", ":- s(b: null).", "#fixed t."]
 CONSTRAINTS = [
     *KEYS,
+    *BESIDE_KEYS,
     "#key r(k, a).",
     "#fd r(k -> a).",
     "#fd r(a -> b).",
@@ -52,12 +54,8 @@ CONSTRAINTS = [
     "#fd s(a -> f).",
     "#fd s(k -> b).",
     "#fd t(k -> d, y).",
-    "#foreign r(a) -> s(k).",
-    "#foreign s(a) -> t(k).",
     "#foreign r(a) -> r(k).",
     "#foreign r(a, b) -> s(a, b).",
-    ":- r(m: M), M < 0.",
-    ":- s(b: null).",
     ":- r(k: K, b: B), s(k: K, b: C), B < C.",
     ":- r(a: A, m: M), s(a: A, f: F), t(k: A), M > F * 2.",
     ":- r(a: A, k: K, m: M), r(a: A, k: L, m: N), K < L, M > N.",
@@ -65,6 +63,7 @@ CONSTRAINTS = [
     ":- r(k: K, a: 1, b: B), r(k: K, a: 1, b: C), B != C.",
     ":- t(k: K, d: D), t(k: K, e: E), D > E.",
     ":- s(k: K, a: A), trust(K, W), W < A.",
+    ":- p(K, B), t(k: K), B > a.",
     ":- s(k: K), not t(k: K, y: true), not r(k: K).",
 ]
 MARKINGS = [
@@ -178,7 +177,7 @@ def case(seed: int, queries: int) -> Case:
         tables[name] = pa.table(arrays, names=list(columns))
     has_only_keys = seed % 5 == 0
     if has_only_keys:
-        statements = rng.sample(KEYS, rng.randint(2, 3))
+        statements = rng.sample(KEYS, rng.randint(2, 3)) + rng.sample(BESIDE_KEYS, rng.choice([0, 0, 1, 2]))
     else:
         statements = rng.sample(CONSTRAINTS, rng.randint(1, 5)) + rng.sample(MARKINGS, rng.choice([0, 0, 1, 2]))
     asked = [
@@ -193,6 +192,12 @@ def outcome(work: Callable[..., object], *arguments: object) -> object:
         return work(*arguments)
     except cqalog.NoRepairError:
         return "no repair"
+
+
+def for_spark(spark: Any, table: pa.Table) -> Any:
+    from pyspark.sql.pandas.types import from_arrow_schema
+
+    return spark.createDataFrame(table, from_arrow_schema(table.schema, prefer_timestamp_ntz=True))
 
 
 def compare(given: Case, engine: object, *, repairs: bool = True, **options: Any) -> None:
@@ -213,7 +218,9 @@ def compare(given: Case, engine: object, *, repairs: bool = True, **options: Any
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cqalog.CqalogWarning)
         embedded = connected(given.tables)
-        with connected(given.tables, engine, **options) as db:
+        is_spark = hasattr(engine, "createDataFrame")
+        own = {name: for_spark(engine, table) if is_spark else table for name, table in given.tables.items()}
+        with connected(own, engine, **options) as db:
             for query in given.queries:
                 found, expected = outcome(answers, db, query), outcome(answers, embedded, query)
                 assert found == expected, f"{query}\n{given.program}"

@@ -37,7 +37,11 @@ def sales(engine: Any, **options: Any) -> cqalog.InPlaceConnection:
 
 
 def scratch(engine: Any) -> list[str]:
-    return [name for (name,) in engine.sql("select table_name from information_schema.tables").fetchall() if "cqalog" in name]
+    return [
+        name
+        for (name,) in engine.sql("select table_name from information_schema.tables").fetchall()
+        if "cqalog" in name
+    ]
 
 
 @pytest.mark.parametrize("seed", range(60 * SEEDS))
@@ -93,7 +97,9 @@ def test_a_repair_keeps_all_columns_and_equal_rows(engine: Any) -> None:
     assert repair.cost == 2
     assert sorted(repair.deleted["sale"]) == [(3, "a", 11, 4), (4, "b", 20, 8)]
     repair["sale"].to_table("clean")
-    assert engine.sql("select list(id order by id), sum(amount) from clean").fetchall() == [([1, 2, 2, 5, 6], Decimal("53.5"))]
+    assert engine.sql("select list(id order by id), sum(amount) from clean").fetchall() == [
+        ([1, 2, 2, 5, 6], Decimal("53.5"))
+    ]
 
 
 def test_check_counts_all_and_lists_some(engine: Any) -> None:
@@ -103,8 +109,10 @@ def test_check_counts_all_and_lists_some(engine: Any) -> None:
 
 
 def test_names_and_values_are_quoted(engine: Any) -> None:
-    engine.execute('''create table "o'dd. ""name" ("a ""b" text collate nocase, "select" int)''')
-    engine.execute('''insert into "o'dd. ""name" values (?, 1), ('x', 2), ('X', 3)''', ["'); drop table lake.sales; --"])
+    engine.execute("""create table "o'dd. ""name" ("a ""b" text collate nocase, "select" int)""")
+    engine.execute(
+        """insert into "o'dd. ""name" values (?, 1), ('x', 2), ('X', 3)""", ["'); drop table lake.sales; --"]
+    )
     db = cqalog.connect(engine)
     db.register("odd", '''"o'dd. ""name"''')
     db.add("#key odd(1).")

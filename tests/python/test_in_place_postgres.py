@@ -32,7 +32,9 @@ def test_random_programs_give_the_embedded_answers(seed: int, tmp_path: Path) ->
     case, script, text = random_programs.case(seed, 6), f"create schema s{seed};", ""
     for name, columns in random_programs.COLUMNS.items():
         # This collation puts `a` before `B`.
-        types = ", ".join(f"{column} {kind[0]}" for column, kind in columns.items()).replace("(20),", '(20) collate "en-x-icu",')
+        types = ", ".join(f"{column} {kind[0]}" for column, kind in columns.items()).replace(
+            "(20),", '(20) collate "en-x-icu",'
+        )
         script += f"create table s{seed}.{name} ({types}); insert into s{seed}.{name} values {case.rows_in_sql(name)};"
         text += f'#load {name} from {SERVER} with table = "s{seed}.{name}".\n'
     psql(script)
@@ -43,7 +45,9 @@ def test_random_programs_give_the_embedded_answers(seed: int, tmp_path: Path) ->
     # A low limit makes for small buckets.
     limit = ["--max-facts", "500"] if seed % 3 == 1 else []
     for job in (["run"], ["check", "--examples", "0"], ["repairs", "--limit", "0"]):
-        runs = [cqalog(*job, program, "-f", "json", "-s", case.semantics, *more) for more in ([], ["--in-place", *limit])]
+        runs = [
+            cqalog(*job, program, "-f", "json", "-s", case.semantics, *more) for more in ([], ["--in-place", *limit])
+        ]
         assert runs[0].returncode == runs[1].returncode != 2, runs[1].stderr
         expected, found = (json.loads(run.stdout, object_hook=lambda keys: {**keys, "blame": None}) for run in runs)
         assert found == expected, program.read_text(encoding="utf-8")
@@ -60,8 +64,15 @@ def program(tmp_path: Path) -> Path:
 
 
 def test_stats_give_the_rows_fetched(program: Path) -> None:
-    run = cqalog("run", program, "--in-place", "--stats", "-f", "csv", "--sql", "select dept, count(*) n from pay group by 1")
-    assert run.stdout.split() == ["dept,n_low,n_high,status", "d0,1000,1001,certain", "d1,1000,1000,certain", "d2,999,1000,certain"]
+    run = cqalog(
+        "run", program, "--in-place", "--stats", "-f", "csv", "--sql", "select dept, count(*) n from pay group by 1"
+    )
+    assert run.stdout.split() == [
+        "dept,n_low,n_high,status",
+        "d0,1000,1001,certain",
+        "d1,1000,1000,certain",
+        "d2,999,1000,certain",
+    ]
     [fetched] = [int(line.split()[-1]) for line in run.stderr.splitlines() if "fetched" in line]
     assert 3 < fetched < 30
 

@@ -85,7 +85,9 @@ def test_executors_solve_and_one_may_be_lost(spark: Any, tmp_path: Path) -> None
         results = []
         for each in (db, embedded):
             each.add("#key t(k).")
-            results.append(each.sql("select g, sum(amount) total, count(*) n from t where g in (select id from u) group by g"))
+            results.append(
+                each.sql("select g, sum(amount) total, count(*) n from t where g in (select id from u) group by g")
+            )
         result, expected = results
         assert isinstance(result, cqalog.InPlaceResult) and expected is not None
         assert Path(marker).read_text() == "killed"

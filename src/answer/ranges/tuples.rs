@@ -16,7 +16,7 @@ use std::ops::Range;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Tally {
     /// How many terms that are not null.
-    pub count: u32,
+    pub count: u64,
     pub total: Fixed,
     /// The least or greatest of them.
     pub best: ValueId,

@@ -8,7 +8,6 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import Any
 
 from . import _core, _frames
@@ -20,6 +19,7 @@ _PART = r'"(?:[^"]|"")+"|`(?:[^`]|``)+`|[^."`][^.]*'
 
 class Adapter(ABC):
     dialect: str
+    has_temporary_tables: bool
     scratch_schema = ""
     """What goes before the name of a scratch table."""
     _quote: str
@@ -92,6 +92,7 @@ def adapter_for(engine: object, scratch: str | None) -> Adapter:
 
 class DuckDb(Adapter):
     dialect = "duckdb"
+    has_temporary_tables = True
     _quote = '"'
 
     def __init__(self, connection: Any) -> None:
@@ -151,6 +152,7 @@ class DuckDb(Adapter):
 
 class Spark(Adapter):
     dialect = "spark"
+    has_temporary_tables = False
     _quote = "`"
     _SETTINGS = (
         # An overflow is an error, and no decimal place is dropped in silence.
@@ -180,7 +182,8 @@ class Spark(Adapter):
             self._session.removeTag(self._tag)
 
     def view(self, name: str, frame: Any) -> None:
-        frame = frame if hasattr(frame, "createTempView") else self._session.createDataFrame(frame)
+        if not hasattr(frame, "createTempView"):
+            raise TypeError(f"a source is a table's name or a DataFrame of Spark, not {type(frame).__name__}")
         frame.createTempView(name)
 
     def drop_view(self, name: str) -> None:
@@ -218,9 +221,11 @@ class Spark(Adapter):
             self._session.createDataFrame(texts, _texts(len(columns))).write.format("parquet").saveAsTable(table)
 
     def solve_apart(self, query: str, task: str, table: str, width: int) -> bool:
-        solve = partial(_solve_bucket, task, width)
+        def solve(items: Any) -> Any:
+            return _solve_bucket(task, width, items)
+
         with self._tagged():
-            verdicts = self.frame(query).groupBy("bucket").applyInArrow(lambda items: solve(items), _texts(width))
+            verdicts = self.frame(query).groupBy("bucket").applyInArrow(solve, _texts(width))
             verdicts.write.format("parquet").saveAsTable(table)
         return True
 

@@ -198,8 +198,9 @@ class InPlaceConnection(Connection):
         super().__init__(attached, time_limit, progress)
         self._holdings = _Holdings(adapter)
         self._pinned: list[_Lease] = []
-        # A native frame may outlive this object.
-        atexit.register(self._holdings.release_at_exit)
+        if not adapter.has_temporary_tables:
+            # A native frame may outlive this object.
+            atexit.register(self._holdings.release_at_exit)
 
     @property
     def _remote(self) -> _core.InPlace:
