@@ -1,7 +1,7 @@
 """Times `keys` and `fds` in place, beside the engine's own SQL: python benches/in_place.py duckdb 1e7 1e8
 
 It needs the package cqalog, pyarrow and duckdb, and for Spark pyspark. Each measurement is a process of its own, and
-ends with its result stored in the engine. The tables are those of workloads.py, drawn by DuckDB so that they can be large.
+ends with its result stored in the engine. The tables are like those of workloads.py, but drawn by DuckDB.
 """
 
 import argparse

@@ -8,9 +8,8 @@ from decimal import Decimal
 from random import Random
 from typing import Any
 
-import pyarrow as pa
-
 import cqalog
+import pyarrow as pa
 
 TEXTS = ["a", "B", "b", "", "é", "o'k", "x\\y", "a_%", "Straße"]
 AMOUNTS = [Decimal(text) for text in ("0", "1", "1.5", "-2.25", "0.0000001", "10", "3")]

@@ -8,11 +8,10 @@ import threading
 from decimal import Decimal
 from typing import Any
 
+import cqalog
 import duckdb
 import pytest
 import random_programs
-
-import cqalog
 
 SEEDS = int(os.environ.get("CQALOG_SEEDS", "1"))
 ENDLESS = "create view endless as select range % 1000 k, range v from range(100000000000)"
@@ -69,7 +68,8 @@ def test_a_result_stays_in_the_engine(engine: Any) -> None:
 def test_only_what_is_in_doubt_comes_to_the_solver() -> None:
     engine = duckdb.connect()
     engine.execute("""create table t as select range id, range % 997 shop,
-        case when range % 101 = 0 then -range else range % 997 % 50 end zip, range % 997 % 50 % 7 city from range(50000)""")
+        case when range % 101 = 0 then -range else range % 997 % 50 end zip,
+        range % 997 % 50 % 7 city from range(50000)""")
     engine.execute("insert into t values (-1, 5000, 1, 1), (-2, 5000, 2, 2)")
     db = cqalog.connect(engine)
     db.register("t", "t")

@@ -1,4 +1,4 @@
-"""The engines that can hold a connection's tables. An adapter runs SQL and passes Arrow batches, and decides nothing."""
+"""The engines that can hold a connection's tables. An adapter only runs SQL and passes Arrow batches."""
 
 from __future__ import annotations
 

@@ -297,7 +297,7 @@ class InPlaceConnection(Connection):
         return InPlaceRepair(self, kept)
 
     def explain(self, query: str | None = None, parameters: Parameters = None) -> str:
-        """The SQL that would answer a query, in either language; with none, that would find a repair. Nothing is run."""
+        """The SQL for a query in either language, or without one for the least cost. Nothing is run."""
         with self._call() as call:
             return self._remote.plan(
                 call, [] if query is None else [_prepare(self._state.engine, call, query, parameters)]
