@@ -92,7 +92,7 @@ impl Context<'_> {
 /// The value of an aggregate for one group.
 pub(super) enum Tally {
     Known(ValueId),
-    Sum(OpenSum),
+    Sum(Box<OpenSum>),
     /// The values that it can take, each with the condition under which it does.
     OneOf(Vec<(ValueId, Lit)>),
 }
@@ -132,6 +132,7 @@ impl Executor<'_, '_> {
         let groups = Groups::new(cx, self.circuit, aggregate, &[group], matches);
         // The first tally is that of an empty group.
         let (mut all, mut of_first) = (vec![self.tally(aggregate, &[])?], vec![0; frame.len]);
+        all.reserve_exact(groups.keys.len);
         for (row, tuples) in groups.keys.column(group).iter().zip(groups.tuples.iter()) {
             cx.allow(self.circuit.len())?;
             of_first[row.as_row() as usize] = all.len() as u32;
@@ -146,7 +147,7 @@ impl Executor<'_, '_> {
         if assigned.is_some() {
             for tally in &mut tallies.all {
                 if let Tally::Sum(sum) = tally {
-                    *tally = Tally::OneOf(self.outcomes(*sum, &aggregate.span)?);
+                    *tally = Tally::OneOf(self.outcomes(**sum, &aggregate.span)?);
                 }
             }
         }
@@ -220,7 +221,7 @@ impl Executor<'_, '_> {
             return Ok(if sum.low == sum.high {
                 Tally::Known(cx.unscaled(sum.low, scale, span)?)
             } else {
-                Tally::Sum(sum)
+                Tally::Sum(Box::new(sum))
             });
         }
         let least = aggregate.function == Function::Min;

@@ -134,7 +134,7 @@ impl Executor<'_, '_> {
                     let number = tallies.of_match[row];
                     match tallies.all[number as usize] {
                         Tally::Known(value) => values.known.push((*var, value)),
-                        Tally::Sum(sum) => values.open.push((Unknown { var: *var, sum }, number)),
+                        Tally::Sum(ref sum) => values.open.push((Unknown { var: *var, sum: **sum }, number)),
                         Tally::OneOf(_) => unreachable!("only a least or greatest value is tallied so"),
                     }
                 }

@@ -36,6 +36,15 @@ fn ask(engine: &mut Engine, sql: &str) -> Vec<(Vec<i64>, Verdict)> {
     answers.rows().map(|row| (cells(row), row.verdict())).collect()
 }
 
+/// The shops that pass a test in some repair.
+fn shops(repairs: &[Vec<Row>], passes: impl Fn(i64, &[Row]) -> bool) -> Vec<(Vec<i64>, Verdict)> {
+    let verdict = |shop: i64| match repairs.iter().filter(|rows| passes(shop, rows)).count() {
+        0 => None,
+        count => Some((vec![shop], if count == repairs.len() { Verdict::Certain } else { Verdict::Possible })),
+    };
+    (0..4).filter_map(verdict).collect()
+}
+
 #[test]
 fn totals_of_the_rows_above_or_below_the_mean() {
     for seed in seeds(60) {
@@ -63,14 +72,25 @@ fn the_groups_with_the_highest_or_lowest_total() {
                 |shop| rows.iter().filter(|row| row.shop == shop).map(|row| sign * row.pay).reduce(|a, b| a + b);
             total(shop) == (0..4).map(total).max().flatten()
         };
-        let verdict = |shop: i64| match repairs.iter().filter(|rows| wins(shop, rows)).count() {
-            0 => None,
-            count => Some((vec![shop], if count == repairs.len() { Verdict::Certain } else { Verdict::Possible })),
-        };
         let sql = format!(
             "WITH s AS (SELECT shop, sum(pay) AS total FROM t GROUP BY shop)
              SELECT shop FROM s WHERE total = (SELECT {function}(total) FROM s) ORDER BY shop"
         );
-        assert_eq!(ask(&mut engine, &sql), Vec::from_iter((0..4).filter_map(verdict)), "CQALOG_SEED={seed}");
+        assert_eq!(ask(&mut engine, &sql), shops(&repairs, wins), "CQALOG_SEED={seed}");
+    }
+}
+
+#[test]
+fn the_groups_with_a_share_of_the_total() {
+    for seed in seeds(40) {
+        let (mut engine, repairs) = table(seed);
+        let (op, sign) = [(">", 1), ("<", -1)][seed as usize % 2];
+        let passes = |shop: i64, rows: &[Row]| {
+            let own = rows.iter().filter(|row| row.shop == shop).map(|row| row.pay).reduce(|a, b| a + b);
+            own.is_some_and(|own| sign * (5 * own - rows.iter().map(|row| row.pay).sum::<i64>()) > 0)
+        };
+        let sql =
+            format!("SELECT shop FROM t GROUP BY shop HAVING sum(pay) {op} (SELECT sum(pay) * 0.2 FROM t) ORDER BY 1");
+        assert_eq!(ask(&mut engine, &sql), shops(&repairs, passes), "CQALOG_SEED={seed}");
     }
 }

@@ -114,7 +114,7 @@ impl Solution {
             open.map(|at| Question { at, root: roots[at], known: outcomes[at] }).collect();
         let methods: [Method; 4] = [
             &|questions| self.ask_combinations(circuit, questions, workspace),
-            &|questions| self.ask_totals(circuit, questions, workspace),
+            &|questions| self.ask_totals(circuit, questions, wanted, workspace),
             &|questions| self.ask_parts(circuit, questions, wanted, workspace),
             &|questions| self.ask_sat(circuit, questions, wanted, workspace),
         ];

@@ -59,12 +59,9 @@ impl Cases {
         })
     }
 
-    /// The first conditions have profits, and the others sizes, which must reach the need.
+    /// Each condition has a profit and a size, and the sizes must reach the need.
     pub(super) fn knapsack(&self, profits: &[i128], sizes: &[i128], need: i128) -> Knapsack {
-        let item = |position: usize| match position.checked_sub(profits.len()) {
-            Some(position) => Item { profit: 0, size: sizes[position] },
-            None => Item { profit: profits[position], size: 0 },
-        };
+        let item = |position: usize| Item { profit: profits[position], size: sizes[position] };
         let items = |own: &Independent| {
             own.sets.iter().map(|&set| own.holding(set).map(item).fold(Item::default(), Add::add)).collect()
         };

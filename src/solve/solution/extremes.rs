@@ -34,6 +34,12 @@ pub(super) struct Cluster {
     pub values: SmallVec<[i128; 4]>,
 }
 
+impl Cluster {
+    pub fn terms(&self) -> impl Iterator<Item = (Lit, i128)> {
+        self.lits.iter().copied().zip(self.values.iter().copied())
+    }
+}
+
 impl FromIterator<(Lit, i128)> for Cluster {
     fn from_iter<I: IntoIterator<Item = (Lit, i128)>>(terms: I) -> Self {
         let (lits, values) = terms.into_iter().unzip();
@@ -104,6 +110,17 @@ impl Solution {
             all = all.and(found, fold);
         }
         Ok(all)
+    }
+
+    /// The lowest and highest sum of the terms that hold, which is 0 if none does.
+    pub(super) fn sum_range(
+        &self,
+        circuit: &Circuit,
+        mut terms: Vec<(Lit, i128)>,
+        workspace: &Workspace,
+    ) -> Result<(i128, i128)> {
+        terms.push((Lit::TRUE, 0));
+        Ok(self.extremes(circuit, &terms, Fold::Sum, workspace)?.range.expect("the last term always holds"))
     }
 
     /// Shows `visit` each value that the terms of a cluster fold to, and none if it can be that no term holds. False if

@@ -12,6 +12,7 @@ pub(super) mod extremes;
 mod inquiry;
 mod members;
 mod sample;
+mod stretches;
 mod summary;
 mod thresholds;
 mod totals;

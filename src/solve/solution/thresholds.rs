@@ -6,13 +6,13 @@
 //! choice for each cluster of parts. The lowest value is the highest of the negated sum.
 
 use super::Solution;
+use super::choices::Knapsack;
 use super::extremes::Cluster;
 use crate::budget::Budget;
 use crate::collections::bulk::threshold;
 use crate::diagnostic::Result;
 use crate::logic::{Circuit, Gate, Lit};
 use hashbrown::{HashMap, HashSet};
-use rayon::prelude::*;
 
 /// A sum with more terms than this is large.
 const FEW_TERMS: usize = threshold(32, 1);
@@ -32,16 +32,30 @@ impl Rung {
         let terms = terms.iter().map(|&(lit, weight)| (lit, sign * weight)).collect();
         Self { lit, terms, need: if lit.is_positive() { bound } else { 1 - bound } }
     }
+
+    /// The same bound with a weight for each of some ascending variables, which include its own.
+    fn over(&self, vars: &[Lit]) -> (Vec<i128>, i128) {
+        let (mut weights, mut need) = (vec![0; vars.len()], self.need);
+        for &(lit, weight) in &self.terms {
+            let at = vars.partition_point(|var| var.var() < lit.var());
+            if lit.is_positive() {
+                weights[at] = weight;
+            } else {
+                (weights[at], need) = (-weight, need - weight);
+            }
+        }
+        (weights, need)
+    }
 }
 
-fn is_large_bound(circuit: &Circuit, var: u32) -> bool {
+pub(super) fn is_large_bound(circuit: &Circuit, var: u32) -> bool {
     matches!(circuit.gate(var), Gate::AtLeast { terms, .. } if terms.len() > FEW_TERMS)
 }
 
 /// The large bounds under some terms, each with the sign that raises their sum. None if one can act both ways.
 fn raising(circuit: &Circuit, cluster: &Cluster) -> Option<Vec<Lit>> {
-    let terms = cluster.lits.iter().zip(&cluster.values).filter(|(_, value)| **value != 0);
-    let mut pending: Vec<Lit> = terms.map(|(lit, &value)| lit.is(value > 0)).collect();
+    let terms = cluster.terms().filter(|term| term.1 != 0);
+    let mut pending: Vec<Lit> = terms.map(|(lit, value)| lit.is(value > 0)).collect();
     let (mut seen, mut bounds) = (HashSet::new(), Vec::new());
     while let Some(lit) = pending.pop() {
         if !seen.insert(lit) {
@@ -68,8 +82,7 @@ impl Solution {
         let Some(bounds) = raising(circuit, cluster).filter(|bounds| !bounds.is_empty()) else { return Ok(None) };
         let Some(ladder) = self.ladder(circuit, bounds, budget)? else { return Ok(None) };
         let terms = |sign: i128| -> Vec<(Lit, i128)> {
-            let all = cluster.lits.iter().zip(&cluster.values).map(|(&lit, value)| (lit, sign * value));
-            all.filter(|term| term.1 != 0).collect()
+            cluster.terms().filter(|term| term.1 != 0).map(|(lit, value)| (lit, sign * value)).collect()
         };
         let downward: Vec<Rung> = ladder.iter().rev().map(|rung| Rung::of(circuit, !rung.lit)).collect();
         let Some(low) = self.highest(circuit, &terms(-1), &downward, budget)? else { return Ok(None) };
@@ -78,22 +91,23 @@ impl Solution {
 
     /// The bounds in an order in which each implies the one before. None if no such order is found.
     fn ladder(&self, circuit: &Circuit, bounds: Vec<Lit>, budget: &Budget) -> Result<Option<Vec<Rung>>> {
-        let with_height = |lit: Lit| {
-            let rung = Rung::of(circuit, lit);
-            let (low, high) = self.cases_of(circuit, &rung.terms, &[], budget).ok()??.extremes(&weights(&rung.terms));
-            Some(((rung.need - low) as f64 / (high - low + 1) as f64, rung))
-        };
-        let rungs: Option<Vec<(f64, Rung)>> = bounds.into_par_iter().map(with_height).collect();
-        budget.check()?;
-        let Some(mut rungs) = rungs else { return Ok(None) };
+        let mut rungs: Vec<Rung> = bounds.into_iter().map(|lit| Rung::of(circuit, lit)).collect();
+        let vars: HashSet<Lit> =
+            rungs.iter().flat_map(|rung| &rung.terms).map(|term| Lit::new(term.0.var(), true)).collect();
+        let mut vars = Vec::from_iter(vars);
+        vars.sort_unstable();
+        let Some(cases) = self.cases(circuit, &vars, budget)? else { return Ok(None) };
+
         // This only guesses the order, which is then proven.
-        rungs.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.lit.cmp(&b.1.lit)));
-        let rungs: Vec<Rung> = rungs.into_iter().map(|(_, rung)| rung).collect();
+        rungs.sort_by_cached_key(|rung| {
+            let (weights, need) = rung.over(&vars);
+            let (low, high) = cases.extremes(&weights);
+            (((need - low) as f64 / (high - low + 1) as f64 * 1e18) as i128, rung.lit)
+        });
         for pair in rungs.windows(2) {
-            let missed = Rung::of(circuit, !pair[0].lit);
-            let Some(cases) = self.cases_of(circuit, &missed.terms, &pair[1].terms, budget)? else { return Ok(None) };
-            let knapsack = cases.knapsack(&weights(&missed.terms), &weights(&pair[1].terms), pair[1].need);
-            if knapsack.best_above(missed.need - 1, budget)? != Some(missed.need - 1) {
+            let ((missed, missing), (reached, need)) =
+                (Rung::of(circuit, !pair[0].lit).over(&vars), pair[1].over(&vars));
+            if cases.knapsack(&missed, &reached, need).best_above(missing - 1, budget)? != Some(missing - 1) {
                 return Ok(None);
             }
         }
@@ -109,43 +123,35 @@ impl Solution {
         budget: &Budget,
     ) -> Result<Option<i128>> {
         let heights: HashMap<u32, usize> = ladder.iter().map(|rung| rung.lit.var()).zip(0..).collect();
-        let knapsack = |reached: usize| {
+        // Among the optima that reach so many rungs, with the terms as they are when so many are `counted`.
+        let knapsack = |reached: usize, counted: usize| -> Result<Option<Knapsack>> {
             let (demanded, need) = ladder[..reached].last().map_or((&[][..], 0), |rung| (&rung.terms, rung.need));
             let roots = terms.iter().chain(demanded).map(|term| term.0);
             let cone = circuit.cone_through(roots, |var| !heights.contains_key(&var));
             let mut own = Circuit::new(circuit.inputs());
             let imported = own.import(circuit, &cone, |_, var| match heights.get(&var) {
-                Some(&height) => Some(Lit::constant(ladder[height].lit.is_positive() == (height < reached))),
+                Some(&height) => Some(Lit::constant(ladder[height].lit.is_positive() == (height < counted))),
                 None => (var < circuit.inputs()).then(|| Lit::new(var, true)),
             });
-            let copy = |terms: &[(Lit, i128)]| Vec::from_iter(terms.iter().map(|term| (imported.get(term.0), term.1)));
-            let cases = self.cases_of(&own, &copy(terms), &copy(demanded), budget).ok()??;
-            Some(cases.knapsack(&weights(terms), &weights(demanded), need))
+            let lits: Vec<Lit> = terms.iter().chain(demanded).map(|term| imported.get(term.0)).collect();
+            let mut profits: Vec<i128> = terms.iter().map(|term| term.1).collect();
+            let sizes: Vec<i128> = terms.iter().map(|_| 0).chain(demanded.iter().map(|term| term.1)).collect();
+            profits.resize(lits.len(), 0);
+            Ok(self.cases(&own, &lits, budget)?.map(|cases| cases.knapsack(&profits, &sizes, need)))
         };
-        let knapsacks: Option<Vec<_>> = (0..=ladder.len()).into_par_iter().map(knapsack).collect();
-        budget.check()?;
-        let Some(mut knapsacks) = knapsacks else { return Ok(None) };
-        knapsacks.sort_by_cached_key(|knapsack| std::cmp::Reverse(knapsack.bound()));
-        let mut best = i128::MIN;
-        for knapsack in &knapsacks {
-            let Some(found) = knapsack.best_above(best, budget)? else { return Ok(None) };
-            best = found;
+
+        // Bisect the ladder. No number of rungs within a stretch gives more than the most terms with the least demand.
+        let (mut stretches, mut best) = (vec![(0, ladder.len())], i128::MIN);
+        while let Some((low, high)) = stretches.pop() {
+            let Some(knapsack) = knapsack(low, high)? else { return Ok(None) };
+            if low == high {
+                let Some(found) = knapsack.best_above(best, budget)? else { return Ok(None) };
+                best = found;
+            } else if knapsack.bound() > best {
+                let middle = usize::midpoint(low, high);
+                stretches.extend([(low, middle), (middle + 1, high)]);
+            }
         }
         Ok(Some(best))
     }
-
-    /// The cases of two lists of terms, one after the other.
-    fn cases_of(
-        &self,
-        circuit: &Circuit,
-        first: &[(Lit, i128)],
-        second: &[(Lit, i128)],
-        budget: &Budget,
-    ) -> Result<Option<super::cases::Cases>> {
-        self.cases(circuit, &first.iter().chain(second).map(|term| term.0).collect::<Vec<_>>(), budget)
-    }
-}
-
-fn weights(terms: &[(Lit, i128)]) -> Vec<i128> {
-    terms.iter().map(|term| term.1).collect()
 }

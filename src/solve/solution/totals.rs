@@ -21,15 +21,18 @@ const EFFORT: usize = 20_000_000;
 /// More parts than this have too many combinations.
 const MAX_PARTS: usize = 11;
 
+/// The extremes of a cluster with too many combinations are searched for, if it has no more terms than this.
+const MAX_SEARCHED: usize = 512;
+
 /// How one sum varies over the optima.
-struct Spread {
-    clusters: Vec<Cluster>,
-    /// For each cluster, its totals in ascending order.
-    steps: Vec<Vec<i128>>,
-    cluster_of_part: HashMap<u32, usize>,
-    low: i128,
-    high: i128,
-    /// All totals, as ascending intervals with gaps between them. None if they are too scattered.
+pub(super) struct Spread {
+    pub clusters: Vec<Cluster>,
+    /// For each cluster, its totals in ascending order; or only the lowest and highest, if it was searched.
+    pub steps: Vec<Vec<i128>>,
+    pub cluster_of_part: HashMap<u32, usize>,
+    pub low: i128,
+    pub high: i128,
+    /// All totals, as ascending intervals with gaps between them. None if they are too scattered, or not known.
     totals: OnceLock<Option<Vec<(i128, i128)>>>,
 }
 
@@ -71,6 +74,7 @@ impl Solution {
         &self,
         circuit: &Circuit,
         questions: &mut [Question],
+        wanted: [bool; 2],
         workspace: &Workspace,
     ) -> Result<()> {
         if !circuit.has_sums() {
@@ -84,31 +88,39 @@ impl Solution {
             }
         }
         let sums: Vec<_> = sums.into_iter().collect();
-        let spread =
-            |&(sum, terms): &(u32, &[(Lit, i128)])| Some((sum, self.spread(circuit, terms, &workspace.budget)?));
+        let spread = |&(sum, terms): &(u32, &[(Lit, i128)])| Some((sum, self.spread(circuit, terms, workspace)?));
         let spreads: HashMap<u32, Spread> =
             sums.par_iter().filter_map(spread).collect::<Vec<_>>().into_iter().collect();
         questions.par_iter_mut().zip(outlines).try_for_each(|(question, cone)| {
             workspace.budget.check()?;
-            if let Some(cone) = cone
-                && let Some(found) = self.try_totals(circuit, question.root, &cone, &spreads, &workspace.budget)
-            {
+            let Some(cone) = cone else { return Ok(()) };
+            if let Some(found) = self.try_totals(circuit, question.root, &cone, &spreads, &workspace.budget) {
                 question.known.can_fail = question.known.can_fail.or(found.can_fail);
                 question.known.can_hold = question.known.can_hold.or(found.can_hold);
+            }
+            for value in question.known.missing(wanted) {
+                *question.known.can_be(value) =
+                    self.try_stretches(circuit, question.root.is(value), &spreads, workspace)?;
             }
             Ok(())
         })
     }
 
-    /// None if some cluster has too many combinations.
-    fn spread(&self, circuit: &Circuit, terms: &[(Lit, i128)], budget: &Budget) -> Option<Spread> {
+    /// None if some cluster is too large.
+    fn spread(&self, circuit: &Circuit, terms: &[(Lit, i128)], workspace: &Workspace) -> Option<Spread> {
         let (clusters, mut all_steps, mut cluster_of_part) =
             (Vec::from_iter(self.clusters(circuit, terms)), Vec::new(), HashMap::new());
+        let totals = OnceLock::new();
         for (number, cluster) in clusters.iter().enumerate() {
-            budget.check().ok()?;
+            workspace.budget.check().ok()?;
             let mut steps = Vec::new();
             if !self.each_value(circuit, cluster, Fold::Sum, |total| steps.push(total.unwrap_or(0))) {
-                return None;
+                if cluster.lits.len() > MAX_SEARCHED {
+                    return None;
+                }
+                let (low, high) = self.sum_range(circuit, cluster.terms().collect(), workspace).ok()?;
+                steps = vec![low, high];
+                totals.get_or_init(|| None);
             }
             steps.sort_unstable();
             steps.dedup();
@@ -117,10 +129,10 @@ impl Solution {
         }
         let low = all_steps.iter().map(|steps| steps[0]).sum();
         let high = all_steps.iter().map(|steps| steps[steps.len() - 1]).sum();
-        Some(Spread { clusters, steps: all_steps, cluster_of_part, low, high, totals: OnceLock::new() })
+        Some(Spread { clusters, steps: all_steps, cluster_of_part, low, high, totals })
     }
 
-    fn parts_under(&self, circuit: &Circuit, lits: &[Lit]) -> impl Iterator<Item = u32> {
+    pub(super) fn parts_under(&self, circuit: &Circuit, lits: &[Lit]) -> impl Iterator<Item = u32> {
         let inputs = circuit.inputs();
         let cone = circuit.cone(lits.iter().copied()).into_iter().take_while(move |&var| var < inputs);
         cone.filter_map(|var| Some(self.member(var)?.part))
