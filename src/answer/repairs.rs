@@ -4,7 +4,7 @@ use super::cells::{Certainty, Found, Goal};
 use super::solved::Progress;
 use super::{Knowledge, Method, Session, Solved};
 use crate::budget::Stopped;
-use crate::diagnostic::Result;
+use crate::diagnostic::{ErrorKind, Result};
 use crate::ground::{Action, Ground, Reading};
 use crate::logic::Truth;
 use crate::results::{Change, Cost, Fact, Repair, Repairs, Status};
@@ -35,6 +35,13 @@ impl Session<'_> {
                 repairs.lower_bound = None;
             }
             Err(error) if error.is_stopped() => self.add_progress(progress, limit, &mut repairs)?,
+            // A consistent table with its bound is worth more than an error.
+            Err(error) if error.kind() == ErrorKind::TooManyFacts && progress.found.is_some() => {
+                let warnings =
+                    error.diagnostics().iter().map(|error| error.clone().into_warning("the search ends early"));
+                self.cx.warnings.add(warnings);
+                self.add_progress(progress, limit, &mut repairs)?;
+            }
             Err(error) => return Err(error),
         }
         Ok(repairs)

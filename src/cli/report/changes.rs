@@ -24,10 +24,12 @@ pub fn section(changes: &[Change], schema: &Schema) -> String {
         )
     };
     let head = ["table", "column", "old", "new", "in", "rule", "source"].map(|name| html::heading_cell(name, false));
-    let table = html::table(&head.concat(), &changes.iter().take(CHANGES).map(row).collect::<String>());
+    let mut doubtful_first: Vec<&Change> = changes.iter().collect();
+    doubtful_first.sort_by_key(|change| change.certain == Some(true));
+    let table = html::table(&head.concat(), &doubtful_first.into_iter().take(CHANGES).map(row).collect::<String>());
     html::section(
         "Corrections",
-        "These are the cells that one repair changes. Look first at those that only some repairs change in this way.",
-        &format!("<div class=\"card\">{table}{}</div>\n", html::left_out(changes.len(), CHANGES, "change")),
+        "These are the cells that one repair changes. Those that only some repairs change in this way come first.",
+        &format!("<div class=\"card changes\">{table}{}</div>\n", html::left_out(changes.len(), CHANGES, "change")),
     )
 }

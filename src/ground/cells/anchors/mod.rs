@@ -148,6 +148,11 @@ impl<'a> Relaxation<'a> {
         sizes.into_iter().filter(|&size| size > 0)
     }
 
+    /// The number of choices of the suspects that have no optimum yet.
+    pub fn unsolved_choices(&self) -> usize {
+        self.suspects.iter().filter(|s| s.stage == Stage::Unsolved).map(|suspect| suspect.cells.items().len()).sum()
+    }
+
     pub fn suspects(&self) -> impl Iterator<Item = (RelationId, u32)> {
         self.suspects.iter().map(|suspect| (self.relation, suspect.row))
     }
