@@ -134,6 +134,7 @@ def measure(engine_name: str, workload: str, method: str, folder: Path) -> dict[
         "solved here": solved_here,
     }
     if engine_name == "spark":
+        engine.stop()
         return {**found, "jobs": jobs}
     return {**found, "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024}
 

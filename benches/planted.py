@@ -61,7 +61,9 @@ def write(path: Path, rows: int, columns: int) -> None:
     ]
     others = [unrelated[at % len(unrelated)] for at in range(columns - 9)]
     with path.open("w") as file:
-        print("id,shop,zip,city,item,price,colour,shape,shelf", *(f"x{n}" for n in range(len(others))), sep=",", file=file)
+        print(
+            "id,shop,zip,city,item,price,colour,shape,shelf", *(f"x{n}" for n in range(len(others))), sep=",", file=file
+        )
         for n in range(rows):
             shop, item, colour, shape = (rng.randrange(values) for values in (shops, items, 12, 9))
             place = shop, noisy(zip_of, shop), f"town{noisy(city_of, zip_of[shop])}"

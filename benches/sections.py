@@ -276,7 +276,10 @@ def shares(setup: Setup) -> Rows:
     for name in setup.chosen(["keys", "fds"]):
         program = setup.folder(name, 1_000_000) / "both.cqa"
         program.write_text(program.with_name("prog.cqa").read_text().replace("#certain", "?-"))
-        plain, mine = setup.runner.cqalog(program, "run"), setup.runner.cqalog(program, "run", "--share", read=uncounted)
+        plain, mine = (
+            setup.runner.cqalog(program, "run"),
+            setup.runner.cqalog(program, "run", "--share", read=uncounted),
+        )
         yield {
             "workload": name,
             "rows": setup.rows(1_000_000),
@@ -288,5 +291,6 @@ def shares(setup: Setup) -> Rows:
 
 
 SECTIONS: dict[str, Callable[[Setup], Rows]] = {
-    section.__name__: section for section in (clingo, duckdb, shapes, general, census, updates, scaling, cliffs, graphs, suggest, shares)
+    section.__name__: section
+    for section in (clingo, duckdb, shapes, general, census, updates, scaling, cliffs, graphs, suggest, shares)
 }

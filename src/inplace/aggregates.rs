@@ -21,7 +21,8 @@ pub(super) struct Groups {
     pub set: Set,
     /// The type of each `t`.
     pub measures: Vec<Type>,
-    /// A subquery with the group's `id`, the `node` and the first term `t0` of each tuple in doubt, if there can be any.
+    /// A subquery with the group's `id`, the `node` and the first term `t0` of each tuple in doubt, if there can be
+    /// any.
     pub doubted: Option<String>,
 }
 
@@ -187,7 +188,8 @@ impl Planner<'_, '_> {
         let (tallies, measures) = self.tallies(grouping, &terms.iter().map(if_kept).collect::<Vec<_>>(), span)?;
         self.run.note("For each group, the tallies of the tuples that every repair has.");
         let table = self.run.store(&format!(
-            "SELECT g.*, {} AS id FROM (SELECT {}, COUNT(*) - COUNT({node}) AS kept, COUNT({node}) AS doubted FROM {} t {}) g",
+            "SELECT g.*, {} AS id FROM (SELECT {}, COUNT(*) - COUNT({node}) AS kept, COUNT({node}) AS doubted \
+             FROM {} t {}) g",
             self.run.id(),
             list(keys.iter().chain(&tallies)),
             tuples.sql,
@@ -208,7 +210,8 @@ impl Planner<'_, '_> {
             let from = format!("{} t JOIN {table} g ON {on} WHERE t.node IS NOT NULL AND g.doubted > 0", tuples.sql);
             let tallies = list(self.tallies(grouping, &terms, span)?.0);
             selects.push(format!(
-                "SELECT id AS head, node AS n0, {values} FROM (SELECT g.id, t.node, {tallies} FROM {from} GROUP BY g.id, t.node) d"
+                "SELECT id AS head, node AS n0, {values} FROM (SELECT g.id, t.node, {tallies} \
+                 FROM {from} GROUP BY g.id, t.node) d"
             ));
             doubted = Some(format!("(SELECT g.id, t.node, {} AS t0 FROM {from})", terms[0].sql));
         }
@@ -307,7 +310,8 @@ impl Planner<'_, '_> {
             [function as usize, op as usize].map(|code| self.dialect.cast(&code.to_string(), Type::Text));
         let bound = Cell::new("t0", of).tagged(self.dialect);
         let sql = format!(
-            "SELECT node AS head, id AS n0, {function} AS v0, {op} AS v1, {bound} AS v2 FROM {table} WHERE node IS NOT NULL"
+            "SELECT node AS head, id AS n0, {function} AS v0, {op} AS v1, {bound} AS v2 FROM {table} \
+             WHERE node IS NOT NULL"
         );
         self.gates.push(Items { kind: Kind::Test, sql, nodes: 1, values: 3 });
     }

@@ -55,7 +55,8 @@ impl Planner<'_, '_> {
             // Of the rows that look alike, the first stands for all.
             let shown = list(names("c", answered.columns.len()));
             sql = format!(
-                "SELECT * FROM (SELECT j.*, ROW_NUMBER() OVER (PARTITION BY {shown}{order}) AS place FROM ({sql}) j) j WHERE place = 1"
+                "SELECT * FROM (SELECT j.*, ROW_NUMBER() OVER (PARTITION BY {shown}{order}) AS place \
+                 FROM ({sql}) j) j WHERE place = 1"
             );
         }
         if query.cut != Cut::NONE {

@@ -2,7 +2,7 @@
 
 use super::types::{Type, number};
 use super::{Dialect, list, names};
-use crate::budget::Budget;
+use crate::budget::{Budget, Stopped};
 use crate::diagnostic::{Diagnostic, ErrorKind, Result};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -103,7 +103,7 @@ impl<'r> Run<'r> {
             });
             work(&mut run)
         });
-        let outcome = if was_cancelled.load(Ordering::Relaxed) { Err(crate::budget::Stopped.into()) } else { outcome };
+        let outcome = if was_cancelled.load(Ordering::Relaxed) { Err(Stopped.into()) } else { outcome };
         if outcome.is_err() {
             run.scratch = (1..=run.tables).map(|number| format!("{}{number}", run.prefix)).collect();
         }

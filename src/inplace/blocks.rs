@@ -108,7 +108,8 @@ impl Planner<'_, '_> {
                 &split.class.sql,
             );
             format!(
-                "SELECT a.id FROM {facts} a JOIN {fixed} x ON {}\nWHERE {} AND a.w IS NOT NULL AND ({class} <> x.low OR {class} <> x.high)",
+                "SELECT a.id FROM {facts} a JOIN {fixed} x ON {}\n\
+                 WHERE {} AND a.w IS NOT NULL AND ({class} <> x.low OR {class} <> x.high)",
                 split.is_in("x"),
                 split.applies
             )
@@ -161,7 +162,8 @@ impl Planner<'_, '_> {
             };
             let [split, class] = [j.to_string(), class].map(|number| self.dialect.cast(&number, Type::Text));
             let sql = format!(
-                "SELECT b{j} AS head, CASE WHEN w IS NOT NULL THEN id END AS n0, {split} AS v0, {class} AS v1 FROM {contested} WHERE b{j} IS NOT NULL"
+                "SELECT b{j} AS head, CASE WHEN w IS NOT NULL THEN id END AS n0, {split} AS v0, {class} AS v1 \
+                 FROM {contested} WHERE b{j} IS NOT NULL"
             );
             self.conflicts.push(Items { kind: Kind::Member, sql, nodes: 1, values: 2 });
         }

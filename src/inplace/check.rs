@@ -46,7 +46,8 @@ impl Planner<'_, '_> {
                 let table = self.run.store(&match atoms.len() {
                     0 | 1 => matches,
                     _ => format!(
-                        "SELECT * FROM (SELECT m.*, ROW_NUMBER() OVER (PARTITION BY {} ORDER BY {ids}) AS place FROM ({matches}) m) m WHERE place = 1",
+                        "SELECT * FROM (SELECT m.*, ROW_NUMBER() OVER (PARTITION BY {} ORDER BY {ids}) AS place \
+                         FROM ({matches}) m) m WHERE place = 1",
                         self.dialect.set_of(&ids)
                     ),
                 })?;

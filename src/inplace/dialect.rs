@@ -4,6 +4,7 @@ use super::types::Type;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Dialect {
+    #[cfg_attr(not(feature = "python"), expect(dead_code, reason = "only the Python package has an adapter for it"))]
     DuckDb,
     Postgres,
     Spark,

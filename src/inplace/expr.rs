@@ -1,8 +1,8 @@
 //! Expressions and conditions as SQL that gives what the embedded evaluator would, in exact decimals.
 
 use super::stored::UNKNOWN_PLACES;
-use super::types::{Cell, Type};
-use super::{Dialect, Planner, joined, list, refuse};
+use super::types::{Cell, Type, spelled};
+use super::{Dialect, Planner, any, joined, list, refuse};
 use crate::diagnostic::{Result, Span};
 use crate::program::{Comparison, Expr, Operator, Predicate, Scalar, Term, Test, Var};
 use crate::store::{Value, ValueId};
@@ -18,7 +18,7 @@ const QUOTIENT_PLACES: u32 = 12;
 impl Planner<'_, '_> {
     pub fn constant(&self, value: &Value, span: &Span) -> Result<Cell> {
         let of = Type::of(value).ok_or_else(|| refuse(&format!("the value `{value}`"), span))?;
-        let text = super::types::spelled(value).map_or("NULL".to_owned(), |text| self.dialect.text(&text));
+        let text = spelled(value).map_or("NULL".to_owned(), |text| self.dialect.text(&text));
         Ok(Cell::new(self.dialect.cast(if of == Type::Whole { text.trim_matches('\'') } else { &text }, of), of))
     }
 
@@ -177,7 +177,7 @@ impl Planner<'_, '_> {
         Ok(match predicate {
             Predicate::And if operands.is_empty() => "TRUE".to_owned(),
             Predicate::And => format!("({})", joined(truths()?, " AND ")),
-            Predicate::Or => super::any(truths()?),
+            Predicate::Or => any(truths()?),
             Predicate::Not => format!("(NOT {})", truths()?[0]),
             Predicate::Compare(op) => {
                 let sides = self.values(operands, vars, span)?;

@@ -1,10 +1,12 @@
-//! The base relations as sets of facts, each with an `id`, and the cost `w` of deleting it, which is null if it is fixed.
+//! The base relations as sets of facts, each with an `id`, and the cost `w` of deleting it, which is null if it is
+//! fixed.
 
 use super::matches::{Matches, Surroundings};
 use super::sets::Set;
 use super::stored::{Storage, Stored, UNKNOWN_PLACES, places_of};
 use super::types::{Cell, Type, spelled};
 use super::{Dialect, Planner, list, names, refuse};
+use crate::answer::Session;
 use crate::diagnostic::{Diagnostic, ErrorKind, Result};
 use crate::program::{Marking, RelationId, Term};
 use crate::results::Fact;
@@ -136,11 +138,13 @@ impl<'a> Planner<'a, '_> {
         let distinct = if stored.row_id.is_some() { "" } else { "DISTINCT " };
         let sql = match need {
             Need::Copy => self.run.store(&format!(
-                "SELECT {items}id FROM (SELECT {inner}, cqalog_fact AS id FROM {from} s WHERE cqalog_fact = cqalog_row) s"
+                "SELECT {items}id FROM (SELECT {inner}, cqalog_fact AS id FROM {from} s \
+                 WHERE cqalog_fact = cqalog_row) s"
             ))?,
-            Need::Facts if reads.needs_ids => {
-                self.run.store(&format!("SELECT {items}{} AS id FROM (SELECT {distinct}{inner} FROM {from} s) s", self.run.id()))?
-            }
+            Need::Facts if reads.needs_ids => self.run.store(&format!(
+                "SELECT {items}{} AS id FROM (SELECT {distinct}{inner} FROM {from} s) s",
+                self.run.id()
+            ))?,
             Need::Facts if !dialect.has_snapshots() => self.run.store(&rows)?,
             Need::Facts | Need::Rows => format!("({rows})"),
         };
@@ -168,7 +172,8 @@ impl<'a> Planner<'a, '_> {
         let weight = if bag.types[1].is_text() { Cell::null().sql } else { "c1".to_owned() };
         self.run.note("What `#fixed` and `#weight` say of them.");
         let marks = self.run.store(&format!(
-            "SELECT c0 AS id, MAX({weight}) AS w, MIN(COALESCE({weight}, 0)) AS lowest, MAX(c2) AS is_fixed FROM {} m GROUP BY c0",
+            "SELECT c0 AS id, MAX({weight}) AS w, MIN(COALESCE({weight}, 0)) AS lowest, MAX(c2) AS is_fixed \
+             FROM {} m GROUP BY c0",
             bag.sql
         ))?;
         if self.run.count(&format!("{marks} WHERE is_fixed = 0 AND lowest <= 0"))? > 0 && self.run.backend().is_some() {
@@ -178,7 +183,8 @@ impl<'a> Planner<'a, '_> {
             return Err(error.of_kind(ErrorKind::Evaluation).into());
         }
         self.run.store(&format!(
-            "SELECT f.*, CASE WHEN m.is_fixed = 1 THEN NULL ELSE COALESCE(m.w, 1) END AS w FROM {facts} f LEFT JOIN {marks} m ON m.id = f.id"
+            "SELECT f.*, CASE WHEN m.is_fixed = 1 THEN NULL ELSE COALESCE(m.w, 1) END AS w FROM {facts} f \
+             LEFT JOIN {marks} m ON m.id = f.id"
         ))
     }
 
@@ -192,12 +198,7 @@ impl<'a> Planner<'a, '_> {
     }
 
     /// The fact whose cells the engine has spelled so.
-    pub fn fact(
-        session: crate::answer::Session,
-        id: RelationId,
-        types: &[Type],
-        texts: &[Option<&str>],
-    ) -> Result<Fact> {
+    pub fn fact(session: Session, id: RelationId, types: &[Type], texts: &[Option<&str>]) -> Result<Fact> {
         let cells = types.iter().zip(texts).map(|(of, &text)| Ok(session.dictionary.intern(&of.read(text)?)));
         Ok(session.new_fact(id, &cells.collect::<Result<Vec<_>>>()?))
     }

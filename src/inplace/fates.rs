@@ -10,6 +10,7 @@ use super::types::Type;
 use super::{Planner, list, names, union};
 use crate::diagnostic::Result;
 use crate::program::{Body, RelationId, Use};
+use crate::syntax::one_line;
 
 /// The facts of a relation that are not known to be kept.
 #[derive(Clone)]
@@ -119,7 +120,7 @@ impl Planner<'_, '_> {
             let mut has_grown = false;
             for body in if repeats { &dependent } else { denials } {
                 let fate = if is_gone { "go" } else { "are in doubt" };
-                self.run.note(&format!("The facts that break `{}` {fate}.", crate::syntax::one_line(&body.span)));
+                self.run.note(&format!("The facts that break `{}` {fate}.", one_line(&body.span)));
                 has_grown |= self.mark_matches(body, is_gone)?;
             }
             if !has_grown || dependent.is_empty() {

@@ -69,7 +69,8 @@ impl Planner<'_, '_> {
             Type::Null | Type::Whole | Type::Decimal(0) => text,
             Type::Decimal(_) => {
                 format!(
-                    "CASE WHEN {text} LIKE '%.%' THEN TRIM(TRAILING '.' FROM TRIM(TRAILING '0' FROM {text})) ELSE {text} END"
+                    "CASE WHEN {text} LIKE '%.%' THEN TRIM(TRAILING '.' FROM TRIM(TRAILING '0' \
+                     FROM {text})) ELSE {text} END"
                 )
             }
         }
@@ -183,7 +184,8 @@ fn change_case(dialect: Dialect, function: &str, text: &str, map: fn(char) -> St
             let spelled =
                 common.iter().fold(text.to_owned(), |text, &c| format!("REPLACE({text}, '{c}', '{}')", map(c)));
             format!(
-                "CASE WHEN regexp_matches({text}, '[{}]') THEN error('cqalog cannot change the letter case of ' || {text} \
+                "CASE WHEN regexp_matches({text}, '[{}]') \
+                 THEN error('cqalog cannot change the letter case of ' || {text} \
                  || ' in place; the embedded engine can') ELSE {function}({spelled}) END",
                 String::from_iter(rare)
             )

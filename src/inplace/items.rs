@@ -164,14 +164,16 @@ impl Planner<'_, '_> {
         )
     }
 
-    /// The conflicts, with the buckets that read their component. With `buckets`, each component is also in one of those.
+    /// The conflicts, with the buckets that read their component. With `buckets`, each component is also in one of
+    /// those.
     fn deal_components(&mut self, conflicts: &Mixed, readers: &[Mixed], buckets: Option<usize>) -> Result<String> {
         let labels = self.components(conflicts)?;
         let read = (!readers.is_empty())
             .then(|| format!("SELECT r.bucket, l.label FROM {} r JOIN {labels} l ON l.node = r.node", wanted(readers)));
         let every = buckets.map(|buckets| format!("SELECT label % {buckets} AS bucket, label FROM {labels}"));
         Ok(format!(
-            "(SELECT i.*, d.bucket FROM {} i JOIN {labels} l ON l.node = i.head\nJOIN (SELECT DISTINCT bucket, label FROM ({}) d) d ON d.label = l.label)",
+            "(SELECT i.*, d.bucket FROM {} i JOIN {labels} l ON l.node = i.head\n\
+             JOIN (SELECT DISTINCT bucket, label FROM ({}) d) d ON d.label = l.label)",
             conflicts.table,
             union(read.into_iter().chain(every))
         ))
@@ -189,7 +191,8 @@ impl Planner<'_, '_> {
             self.run.store(&format!("SELECT a AS node, LEAST(a, MIN(b)) AS label FROM {links} GROUP BY a"))?;
         loop {
             let torn = self.run.store(&format!(
-                "SELECT e.a, x.label AS own, y.label FROM {links} e JOIN {labels} x ON x.node = e.a JOIN {labels} y ON y.node = e.b WHERE y.label < x.label"
+                "SELECT e.a, x.label AS own, y.label \
+                 FROM {links} e JOIN {labels} x ON x.node = e.a JOIN {labels} y ON y.node = e.b WHERE y.label < x.label"
             ))?;
             if self.run.count(&torn)? == 0 {
                 return Ok(labels);

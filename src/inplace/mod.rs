@@ -1,8 +1,8 @@
 //! Answers questions about tables that stay in Spark, DuckDB or PostgreSQL, by writing SQL for them.
 //!
-//! Whatever is in doubt, a fact or something derived from facts, is a *node*: a number in a column `node`, which is null
-//! in the rows that every repair has. Joins carry nodes along as the embedded evaluator carries conditions. Only nodes,
-//! and what defines them, come to the solver, and its verdicts go back as a table.
+//! Whatever is in doubt, a fact or something derived from facts, is a *node*: a number in a column `node`, which is
+//! null in the rows that every repair has. Joins carry nodes along as the embedded evaluator carries conditions. Only
+//! nodes, and what defines them, come to the solver, and its verdicts go back as a table.
 //!
 //! | file | job |
 //! | --- | --- |
@@ -49,8 +49,9 @@ pub(crate) use stored::Stored;
 #[cfg(feature = "python")]
 pub(crate) use task::solve_task;
 
-use crate::answer::Session;
+use crate::answer::{Session, statement};
 use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Span};
+use crate::eval::Context;
 use crate::program::{Program, RelationId};
 use crate::results::Blame;
 use fates::Fates;
@@ -114,12 +115,12 @@ impl<'a> Setting<'a> {
         let mut program = self.session.cx.program.clone();
         for at in (0..program.constraints.len()).rev() {
             let left_out = program.constraints.remove(at);
-            let session = Session { cx: crate::eval::Context { program: &program, ..self.session.cx }, ..self.session };
+            let session = Session { cx: Context { program: &program, ..self.session.cx }, ..self.session };
             if (Setting { session, ..self }).has_repair(run)? {
                 program.constraints.insert(at, left_out);
             }
         }
-        let constraints = program.constraints.iter().map(|constraint| crate::answer::statement(&constraint.body.span));
+        let constraints = program.constraints.iter().map(|constraint| statement(&constraint.body.span));
         Ok(Blame { constraints: constraints.collect(), ..Blame::default() })
     }
 }

@@ -3,7 +3,7 @@
 use super::{Backend, Dialect, Row, list, names};
 use crate::budget::Budget;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::source::{Link, Request};
+use crate::source::{Link, Request, TEXT_FORMS};
 use postgres::fallible_iterator::FallibleIterator;
 use postgres::types::ToSql;
 
@@ -52,7 +52,7 @@ impl Backend for Postgres {
         let begin = format!(
             "BEGIN ISOLATION LEVEL REPEATABLE READ; {} SET LOCAL standard_conforming_strings = on;
             SET LOCAL enable_nestloop = off; SET LOCAL jit = off",
-            crate::source::TEXT_FORMS
+            TEXT_FORMS
         );
         self.link.with(|client| client.batch_execute(&begin))
     }

@@ -1,5 +1,6 @@
 //! Answers a query. A row that depends on no node is certain, and never leaves the engine. The others are *open*.
 
+use super::aggregates::Groups;
 use super::answered::Judged;
 use super::facts::Need;
 use super::formula::Grouped;
@@ -32,7 +33,7 @@ impl Setting<'_> {
 
 impl Planner<'_, '_> {
     /// The distinct rows that some repair may have. Each has at most one node.
-    fn rows(&mut self, query: &Query, groups: &mut Vec<super::aggregates::Groups>) -> Result<Matches> {
+    fn rows(&mut self, query: &Query, groups: &mut Vec<Groups>) -> Result<Matches> {
         let (span, mut matches) = (&query.body.span, Matches::default());
         if query.starts_from_groups {
             let first = self.groups(query.tuples(0), &query.groupings[0], &matches, false)?;
@@ -136,7 +137,8 @@ impl Planner<'_, '_> {
 
         let solved: String = (0..types.len()).map(|at| format!(", c{}", at + 1)).collect();
         let sql = format!(
-            "SELECT {} AS is_certain{} FROM {table} r WHERE head IS NULL\nUNION ALL\nSELECT c0 = '{CERTAIN}'{solved} FROM {verdicts} v",
+            "SELECT {} AS is_certain{} FROM {table} r WHERE head IS NULL\nUNION ALL\n\
+             SELECT c0 = '{CERTAIN}'{solved} FROM {verdicts} v",
             query.wanted != Wanted::Possible,
             names(", c", types.len()).concat()
         );

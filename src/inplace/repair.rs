@@ -67,7 +67,8 @@ impl Setting<'_> {
                     return planner.run.store(&format!("SELECT {columns}, 0 AS cqalog_gone FROM {copy} s"));
                 };
                 planner.run.store(&format!(
-                    "SELECT {columns}, COALESCE(x.gone, 0) AS cqalog_gone FROM {copy} s LEFT JOIN {} x ON x.id = s.cqalog_fact",
+                    "SELECT {columns}, COALESCE(x.gone, 0) AS cqalog_gone FROM {copy} s \
+                     LEFT JOIN {} x ON x.id = s.cqalog_fact",
                     fates.table
                 ))
             };

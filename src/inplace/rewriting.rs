@@ -12,7 +12,7 @@ use super::formula::Grouped;
 use super::matches::{Matches, Surroundings};
 use super::sets::Set;
 use super::types::{Cell, Type};
-use super::{IfRepairable, Planner, all, group_by, list, names, union};
+use super::{IfRepairable, Planner, all, any, group_by, list, names, union};
 use crate::diagnostic::Result;
 use crate::program::{Atom, Comparison, Literal, Query, Shape, Tense, Term, Var};
 use crate::results::Wanted;
@@ -211,7 +211,7 @@ impl Planner<'_, '_> {
         let mut keys: Vec<String> = key.iter().map(|&column| facts.cell(&alias, column).sql).collect();
         let (is_trivial, passes) = (matches.filters.is_empty(), all(std::mem::take(&mut matches.filters)));
         // A fact with null in its key has no rival. A parent cannot reach it, but at the root it is a block of its own.
-        let has_null = super::any(keys.iter().map(|key| format!("{key} IS NULL")));
+        let has_null = any(keys.iter().map(|key| format!("{key} IS NULL")));
         let in_key = |var: &Var| key.iter().position(|&column| tree.atom.terms[column] == Term::Var(*var));
         if is_root
             && (!self.dialect.has_snapshots()

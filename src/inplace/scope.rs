@@ -4,7 +4,9 @@ use super::{refuse, uncovered};
 use crate::answer::Session;
 use crate::diagnostic::Result;
 use crate::options::Semantics;
-use crate::program::{Atom, Body, Comparison, Constraint, Expr, Literal, Program, RelationId, Shape, Tense, Term, Use};
+use crate::program::{
+    Atom, Body, Comparison, Constraint, Expr, Literal, Predicate, Program, RelationId, Scalar, Shape, Tense, Term, Use,
+};
 use hashbrown::{HashMap, HashSet};
 use std::collections::BTreeMap;
 
@@ -42,7 +44,6 @@ pub(super) fn as_denial(constraint: &Constraint) -> Body {
         Shape::Denial => unreachable!("a denial has no one atom"),
         Shape::Order { group, tests } => (group, tests.map(|(column, op)| test(sides(column), op)).to_vec()),
         Shape::Dependency { left, right, key } => {
-            use crate::program::{Predicate, Scalar};
             let call = |predicate, operands| Expr::Call(Scalar::Predicate(predicate), operands, span.clone());
             let differs = |&column: &usize| call(Predicate::Compare(Comparison::Unequal), sides(column).to_vec());
             let any_differs = call(Predicate::Or, right.iter().map(differs).collect());

@@ -79,7 +79,8 @@ impl Planner<'_, '_> {
             group_by(&columns, &[])
         ))?;
         let witnesses = format!(
-            "SELECT DISTINCT h.node AS head, {} FROM {sql} w JOIN {table} h ON {}\nWHERE h.node IS NOT NULL AND {is_open}",
+            "SELECT DISTINCT h.node AS head, {} FROM {sql} w JOIN {table} h ON {}\n\
+             WHERE h.node IS NOT NULL AND {is_open}",
             list(names("w.n", nodes)),
             self.same_columns("w", "h", types.len())
         );

@@ -45,7 +45,8 @@ fn voters(facts: &str, splits: &[Split], winners: &[String]) -> String {
     let blocks = joined(each(splits, |j| format!("CASE WHEN b{j} IS NULL THEN 0 ELSE 1 END")), " + ");
     let parts = joined(each(splits, |j| format!("WHEN {} THEN {}", j + 1, PARTS / (j + 1))), " ");
     format!(
-        "(SELECT a.*, CASE WHEN is_tangled OR {} THEN 0 ELSE CAST(CASE {blocks} {parts} END AS BIGINT) * COALESCE(w, 0) END AS share\n\
+        "(SELECT a.*, CASE WHEN is_tangled OR {} THEN 0 ELSE CAST(CASE {blocks} {parts} END \
+         AS BIGINT) * COALESCE(w, 0) END AS share\n\
          FROM (SELECT a.id, a.w, a.is_tangled, {items}, {} FROM {facts} a{joins}) a)",
         any(names("loses", splits.len())),
         list(each(splits, loses))
@@ -71,7 +72,8 @@ impl Planner<'_, '_> {
         let all = voters(facts, splits, &winners);
         self.run.note("By how much the votes in each block exceed that weight.");
         let margins = self.run.store(&format!(
-            "SELECT v.split, v.b, v.votes - {PARTS} * r.rival AS margin FROM {} v JOIN ({}) r ON r.split = v.split AND r.b = v.b",
+            "SELECT v.split, v.b, v.votes - {PARTS} * r.rival AS margin \
+             FROM {} v JOIN ({}) r ON r.split = v.split AND r.b = v.b",
             votes(&all, splits),
             union(each(splits, |j| format!("SELECT {j} AS split, b, rival FROM {}", winners[j])))
         ))?;
@@ -92,7 +94,8 @@ impl Planner<'_, '_> {
             let is_lost = any(each(splits, |j| format!("(x{j}.b IS NOT NULL AND {})", splits[j].applies)));
             let lost = format!("(SELECT a.* FROM {facts} a{}\nWHERE {is_lost})", join_blocks(splits, &own).0);
             failed = self.run.store(&format!(
-                "SELECT m.split, m.b FROM {margins} m LEFT JOIN {} l ON l.split = m.split AND l.b = m.b\nWHERE m.margin <= COALESCE(l.votes, 0)",
+                "SELECT m.split, m.b FROM {margins} m LEFT JOIN {} l ON l.split = m.split AND l.b = m.b\n\
+                 WHERE m.margin <= COALESCE(l.votes, 0)",
                 votes(&voters(&lost, splits, &winners), splits)
             ))?;
         }

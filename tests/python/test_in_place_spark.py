@@ -6,6 +6,8 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
@@ -49,11 +51,30 @@ def scratch(spark: Any) -> list[str]:
     return [row.tableName for row in spark.sql("show tables").collect() if "cqalog" in row.tableName]
 
 
-@pytest.mark.parametrize("seed", range(2000, 2000 + 3 * SEEDS))
+@pytest.mark.parametrize("seed", range(2002, 2002 + 4 * SEEDS))
 def test_random_programs_give_the_embedded_answers(spark: Any, seed: int) -> None:
-    random_programs.compare(random_programs.case(seed, 2), spark, repairs=seed % 3 == 0)
+    random_programs.compare(random_programs.case(seed, 1), spark, repairs=seed % 4 == 2)
     assert scratch(spark) == []
     assert spark.conf.get("spark.sql.ansi.enabled") == "false"
+
+
+def test_values_are_those_of_the_embedded_engine(spark: Any) -> None:
+    queries = [
+        "select m / (a - 1), m // 0.7, m % a, m * m, cast(m as text), upper(b), b like '%\\%', b < 'a' from r",
+        "select date_trunc('month', e), d + k, y, min(e), sum(f), avg(f) from t join s using (k) group by 1, 2, 3",
+    ]
+    case = replace(random_programs.case(2003, 0), program="", queries=queries)
+    random_programs.compare(case, spark, repairs=False)
+
+    moments = spark.sql(
+        "select timestamp '2024-03-01 09:00:00.5' moment, 'A' collate UTF8_LCASE `a ``b` union all select null, 'a'"
+    )
+    with cqalog.connect(spark) as db:
+        db.register("t", moments)
+        result = db.query("t(M, T), T != $1, M != null", ["${env:HOME}' \\"])
+        assert list(result) == [(datetime(2024, 3, 1, 0, 0, 0, 500_000, timezone.utc), "A", "certain")]
+        assert result.native().selectExpr("cast(M as string)").first()[0] == "2024-03-01 09:00:00.5"
+        assert len(db.query("t(_, T)")) == 2
 
 
 def test_executors_solve_and_one_may_be_lost(spark: Any, tmp_path: Path) -> None:
@@ -106,5 +127,6 @@ def test_ctrl_c_cancels_the_job(spark: Any) -> None:
         with pytest.raises(KeyboardInterrupt):
             db.query("t(K)")
     assert scratch(spark) == []
+    assert list(Path(spark.conf.get("spark.sql.warehouse.dir").removeprefix("file:")).glob("cqalog*")) == []
     # Both cores are free again.
     assert spark.range(10).count() == 10

@@ -118,7 +118,9 @@ class _State:
     steps: list[_Step] = field(default_factory=list)
     queries: list[_core.Command] = field(default_factory=list)
 
-    def take(self, step: _Step, call: Call, *, asks: bool, share: bool = False) -> list[_core.Answered | tuple[int, int]]:
+    def take(
+        self, step: _Step, call: Call, *, asks: bool, share: bool = False
+    ) -> list[_core.Answered | tuple[int, int]]:
         outcomes, start = [], self.engine.checkpoint()
         commands = step.make(self.engine, call) or []
         for command in commands:
