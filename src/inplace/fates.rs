@@ -61,7 +61,7 @@ impl Planner<'_, '_> {
         Ok(true)
     }
 
-    /// Finds the fates, and the conflicts among the facts in doubt. False if it is already clear that there is no repair.
+    /// Finds the fates, and the conflicts among the facts in doubt. False if there clearly is no repair.
     pub fn find_fates(&mut self) -> Result<bool> {
         if !self.drop_forbidden_facts()? {
             return Ok(false);

@@ -69,8 +69,8 @@ impl Planner<'_, '_> {
             Type::Null | Type::Whole | Type::Decimal(0) => text,
             Type::Decimal(_) => {
                 format!(
-                    "CASE WHEN {text} LIKE '%.%' THEN TRIM(TRAILING '.' FROM TRIM(TRAILING '0' \
-                     FROM {text})) ELSE {text} END"
+                    "CASE WHEN {text} LIKE '%.%' \
+                     THEN TRIM(TRAILING '.' FROM TRIM(TRAILING '0' FROM {text})) ELSE {text} END"
                 )
             }
         }

@@ -1,10 +1,10 @@
 //! A closed form for joins along keys, in which nothing comes to the solver.
 //!
-//! If a key is all that the facts of a relation can break together, a repair picks any one fact of each block. Let no such relation occur
-//! twice in the query, and let its atoms form a tree in which each is reached through its whole key and shares nothing
-//! else. Call a block *good* if all its facts match their atom, reach good blocks, and give the same answer. A good
-//! block at the root gives that answer in every repair. And one repair can pick a failing fact in all other blocks at
-//! once, so no other answer is certain. This is the rewriting of Fuxman and Miller.
+//! If a key is all that the facts of a relation can break together, a repair picks any one fact of each block. Let no
+//! such relation occur twice in the query, and let its atoms form a tree in which each is reached through its whole key
+//! and shares nothing else. Call a block *good* if all its facts match their atom, reach good blocks, and give the same
+//! answer. A good block at the root gives that answer in every repair. And one repair can pick a failing fact in all
+//! other blocks at once, so no other answer is certain. This is the rewriting of Fuxman and Miller.
 
 use super::answered::Judged;
 use super::facts::Need;

@@ -26,7 +26,7 @@ pub(super) fn describe(session: Session, goal: Goal) -> Option<String> {
     Some(json!({"semantics": session.semantics.to_string(), "goal": goal}).to_string())
 }
 
-/// Solves some items in a session whose program does not matter. If there is no repair, the one row has only its status.
+/// Solves some items in a session whose program does not matter. With no repair, the one row has only its status.
 #[cfg_attr(not(feature = "python"), expect(dead_code, reason = "only the Python package has executors"))]
 pub(crate) fn solve_task(session: Session, task: &str, items: &[Row]) -> Result<Vec<Row>> {
     let unreadable =
@@ -58,6 +58,7 @@ impl Writer<'_> {
             let functions: Vec<usize> = grouping.measures.iter().map(|measure| measure.0 as usize).collect();
             json!({"functions": functions, "presence": grouping.presence as usize, "globals": query.tuples(at).globals})
         };
+        let key = |key: &SortKey| json!([key.output, key.descending, key.nulls_first]);
         Some(json!({
             "text": query.text,
             "variables": query.body.names.len(),
@@ -65,7 +66,7 @@ impl Writer<'_> {
             "wanted": query.wanted as usize,
             "outputs": query.outputs.iter().map(output).collect::<Option<Vec<_>>>()?,
             "groupings": query.groupings.iter().enumerate().map(grouping).collect::<Vec<_>>(),
-            "order": query.order.iter().map(|key| json!([key.output, key.descending, key.nulls_first])).collect::<Vec<_>>(),
+            "order": query.order.iter().map(key).collect::<Vec<_>>(),
         }))
     }
 

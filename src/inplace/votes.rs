@@ -45,8 +45,8 @@ fn voters(facts: &str, splits: &[Split], winners: &[String]) -> String {
     let blocks = joined(each(splits, |j| format!("CASE WHEN b{j} IS NULL THEN 0 ELSE 1 END")), " + ");
     let parts = joined(each(splits, |j| format!("WHEN {} THEN {}", j + 1, PARTS / (j + 1))), " ");
     format!(
-        "(SELECT a.*, CASE WHEN is_tangled OR {} THEN 0 ELSE CAST(CASE {blocks} {parts} END \
-         AS BIGINT) * COALESCE(w, 0) END AS share\n\
+        "(SELECT a.*, CASE WHEN is_tangled OR {} THEN 0 \
+         ELSE CAST(CASE {blocks} {parts} END AS BIGINT) * COALESCE(w, 0) END AS share\n\
          FROM (SELECT a.id, a.w, a.is_tangled, {items}, {} FROM {facts} a{joins}) a)",
         any(names("loses", splits.len())),
         list(each(splits, loses))

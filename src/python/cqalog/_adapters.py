@@ -204,6 +204,10 @@ class Spark(Adapter):
     def end(self, scratch: Sequence[str], has_failed: bool) -> None:
         while self._former:
             self._session.conf.set(*self._former.popitem())
+        if has_failed and scratch:
+            # A statement that was cut short leaves a folder without a table. One made there takes it along.
+            with suppress(sys.modules["pyspark.errors"].PySparkException):
+                self.execute(f"CREATE TABLE IF NOT EXISTS {scratch[-1]} (v0 string) USING parquet")
         self.drop(scratch)
 
     def execute(self, statement: str) -> None:

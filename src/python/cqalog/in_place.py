@@ -225,8 +225,9 @@ class InPlaceConnection(Connection):
                 while not future.done():
                     adapter.cancel()
                     wait([future], 0.05)
-            if (error := future.exception()) is not None:
-                raise DataError(f"error: {error}") from error
+            error = future.exception()
+            if error is not None and not isinstance(error, TypeError):
+                raise DataError(f"error: {str(error).partition('JVM stacktrace')[0].strip()}") from error
             return future.result()
 
     def _read(self, query: str) -> _core.Table:
