@@ -88,8 +88,11 @@ class Runner:
 
     def clingo(self, folder: Path, read: Reader = clingo_rows) -> Result:
         flags = (folder / "rules.lp").read_text().splitlines()[0][1:].split()
-        arguments = ["-m", "clingo", clingo_program(folder).name, "0", "--outf=2", "--quiet=1", *flags]
-        return self.measure([sys.executable, *arguments], folder, read, (0, 10, 30), clingo_seconds)
+        return self.clingo_on(clingo_program(folder), read, "--quiet=1", *flags)
+
+    def clingo_on(self, program: Path, read: Reader, *flags: str) -> Result:
+        arguments = ["-m", "clingo", program.name, "0", "--outf=2", *flags]
+        return self.measure([sys.executable, *arguments], program.parent, read, (0, 10, 30), clingo_seconds)
 
     def duckdb(self, folder: Path, query: str) -> Result:
         """Runs a query straight on the files."""

@@ -87,8 +87,27 @@ fn the_three_semantics() {
     let certain = |semantics| answers("semantics.cqa", &["--semantics", semantics])[0][0].clone();
     assert_eq!(certain("cardinality"), json!([["depot", "bergen"], ["lab", "bergen"]]));
     assert_eq!(certain("subset"), json!([]));
-    assert_eq!(certain("attribute"), json!([["depot", "bergen"], ["lab", "bergen"], ["shop", "bergen"]]));
+    assert_eq!(
+        certain("attribute"),
+        json!([["depot", "bergen"], ["kiosk", "bergen"], ["lab", "bergen"], ["shop", "bergen"]])
+    );
 }
+
+#[test]
+fn preferences() {
+    let (mill, kiosk, shop) = (["mill", "trondheim"], ["kiosk", "berg"], ["shop", "bregen"]);
+    assert_eq!(
+        answers("preferences.cqa", &[]),
+        json!([[[mill], [["depot", "bergen"], kiosk, ["lab", "bergen"], shop]]])
+    );
+    assert_eq!(answers("preferences.cqa", &["--semantics", "completion"]), json!([[[mill], [kiosk, shop]]]));
+}
+
+#[test]
+fn references() {
+    assert_eq!(answers("references.lp", &[]), json!([[[["cy"]], []]]));
+}
+
 #[test]
 fn plausible() {
     let found = answers("plausible.cqa", &[]);

@@ -28,7 +28,10 @@ impl Scope<'_, '_> {
                 if !by_atoms {
                     assign_if_possible(literal, &bound);
                 }
-                let ready = literal.needs().iter().all(|&var| bound[var]);
+                // The atom of a choice names the fact that the rest has worked out.
+                let needs =
+                    if literal.atom().is_some_and(|atom| atom.exact) { literal.binds() } else { literal.needs() };
+                let ready = needs.iter().all(|&var| bound[var]);
                 if ready {
                     for var in literal.binds() {
                         bound[var] = true;

@@ -99,6 +99,10 @@ fn well_known(before: Option<(Token, Span)>, token: Token, found: &Span, asp: bo
         },
         (Some((Token::Variable, name)), Token::Open) => upper_case(&name),
         (Some((Token::Keyword(_), _)), Token::Variable) => upper_case(found),
+        (
+            Some((Token::Variable | Token::Number | Token::Name | Token::Close, _)),
+            Token::Less | Token::AtMost | Token::Greater | Token::AtLeast | Token::Equal | Token::Unequal,
+        ) if asp => lacks("chains of comparisons").help("write two, as in `1 < X, X < 5`"),
         (_, Token::Ampersand) if asp => lacks("theory atoms"),
         (_, Token::At) if asp => lacks("external functions of scripts"),
         _ => return None,

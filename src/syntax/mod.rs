@@ -1,6 +1,7 @@
 //! Text to a tree with spans. Knows nothing of data.
 
 mod build;
+mod comparison;
 pub mod lexer;
 mod mistake;
 mod pool;

@@ -3,10 +3,10 @@
 //! The tree holds its own names and values, and spans serve only for messages, so any front end can build one.
 //! Atoms are parsed as expressions, since `a` and `-a` can start either; the checker tells them apart.
 
+pub(crate) use super::comparison::Comparison;
 pub(crate) use super::scalar::WholeOperator;
 use crate::diagnostic::Span;
 use crate::store::{Number, Value};
-use std::cmp::Ordering;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Statement {
@@ -308,62 +308,6 @@ pub(crate) enum Function {
     Min,
     Max,
     Average,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Comparison {
-    Equal,
-    Unequal,
-    Less,
-    AtMost,
-    Greater,
-    AtLeast,
-    /// Like `Equal`, but null is itself. It is what `= null` means.
-    Is,
-    IsNot,
-}
-
-impl Comparison {
-    /// The same comparison with its sides exchanged.
-    pub fn flipped(self) -> Self {
-        match self {
-            Self::Less => Self::Greater,
-            Self::AtMost => Self::AtLeast,
-            Self::Greater => Self::Less,
-            Self::AtLeast => Self::AtMost,
-            symmetric => symmetric,
-        }
-    }
-
-    /// The comparison that is true where this one is false.
-    pub fn opposite(self) -> Self {
-        match self {
-            Self::Equal => Self::Unequal,
-            Self::Unequal => Self::Equal,
-            Self::Less => Self::AtLeast,
-            Self::AtMost => Self::Greater,
-            Self::Greater => Self::AtMost,
-            Self::AtLeast => Self::Less,
-            Self::Is => Self::IsNot,
-            Self::IsNot => Self::Is,
-        }
-    }
-
-    /// Whether it holds of two values in this order.
-    pub fn accepts(self, order: Ordering) -> bool {
-        match self {
-            Self::Equal | Self::Is => order.is_eq(),
-            Self::Unequal | Self::IsNot => order.is_ne(),
-            Self::Less => order.is_lt(),
-            Self::AtMost => order.is_le(),
-            Self::Greater => order.is_gt(),
-            Self::AtLeast => order.is_ge(),
-        }
-    }
-
-    pub fn is_order(self) -> bool {
-        self != self.flipped()
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

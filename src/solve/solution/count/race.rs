@@ -13,7 +13,7 @@ use crate::solve::graph::effort::Effort;
 use crate::solve::sat::listing::Listing;
 
 /// The steps of the first turn at listing.
-const FIRST_TURN: u64 = threshold(1 << 20, 16) as u64;
+const FIRST_TURN: u64 = threshold(1 << 16, 16) as u64;
 
 impl Counter<'_> {
     /// Like [`Counter::problem`], for a part that no branching has led to.
