@@ -6,9 +6,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from random import Random
 
 from cache import folder_of
 from graph_peers import PEERS, edges_of, solve
+from guessing import GUESSING
 from measure import Result, Runner, clingo_rows, cqalog_rows, duckdb_seconds
 from planted import PYRO, RULES, planted_folder, suggested
 from shapes import SHAPES
@@ -290,7 +292,63 @@ def shares(setup: Setup) -> Rows:
         }
 
 
+def guessing(setup: Setup) -> Rows:
+    """Programs that guess against clingo: counting the stable models, and the cautious and brave consequences."""
+
+    def consequences(text: str) -> list[str]:
+        return [atom.partition("(")[2][:-1] for atom in json.loads(text)["Call"][-1]["Witnesses"][-1]["Value"]]
+
+    runner = setup.runner
+    setup.cache.mkdir(parents=True, exist_ok=True)
+    for name in setup.chosen(list(GUESSING)):
+        program = setup.cache / f"{name}.lp"
+        program.write_text(GUESSING[name](Random(1)))
+        count = runner.cqalog(program, "repairs", "--count", "--limit", "0", read=lambda t: [json.loads(t)["count"]])
+        models = runner.clingo_on(program, lambda t: [str(json.loads(t)["Models"]["Number"])], "--quiet=2")
+        run = runner.cqalog(program, "run", read=lambda t: cqalog_rows(t, "possible"))
+        brave, cautious = (
+            runner.clingo_on(program, consequences, "--quiet=1", f"--enum-mode={mode}")
+            for mode in ("brave", "cautious")
+        )
+        both = replace(brave, seconds=brave.seconds + cautious.seconds, problem=brave.problem or cautious.problem)
+        yield {
+            "program": name,
+            "models": "".join(count.answers) or "-",
+            "count": count,
+            "count / clingo": ratio(count, models),
+            "counts": agreement(count, models),
+            "run": run,
+            "run / clingo": ratio(run, both),
+            "answers": agreement(run, brave),
+        }
+
+
+def preferences(setup: Setup) -> Rows:
+    """`keys` where the higher value wins, against its time under cardinality."""
+    folder = setup.folder("keys", 1_000_000)
+    program = folder / "preferred.cqa"
+    statements = "".join(f"#prefer {name}(b: A) over {name}(b: B) :- A > B.\n" for name in "rst")
+    program.write_text((folder / "prog.cqa").read_text() + statements)
+    for semantics in setup.chosen(["pareto", "completion"]):
+        plain, mine = setup.runner.answers(folder), setup.runner.cqalog(program, "run", "--semantics", semantics)
+        yield {"semantics": semantics, "cqalog": mine, "cardinality": plain, "ratio": ratio(mine, plain)}
+
+
 SECTIONS: dict[str, Callable[[Setup], Rows]] = {
     section.__name__: section
-    for section in (clingo, duckdb, shapes, general, census, updates, scaling, cliffs, graphs, suggest, shares)
+    for section in (
+        clingo,
+        duckdb,
+        shapes,
+        general,
+        census,
+        updates,
+        scaling,
+        cliffs,
+        guessing,
+        preferences,
+        graphs,
+        suggest,
+        shares,
+    )
 }
