@@ -2,8 +2,8 @@
 
 use super::chance::fails_too_rarely;
 use super::dependency::Vote;
-use super::keys::{shuns_repeats, unrelated_pairs};
-use super::table::{Table, pairs, refined, repeats, without};
+use super::keys::unrelated_pairs;
+use super::table::{Table, pairs, repeats, without};
 use crate::collections::lists::Lists;
 
 /// Each column on the left must take away all but this much of the disagreement that the others leave.
@@ -38,27 +38,6 @@ impl Candidate<'_> {
     pub fn rests_on_duplicates(&self, groups: &Lists<u32>) -> bool {
         let agreeing: f64 = groups.iter().map(|group| pairs(group.len())).sum();
         (repeats(groups) as f64) < FEW_REPEATS * self.table.filled(self.left).count() as f64
-            && agreeing > DUPLICATED * unrelated_pairs(self.table, self.left, |others| self.table.groups(others))
-    }
-
-    /// If one column determines all those of a dependency, the rows of each of its groups are copies of one `entity`,
-    /// such as a customer with many orders. Copies prove nothing, so this judges the dependency again without them.
-    pub fn rests_on_copies(&self, entity: usize, max_error: f64) -> bool {
-        let (table, columns) = (self.table, [self.left, &[self.right]].concat());
-        let commonest = |copies: &[u32]| {
-            let all: Lists<u32> = [copies.iter().copied()].into_iter().collect();
-            let classes = columns.iter().fold(all, |classes, &column| refined(&classes, &table.columns[column]));
-            classes.iter().max_by_key(|class| class.len()).map(|class| class[0])
-        };
-        let rows: Vec<u32> = table.groups(&[entity]).iter().filter_map(commonest).collect();
-        let groups = |columns: &[usize]| table.groups_among(rows.clone(), columns);
-        let own = groups(self.left);
-        let vote = Vote::new(&own, &table.columns[self.right]);
-        if self.left.len() == 1 {
-            // The rule would only take the place of one from the entity itself, so it needs less proof.
-            return !vote.is_strong(max_error) || !vote.beats_chance(1);
-        }
-        let is_key = shuns_repeats(repeats(&own), rows.len(), unrelated_pairs(table, self.left, groups), self.tried);
-        !is_key && !vote.convinces(rows.len(), max_error, self.tried)
+            && agreeing > DUPLICATED * unrelated_pairs(self.table, self.left)
     }
 }

@@ -2,18 +2,21 @@
 
 use super::{Finding, Rule};
 use crate::budget::{Budget, Stopped};
+use crate::collections::bits::Bits;
+use hashbrown::{HashMap, HashSet};
 
 /// The columns that some determine through the dependencies among `rules`, which are all of one table.
-pub(super) fn closure<'a>(columns: &[usize], rules: impl IntoIterator<Item = &'a Rule> + Clone) -> Vec<usize> {
-    let (mut known, mut before) = (columns.to_vec(), 0);
-    while before < known.len() {
-        before = known.len();
+pub(super) fn closure<'a>(columns: &[usize], rules: impl IntoIterator<Item = &'a Rule> + Clone) -> Bits {
+    let end = columns.iter().max().map_or(0, |last| last + 1);
+    let (mut known, mut has_grown) = (Bits::from_items(end, columns.iter().copied()), true);
+    while std::mem::take(&mut has_grown) {
         for rule in rules.clone() {
             if let Rule::Dependency { left, right, .. } = rule
-                && left.iter().all(|column| known.contains(column))
-                && !known.contains(right)
+                && !known.has(*right)
+                && left.iter().all(|&column| known.has(column))
             {
-                known.push(*right);
+                known.flip(*right);
+                has_grown = true;
             }
         }
     }
@@ -27,33 +30,37 @@ pub(super) fn closure<'a>(columns: &[usize], rules: impl IntoIterator<Item = &'a
 pub(super) fn minimal(findings: Vec<Finding>, given: &[Rule], budget: &Budget) -> Result<Vec<Finding>, Stopped> {
     let all: Vec<&Rule> = findings.iter().map(|finding| &finding.rule).chain(given).collect();
     let mut order: Vec<usize> = (0..findings.len()).rev().collect();
-    order.sort_by_cached_key(|&at| is_central(all[at], &all));
+    let firsts = firsts(&all);
+    order.sort_by_key(|&at| is_central(all[at], &firsts));
     let mut is_kept = vec![true; all.len()];
     for at in order {
         budget.check()?;
         is_kept[at] = false;
-        let others: Vec<&Rule> =
-            all.iter().zip(&is_kept).filter(|(_, is_kept)| **is_kept).map(|(&rule, _)| rule).collect();
-        is_kept[at] = !follows(all[at], &others);
+        let others = all.iter().zip(&is_kept).filter(|(_, is_kept)| **is_kept).map(|(&rule, _)| rule);
+        is_kept[at] = !follows(all[at], others);
     }
     Ok(findings.into_iter().zip(is_kept).filter(|(_, is_kept)| *is_kept).map(|(finding, _)| finding).collect())
 }
 
-fn of_table<'a>(rules: &[&'a Rule], table: usize) -> Vec<&'a Rule> {
-    rules.iter().copied().filter(|rule| rule.table() == table).collect()
+/// For a table and a column, the first column such that the two determine each other, if there is an earlier one.
+fn firsts(rules: &[&Rule]) -> HashMap<(usize, usize), usize> {
+    let single = |rule: &&Rule| match rule {
+        Rule::Dependency { table, left, right } if left.len() == 1 => Some((*table, left[0], *right)),
+        _ => None,
+    };
+    let (singles, mut firsts) = (rules.iter().filter_map(single).collect::<HashSet<_>>(), HashMap::new());
+    for &(table, left, right) in &singles {
+        if right < left && singles.contains(&(table, right, left)) {
+            let first = firsts.entry((table, left)).or_insert(right);
+            *first = right.min(*first);
+        }
+    }
+    firsts
 }
 
 /// Whether a rule has only the first of any columns that determine each other, or ties another of them to the first.
-fn is_central(rule: &Rule, all: &[&Rule]) -> bool {
-    let determines =
-        |left: usize, right: usize| all.contains(&&Rule::Dependency { table: rule.table(), left: vec![left], right });
-    let first = |column: usize| {
-        let rights = all.iter().filter_map(|other| match other {
-            Rule::Dependency { table, left, right } if *table == rule.table() && *left == [column] => Some(*right),
-            _ => None,
-        });
-        rights.filter(|&other| other < column && determines(other, column)).min().unwrap_or(column)
-    };
+fn is_central(rule: &Rule, firsts: &HashMap<(usize, usize), usize>) -> bool {
+    let first = |column: usize| firsts.get(&(rule.table(), column)).copied().unwrap_or(column);
     let are_first = |columns: &[usize]| columns.iter().all(|&column| first(column) == column);
     match rule {
         Rule::Key { columns, .. } => are_first(columns),
@@ -65,30 +72,30 @@ fn is_central(rule: &Rule, all: &[&Rule]) -> bool {
     }
 }
 
-fn follows(rule: &Rule, others: &[&Rule]) -> bool {
-    let own = of_table(others, rule.table());
-    let known = |columns: &[usize]| closure(columns, own.iter().copied());
-    let has_key = |known: &[usize]| {
-        own.iter().any(|key| matches!(key, Rule::Key { columns, .. } if columns.iter().all(|at| known.contains(at))))
+fn follows<'a>(rule: &Rule, others: impl Iterator<Item = &'a Rule> + Clone) -> bool {
+    let own = others.clone().filter(|other| other.table() == rule.table());
+    let known = |columns: &[usize]| closure(columns, own.clone());
+    let has_key = |known: &Bits| {
+        own.clone().any(|key| matches!(key, Rule::Key { columns, .. } if columns.iter().all(|&at| known.has(at))))
     };
     match rule {
         Rule::Key { columns, .. } => has_key(&known(columns)),
         Rule::Dependency { left, right, .. } => {
             let known = known(left);
-            known.contains(right) || has_key(&known)
+            known.has(*right) || has_key(&known)
         }
         Rule::Foreign { table, columns, parent, key } => {
-            let step = |rule: &&Rule| match rule {
+            let step = |rule: &Rule| match rule {
                 Rule::Foreign { table, columns, parent, key } => {
                     Some(((*table, columns.clone()), (*parent, key.clone())))
                 }
                 _ => None,
             };
-            leads((*table, columns.clone()), (*parent, key.clone()), others.iter().filter_map(step).collect())
+            leads((*table, columns.clone()), (*parent, key.clone()), others.filter_map(step).collect())
         }
         Rule::Order { low, high, .. } => {
-            let step = |rule: &&Rule| if let Rule::Order { low, high, .. } = rule { Some((*low, *high)) } else { None };
-            leads(*low, *high, own.iter().filter_map(step).collect())
+            let step = |rule: &Rule| if let Rule::Order { low, high, .. } = rule { Some((*low, *high)) } else { None };
+            leads(*low, *high, own.clone().filter_map(step).collect())
         }
     }
 }

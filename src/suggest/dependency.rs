@@ -4,6 +4,7 @@ use super::chance::fails_too_rarely;
 use super::table::{Column, NULL, Table, pairs};
 use super::{Example, Tally};
 use crate::collections::lists::Lists;
+use crate::store::ValueId;
 
 /// At least this share of the rows must repeat a left side. A left side that is nearly a key determines everything.
 const REPEATS: f64 = 0.1;
@@ -43,11 +44,11 @@ struct Class {
     first: u32,
 }
 
-/// Visits each group that has two or more voters, with their number and their classes.
-fn each_group(groups: &Lists<u32>, column: &Column, mut visit: impl FnMut(&[u32], usize, &[Class])) {
+/// Visits each group that has two or more voters, with its position, their number and their classes.
+fn each_group(groups: &Lists<u32>, column: &Column, mut visit: impl FnMut(usize, usize, &[Class])) {
     // For each code, one more than the position of its class.
     let (mut places, mut classes) = (vec![0u32; column.values.len()], Vec::new());
-    for group in groups.iter() {
+    for (at, group) in groups.iter().enumerate() {
         let mut voters = 0;
         for (code, row) in group.iter().map(|&row| (column.codes[row as usize], row)).filter(|cell| cell.0 != NULL) {
             if places[code as usize] == 0 {
@@ -58,12 +59,23 @@ fn each_group(groups: &Lists<u32>, column: &Column, mut visit: impl FnMut(&[u32]
             voters += 1;
         }
         if voters > 1 {
-            visit(group, voters, &classes);
+            visit(at, voters, &classes);
         }
         for class in classes.drain(..) {
             places[class.code as usize] = 0;
         }
     }
+}
+
+fn winner(classes: &[Class]) -> &Class {
+    classes.iter().rev().max_by_key(|class| class.size).expect("the group has voters")
+}
+
+/// The value that wins in each group; null if it has no two voters.
+pub(super) fn winners(groups: &Lists<u32>, column: &Column) -> Vec<ValueId> {
+    let mut all = vec![ValueId::NULL; groups.len()];
+    each_group(groups, column, |group, _, classes| all[group] = column.values[winner(classes).code as usize]);
+    all
 }
 
 fn disagreement(voters: usize, sizes: impl Iterator<Item = usize>) -> f64 {
@@ -96,7 +108,7 @@ impl Vote {
         self.voters += voters;
         self.repeats += voters - 1;
         self.disagreement += (voters - 1) as f64 * disagreement(voters, classes.iter().map(|class| class.size));
-        let winner = classes.iter().rev().max_by_key(|class| class.size).expect("the group has voters");
+        let winner = winner(classes);
         for class in classes.iter().filter(|class| class.code != winner.code) {
             self.losers += class.size;
             self.allied_pairs += pairs(class.size);
@@ -110,11 +122,11 @@ impl Vote {
         let (mut around, mut total) = (vec![0.0; column.codes.len()], 0.0);
         each_group(coarser, column, |group, voters, classes| {
             let own = disagreement(voters, classes.iter().map(|class| class.size));
-            for &row in group {
+            for &row in &coarser[group] {
                 around[row as usize] = own;
             }
         });
-        each_group(groups, column, |group, voters, _| total += (voters - 1) as f64 * around[group[0] as usize]);
+        each_group(groups, column, |group, voters, _| total += (voters - 1) as f64 * around[groups[group][0] as usize]);
         total / self.repeats.max(1) as f64
     }
 

@@ -7,7 +7,6 @@ use super::chance::{expected_repeats, fails_too_rarely};
 use super::names::is_identifier;
 use super::table::{Column, Table, pairs, repeats, without};
 use super::{Context, Example, Tally};
-use crate::collections::lists::Lists;
 use crate::store::{ColumnType, Dictionary};
 use std::collections::BTreeMap;
 
@@ -76,16 +75,16 @@ pub(super) fn shuns_repeats(repeats: usize, rows: usize, expected: f64, tried: u
 fn agreeing_pairs(cx: Context, table: &Table, columns: &[usize]) -> f64 {
     match *columns {
         [only] => pairs(table.columns[only].filled) * spelling_collision(table, only, cx.dictionary),
-        _ => unrelated_pairs(table, columns, |others| table.groups(others)),
+        _ => unrelated_pairs(table, columns),
     }
 }
 
 /// How many pairs of rows would agree on several columns if one of them were unrelated to the others; the least.
-pub(super) fn unrelated_pairs(table: &Table, columns: &[usize], groups: impl Fn(&[usize]) -> Lists<u32>) -> f64 {
+pub(super) fn unrelated_pairs(table: &Table, columns: &[usize]) -> f64 {
     let expected = |at: usize| {
         let (column, others) = (&table.columns[columns[at]], without(columns, at));
         let both_filled = (column.filled as f64 / table.rows as f64).powi(2);
-        groups(&others).iter().map(|group| pairs(group.len())).sum::<f64>() * column.collision * both_filled
+        table.groups(&others).iter().map(|group| pairs(group.len())).sum::<f64>() * column.collision * both_filled
     };
     (0..columns.len()).map(expected).fold(f64::INFINITY, f64::min)
 }

@@ -9,6 +9,7 @@ mod chance;
 mod confounders;
 mod cover;
 mod dependency;
+mod entities;
 mod keys;
 mod names;
 mod orders;

@@ -5,6 +5,7 @@
 use super::confounders::{Candidate, GAIN};
 use super::cover::closure;
 use super::dependency::Vote;
+use super::entities::Entities;
 use super::keys;
 use super::sample::{Glimpse, SAMPLE, Sample};
 use super::table::{Table, without};
@@ -14,9 +15,11 @@ use hashbrown::{HashMap, HashSet};
 use rayon::prelude::*;
 
 const MAX_LEFT: usize = 3;
-/// The most columns that are searched, and the most cells of samples that the left sides of one size may read.
+/// The most columns that are searched, and the most cells that the left sides of one size may read: in samples, and
+/// again in the table, unless they need few counts there.
 pub(super) const MAX_COLUMNS: usize = 300;
 const MAX_CELLS: usize = 1_000_000_000;
+const MANY_COUNTS: usize = 1000;
 /// A set of columns is not extended if fewer of its rows repeat than this share.
 const RARELY: f64 = 0.02;
 /// Factions are looked into with a further column only if more than this share of the rows are in the minority.
@@ -37,6 +40,8 @@ struct Search<'a> {
     settled: Vec<Rule>,
     /// The disagreement of every dependency that has been counted.
     counted: HashMap<(Left, usize), f64>,
+    /// Empty until the single columns have been judged.
+    entities: Entities<'a>,
 }
 
 struct Dependency {
@@ -49,9 +54,9 @@ struct Dependency {
 #[derive(Default)]
 struct Outcome {
     key: Option<Finding>,
-    /// For each right column: its vote, and whether the dependency wins it.
-    votes: Vec<(usize, Vote, bool)>,
-    is_extended: bool,
+    /// The disagreement in each right column that was counted, and the votes of those that it determines.
+    counted: Vec<(usize, f64)>,
+    winners: Vec<(usize, Vote)>,
 }
 
 /// Also says what was left out.
@@ -69,21 +74,17 @@ pub(super) fn keys_and_dependencies(
     }
     columns.sort_by(|&a, &b| table.columns[a].collision.total_cmp(&table.columns[b].collision));
     let mut lefts: Vec<Left> = columns.iter().map(|&column| vec![column]).collect();
-    let (keys, dependencies, settled, counted) = Default::default();
-    let mut search = Search { cx, number, table, columns, keys, dependencies, settled, counted };
+    let (keys, dependencies, settled, counted, entities) = Default::default();
+    let mut search = Search { cx, number, table, columns, keys, dependencies, settled, counted, entities };
     for size in 1..=MAX_LEFT {
-        if size > 1 {
-            let most = MAX_CELLS / (table.rows.min(SAMPLE) + 32 * search.columns.len()).max(1);
-            let Some(larger) = search.extended(&lefts, most) else {
-                let (name, width) = (table.name, search.columns.len());
-                left_out.push(format!(
-                    "keys and left sides of {size} or more columns in `{name}`, as its {width} columns have too many such sets"
-                ));
-                break;
-            };
-            lefts = larger;
-        }
-        lefts = search.level(lefts)?;
+        let sets = if size == 1 { Some(lefts) } else { search.extended(&lefts) };
+        let Some(extensible) = sets.map(|sets| search.level(sets)).transpose()?.flatten() else {
+            let (name, width) = (table.name, search.columns.len());
+            let reason = format!("as its {width} columns have too many such sets");
+            left_out.push(format!("keys and left sides of {size} or more columns in `{name}`, {reason}"));
+            break;
+        };
+        lefts = extensible;
     }
     let has_key = given.iter().any(|rule| matches!(rule, Rule::Key { table, .. } if *table == number));
     if !has_key
@@ -96,77 +97,99 @@ pub(super) fn keys_and_dependencies(
 }
 
 impl Search<'_> {
-    /// Judges left sides of one size, and returns those that are worth extending.
-    fn level(&mut self, lefts: Vec<Left>) -> Result<Vec<Left>, Stopped> {
-        let with_anchor = |lefts_of_anchor: &[Left]| {
-            self.cx.budget.check()?;
-            let sample = Sample::new(self.table, lefts_of_anchor[0][0], &self.columns);
-            let judge = |left: &Left| {
-                self.cx.budget.check()?;
-                Ok(self.judge(left, sample.glimpse(left, &self.columns, self.cx.max_error), lefts.len()))
-            };
-            lefts_of_anchor.par_iter().map(judge).collect::<Result<Vec<_>, Stopped>>()
-        };
-        let outcomes = lefts.par_chunk_by(|a, b| a[0] == b[0]).map(with_anchor).collect::<Result<Vec<_>, _>>()?;
-        let (tried, mut extended, mut winners) = (lefts.len() * self.columns.len(), Vec::new(), Vec::new());
-        for (left, outcome) in lefts.into_iter().zip(outcomes.into_iter().flatten()) {
-            self.keys.extend(outcome.key);
-            for (right, vote, wins) in outcome.votes {
-                self.counted.insert((left.clone(), right), vote.disagreement);
-                if wins {
-                    winners.push(Dependency { left: left.clone(), right, vote });
+    /// Judges left sides of one size, and returns those that are worth extending. None if that is too much work.
+    fn level(&mut self, lefts: Vec<Left>) -> Result<Option<Vec<Left>>, Stopped> {
+        let (cx, tried) = (self.cx, lefts.len() * self.columns.len());
+        let glimpses = self.glimpses(&lefts, tried)?;
+        let counts: usize =
+            glimpses.iter().map(|glimpse| glimpse.rights.len() + usize::from(glimpse.shuns_repeats)).sum();
+        let are_single = lefts.first().is_some_and(|left| left.len() == 1);
+        if !are_single && counts > MANY_COUNTS && counts * self.table.rows > MAX_CELLS {
+            return Ok(None);
+        }
+        let judge = |(left, glimpse): (&Left, &Glimpse)| self.judge(left, glimpse, lefts.len());
+        let mut outcomes: Vec<Outcome> = lefts.par_iter().zip(&glimpses).map(judge).collect::<Result<_, _>>()?;
+        for (left, outcome) in lefts.iter().zip(&outcomes) {
+            self.counted
+                .extend(outcome.counted.iter().map(|&(right, disagreement)| ((left.clone(), right), disagreement)));
+        }
+        if are_single {
+            let mut clean = Vec::new();
+            for (left, outcome) in lefts.iter().zip(&outcomes) {
+                clean.extend(
+                    outcome.winners.iter().filter(|(_, vote)| !vote.has_factions()).map(|won| (left[0], won.0)),
+                );
+            }
+            self.entities = Entities::new(cx, self.table, &clean)?;
+            lefts.par_iter().zip(&mut outcomes).for_each(|(left, outcome)| {
+                self.entities.retain(left, &mut outcome.winners, cx.max_error, tried);
+            });
+        }
+        let mut extensible = Vec::new();
+        for ((left, glimpse), Outcome { key, winners, .. }) in lefts.into_iter().zip(glimpses).zip(outcomes) {
+            for (right, vote) in winners {
+                let found = Dependency { left: left.clone(), right, vote };
+                if !found.vote.has_factions() || found.vote.error() < FEW_LOSERS {
+                    self.settled.push(self.rule(&found));
                 }
+                self.dependencies.push(found);
             }
-            if outcome.is_extended {
-                extended.push(left);
+            if key.is_none() && glimpse.repetition >= RARELY && left.iter().all(|&at| self.entities.is_first(at)) {
+                extensible.push(left);
             }
+            self.keys.extend(key);
         }
-        let clean = self.dependencies.iter().chain(&winners).filter(|found| !found.vote.has_factions());
-        let rules: Vec<Rule> = clean.map(|found| self.rule(found)).collect();
-        let stands = |Dependency { left, right, .. }: &Dependency| {
-            let candidate = Candidate { table: self.table, left, right: *right, tried };
-            !self.cx.budget.is_stopped() && !self.rests_on_copies(&candidate, &rules)
+        Ok(Some(extensible))
+    }
+
+    /// What the samples show of each left side, without the right columns that have another explanation.
+    fn glimpses(&self, lefts: &[Left], tried: usize) -> Result<Vec<Glimpse>, Stopped> {
+        let cx = self.cx;
+        let glimpse = |left: &Left, sample: &Sample| {
+            cx.budget.check()?;
+            let mut glimpse = sample.glimpse(left, &self.columns, cx.max_error);
+            let rights = &mut glimpse.rights;
+            rights.retain(|&(right, disagreement)| disagreement <= GAIN.sqrt() * self.least_disagreement(left, right));
+            if !rights.is_empty() {
+                let known = closure(left, &self.settled);
+                rights.retain(|&(right, _)| !known.has(right));
+                self.entities.retain(left, rights, cx.max_error, tried);
+            }
+            Ok(glimpse)
         };
-        for found in winners.into_par_iter().filter(stands).collect::<Vec<_>>() {
-            if !found.vote.has_factions() || found.vote.error() < FEW_LOSERS {
-                self.settled.push(self.rule(&found));
-            }
-            self.dependencies.push(found);
-        }
-        self.cx.budget.check()?;
-        Ok(extended)
+        let with_anchor = |lefts: &[Left]| {
+            cx.budget.check()?;
+            let sample = Sample::new(self.table, lefts[0][0], &self.columns);
+            lefts.par_iter().map(|left| glimpse(left, &sample)).collect::<Result<Vec<_>, Stopped>>()
+        };
+        let all = lefts.par_chunk_by(|a, b| a[0] == b[0]).map(with_anchor).collect::<Result<Vec<_>, _>>()?;
+        Ok(all.into_iter().flatten().collect())
     }
 
     /// `tried` is the number of left sides of its size.
-    fn judge(&self, left: &Left, glimpse: Glimpse, tried: usize) -> Outcome {
-        let (cx, table) = (self.cx, self.table);
-        if (left.len() == 1 || glimpse.shuns_repeats)
-            && let Some(tally) = keys::judge(cx, table, left, tried)
-        {
-            let key = Finding::new(Rule::key(self.number, left.clone()), tally);
-            return Outcome { key: Some(key), ..Outcome::default() };
+    fn judge(&self, left: &Left, glimpse: &Glimpse, tried: usize) -> Result<Outcome, Stopped> {
+        let (cx, table, mut outcome) = (self.cx, self.table, Outcome::default());
+        cx.budget.check()?;
+        if left.len() == 1 || glimpse.shuns_repeats {
+            let tally = keys::judge(cx, table, left, tried);
+            outcome.key = tally.map(|tally| Finding::new(Rule::key(self.number, left.clone()), tally));
         }
-        let mut outcome = Outcome { is_extended: glimpse.repetition >= RARELY, ..Outcome::default() };
-        let mut rights = glimpse.rights;
-        rights.retain(|&(right, disagreement)| disagreement <= GAIN.sqrt() * self.least_disagreement(left, right));
-        if !rights.is_empty() {
-            let known = closure(left, &self.settled);
-            rights.retain(|(right, _)| !known.contains(right));
-        }
-        if rights.is_empty() {
-            return outcome;
+        if outcome.key.is_some() || glimpse.rights.is_empty() {
+            return Ok(outcome);
         }
         let (groups, tried) = (table.groups(left), tried * self.columns.len());
-        for (right, _) in rights {
-            let vote = Vote::new(&groups, &table.columns[right]);
-            let (candidate, rows) =
-                (Candidate { table, left, right, tried }, table.filled(&[left, &[right][..]].concat()));
-            let wins = vote.convinces(rows.count(), cx.max_error, tried)
-                && (left.len() == 1
-                    || !(candidate.has_idle_column(&groups, &vote) || candidate.rests_on_duplicates(&groups)));
-            outcome.votes.push((right, vote, wins));
+        for &(right, _) in &glimpse.rights {
+            cx.budget.check()?;
+            let (vote, candidate) =
+                (Vote::new(&groups, &table.columns[right]), Candidate { table, left, right, tried });
+            let is_confounded = || candidate.has_idle_column(&groups, &vote) || candidate.rests_on_duplicates(&groups);
+            let rows = table.filled(&[left, &[right][..]].concat()).count();
+            outcome.counted.push((right, vote.disagreement));
+            if vote.convinces(rows, cx.max_error, tried) && (left.len() == 1 || !is_confounded()) {
+                outcome.winners.push((right, vote));
+            }
         }
-        outcome
+        Ok(outcome)
     }
 
     /// The least that a part of a left side is known to leave.
@@ -179,23 +202,10 @@ impl Search<'_> {
         smaller.map(least).fold(f64::INFINITY, f64::min)
     }
 
-    /// Whether it rests on the copies of the coarsest entity that it says less than, going by the `rules`.
-    fn rests_on_copies(&self, candidate: &Candidate, rules: &[Rule]) -> bool {
-        let Candidate { left, right, .. } = candidate;
-        let determines_more = |&&entity: &&usize| {
-            let known = closure(&[entity], rules);
-            left.iter().chain([right]).all(|column| known.contains(column))
-                && (left.len() > 1 || !closure(left, rules).contains(&entity))
-        };
-        self.columns
-            .iter()
-            .rfind(determines_more)
-            .is_some_and(|&entity| candidate.rests_on_copies(entity, self.cx.max_error))
-    }
-
     /// The sets with one more column, all of whose parts are among `lefts`, and in which no column follows from the
-    /// others. None if there may be more than `most`.
-    fn extended(&self, lefts: &[Left], most: usize) -> Option<Vec<Left>> {
+    /// others. None if there are too many.
+    fn extended(&self, lefts: &[Left]) -> Option<Vec<Left>> {
+        let most = MAX_CELLS / (self.table.rows.min(SAMPLE) + 32 * self.columns.len()).max(1);
         let families = || lefts.chunk_by(|a, b| a[..a.len() - 1] == b[..b.len() - 1]);
         if families().map(|family| family.len() * (family.len() - 1) / 2).sum::<usize>() > most {
             return None;
@@ -232,15 +242,7 @@ impl Search<'_> {
         };
         let mut all: Vec<Finding> = self.keys.iter().filter(is_key).cloned().collect();
         for found @ Dependency { left, right, vote } in &self.dependencies {
-            // If the right column has no errors at all, they must be on the left, where some rule would show them.
-            let is_exact = |other: &Dependency| {
-                other.right == *right
-                    && other.vote.error() == 0.0
-                    && vote.error() > 0.0
-                    && !closure(&other.left, &self.settled).iter().any(|column| left.contains(column))
-                    && !closure(left, &self.settled).iter().any(|column| other.left.contains(column))
-            };
-            if !self.dependencies.iter().any(|other| other.displaces(found) || is_exact(other)) {
+            if !self.dependencies.iter().any(|other| other.displaces(found)) {
                 let tally = vote.tally(self.table, left, *right);
                 all.push(Finding { rule: self.rule(found), tally, strength: vote.strength() });
             }
@@ -253,9 +255,11 @@ impl Dependency {
     /// Whether this is a true rule that the other only approximates: with groups that are unions of its own, with its
     /// sides exchanged, or with more columns and more errors.
     fn displaces(&self, other: &Self) -> bool {
-        let is_reverse = self.left.contains(&other.right) && other.left.contains(&self.right);
-        let is_rival = self.right == other.right;
-        let is_better = self.left.len() < other.left.len() && 2.0 * self.vote.error() < other.vote.error();
-        (is_rival && is_better) || ((is_rival || is_reverse) && other.vote.has_factions() && !self.vote.has_factions())
+        let is_cleaner = || other.vote.has_factions() && !self.vote.has_factions();
+        if self.right == other.right {
+            is_cleaner() || (self.left.len() < other.left.len() && 2.0 * self.vote.error() < other.vote.error())
+        } else {
+            self.left.contains(&other.right) && other.left.contains(&self.right) && is_cleaner()
+        }
     }
 }

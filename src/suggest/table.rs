@@ -94,7 +94,7 @@ impl Table<'_> {
     /// The groups of two or more rows that agree on these columns, with no null there. Each is in ascending order.
     pub(super) fn groups(&self, columns: &[usize]) -> Lists<u32> {
         let Some(finest) = columns.iter().copied().max_by_key(|&column| self.columns[column].values.len()) else {
-            return self.groups_among((0..self.rows as u32).collect(), columns);
+            return [0..self.rows as u32].into_iter().filter(|rows| rows.len() > 1).collect();
         };
         let Column { codes, counts, .. } = &self.columns[finest];
         let repeating = codes.iter().copied().zip(0..).filter(|&(code, _)| code != NULL && counts[code as usize] > 1);
@@ -103,15 +103,9 @@ impl Table<'_> {
         let others = columns.iter().filter(|&&column| column != finest);
         others.fold(groups, |groups, &column| refined(&groups, &self.columns[column]))
     }
-
-    /// The same among some rows.
-    pub(super) fn groups_among(&self, rows: Vec<u32>, columns: &[usize]) -> Lists<u32> {
-        let all: Lists<u32> = [rows].into_iter().filter(|rows| rows.len() > 1).collect();
-        columns.iter().fold(all, |groups, &column| refined(&groups, &self.columns[column]))
-    }
 }
 
-pub(super) fn refined(groups: &Lists<u32>, column: &Column) -> Lists<u32> {
+fn refined(groups: &Lists<u32>, column: &Column) -> Lists<u32> {
     let (mut finer, mut cells) = (Lists::default(), Vec::new());
     for group in groups.iter() {
         cells.clear();
