@@ -31,7 +31,7 @@ fn no_example_goes_untested() {
         if name.ends_with(".ipynb") {
             continue; // `.ci/python` executes every notebook.
         }
-        assert!(include_str!("programs.rs").contains(&format!("answers(\"{name}")), "{name}");
+        assert!(include_str!("programs.rs").contains(&format!("(\"{name}")), "{name}");
     }
 }
 
@@ -41,6 +41,14 @@ fn shop() {
     assert_eq!(found[0], json!([[[101], [104]], [[103]]]));
     assert_eq!(found[1], json!([[[101], [103], [104], [105]], []]));
     assert_eq!(found[2], json!([[["Bergen", 154, 238], ["Oslo", 217, 301], ["Tromsø", 279, 279]], []]));
+}
+
+#[test]
+fn members() {
+    let table = Path::new(PROGRAMS).join("members/members.csv");
+    let found = Folder::with(&[]).call(&["suggest", table.to_str().unwrap(), "-f", "json"], "").exits(0).json();
+    let rules: Vec<_> = found["constraints"].as_array().unwrap().iter().map(|rule| &rule["constraint"]).collect();
+    assert_eq!(rules, ["#key members(id).", "#fd members(zip -> city).", ":- members(joined: A, expires: B), A > B."]);
 }
 
 #[test]
