@@ -30,7 +30,7 @@ pub(crate) enum Progress {
 /// The first two literals are watched.
 struct Clause {
     lits: Box<[Lit]>,
-    /// For a learnt clause, on how many levels its literals were. Otherwise 0.
+    /// For a learnt clause or a lemma, on how many levels its literals were. Otherwise 0.
     glue: u32,
 }
 
@@ -57,7 +57,7 @@ pub(crate) struct Lister {
     /// The numbers of clauses that have been forgotten.
     unused: Vec<u32>,
     /// Clauses that have been added and are not watched yet.
-    waiting: Vec<Box<[Lit]>>,
+    waiting: Vec<Clause>,
     /// By literal.
     watches: Vec<Vec<Watch>>,
     values: Vec<Truth>,
@@ -82,12 +82,7 @@ impl Clauses for Lister {
 
     /// This may be called at any time. Models that have been passed do not come again.
     fn add(&mut self, clause: &[Lit]) {
-        let mut opposites: smallvec::SmallVec<[Lit; 8]> = clause.iter().map(|&lit| !lit).collect();
-        if Lit::normalise(&mut opposites) {
-            self.grow(opposites.last().map_or(0, |lit| lit.index() + 1));
-            let padding = std::iter::repeat_n(Lit::FALSE, 2usize.saturating_sub(opposites.len()));
-            self.waiting.push(opposites.iter().map(|&lit| !lit).chain(padding).collect());
-        }
+        self.enqueue(clause, 0);
     }
 }
 
@@ -97,6 +92,23 @@ impl Lister {
         lister.grow(1);
         lister.assign(Lit::TRUE, NO_REASON);
         lister
+    }
+
+    /// Adds a clause against the current model. It may be forgotten, and must then be added again when a model breaks it.
+    pub fn add_lemma(&mut self, clause: &[Lit]) {
+        let mut levels: Vec<usize> = clause.iter().map(|&lit| self.level(lit)).collect();
+        levels.sort_unstable();
+        levels.dedup();
+        self.enqueue(clause, levels.len() as u32 - 1);
+    }
+
+    fn enqueue(&mut self, clause: &[Lit], glue: u32) {
+        let mut opposites: smallvec::SmallVec<[Lit; 8]> = clause.iter().map(|&lit| !lit).collect();
+        if Lit::normalise(&mut opposites) {
+            self.grow(opposites.last().map_or(0, |lit| lit.index() + 1));
+            let padding = std::iter::repeat_n(Lit::FALSE, 2usize.saturating_sub(opposites.len()));
+            self.waiting.push(Clause { lits: opposites.iter().map(|&lit| !lit).chain(padding).collect(), glue });
+        }
     }
 
     fn grow(&mut self, vars: usize) {
@@ -203,10 +215,10 @@ impl Lister {
 
     /// Watches the clauses that wait, up to one that implies a literal or is a conflict.
     fn watch_waiting(&mut self) -> Option<u32> {
-        while let Some(mut lits) = self.waiting.pop() {
+        while let Some(Clause { mut lits, glue }) = self.waiting.pop() {
             let lateness = |&lit: &Lit| if self.value(lit) == Truth::False { self.level(lit) } else { usize::MAX };
             lits.sort_by_key(|lit| std::cmp::Reverse(lateness(lit)));
-            let ([first, second], clause) = ([lits[0], lits[1]], self.watch(lits, 0));
+            let ([first, second], clause) = ([lits[0], lits[1]], self.watch(lits, glue));
             match (self.value(first), self.value(second)) {
                 (Truth::False, _) => return Some(clause),
                 (Truth::Open, Truth::False) => {

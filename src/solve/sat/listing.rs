@@ -53,7 +53,7 @@ impl Listing {
             }
             if self.search.has_checks() {
                 self.lister.steps += self.search.circuit.len() as u64 / 4;
-                if self.search.refutes(|lit| self.lister.holds(lit))? {
+                if self.search.refutes(&mut self.lister)? {
                     continue;
                 }
             }

@@ -9,7 +9,7 @@ use super::minimal::{SubsetCheck, justify_actions};
 use super::sums;
 use crate::budget::{Budget, Stopped};
 use crate::diagnostic::Result;
-use crate::logic::{Circuit, Clauses, Gate, Lit};
+use crate::logic::{Circuit, Clauses, Gate, Lister, Lit};
 use crate::solve::Workspace;
 use crate::solve::problem::constraints::Constraints;
 use crate::solve::problem::{Amounts, Problem};
@@ -37,6 +37,13 @@ pub(in crate::solve) struct Added {
     pub inputs: Vec<Lit>,
     /// What is paid at each level.
     levels: Vec<Vec<(Lit, i128)>>,
+}
+
+/// True atoms that only support each other, as the solver's literals.
+struct Unfounded {
+    atoms: Vec<Lit>,
+    /// The bodies that could support them from outside, which are all false.
+    outside: Vec<Lit>,
 }
 
 impl Search {
@@ -192,10 +199,15 @@ impl Search {
         Ok((&self.sat, &self.lits))
     }
 
-    /// Whether a model of the clauses is none of the circuit. If so, there is more to encode, which rules it out.
-    pub fn refutes(&mut self, holds: impl Fn(Lit) -> bool) -> Result<bool, Stopped> {
-        self.sat.adopt(holds);
-        Ok(self.refute_unfounded() || self.refute_minimals()?)
+    /// Whether the lister's model is none of the circuit. If so, the lister has a lemma against it, or there is more to
+    /// encode.
+    pub fn refutes(&mut self, lister: &mut Lister) -> Result<bool, Stopped> {
+        self.sat.adopt(|lit| lister.holds(lit));
+        let sets = self.unfounded_sets();
+        for Unfounded { atoms, outside } in &sets {
+            lister.add_lemma(&[&outside[..], &[!atoms[0]]].concat());
+        }
+        Ok(!sets.is_empty() || self.refute_minimals()?)
     }
 
     /// Whether that can happen.
@@ -263,9 +275,9 @@ impl Search {
         }
     }
 
-    /// Finds true atoms that only support each other, and says that they need a rule from outside. False if none.
-    fn refute_unfounded(&mut self) -> bool {
-        let mut clauses = Vec::new();
+    /// Those of the last model.
+    fn unfounded_sets(&self) -> Vec<Unfounded> {
+        let mut found = Vec::new();
         for (first, bodies) in &self.loops {
             let Gate::Member(cycle) = self.circuit.gate(*first) else { continue };
             let founded = cycle.rules.least_model(cycle.atoms, |lit| self.value(lit).into(), |_| ());
@@ -291,18 +303,24 @@ impl Search {
             }
             for (set, outside) in sets.iter().zip(outside) {
                 if unfounded(set[0]) && outside.iter().all(|&body| !self.sat.value(body)) {
-                    clauses.push((set.iter().map(|&at| self.known(atom(at))).collect::<Vec<_>>(), outside));
+                    found.push(Unfounded { atoms: set.iter().map(|&at| self.known(atom(at))).collect(), outside });
                 }
             }
         }
-        for (atoms, outside) in &clauses {
+        found
+    }
+
+    /// Says that each unfounded set needs a rule from outside. False if there is none.
+    fn refute_unfounded(&mut self) -> bool {
+        let sets = self.unfounded_sets();
+        for Unfounded { atoms, outside } in &sets {
             let supported = self.sat.fresh();
             self.sat.add(&[&outside[..], &[!supported]].concat());
             for &atom in atoms.iter() {
                 self.sat.add(&[!atom, supported]);
             }
         }
-        !clauses.is_empty()
+        !sets.is_empty()
     }
 
     /// Rules out the last model if it gives a gate that checks minimality the wrong value. False if it does not.
