@@ -37,6 +37,28 @@ fn too_few_values_are_blamed_rather_than_the_rows() {
 }
 
 #[test]
+fn a_key_with_fewer_values_than_numbered_rows_has_no_repair() {
+    let run = |table: &str, flags: &str| {
+        let program = "#load t from \"t.csv\" with row_id = row. #fd t(b -> a). #key t(a).";
+        Folder::with(&[("t.csv", table), ("p.cqa", program)]).run(&format!("repairs p.cqa -s attribute {flags}"))
+    };
+    let many: String = (0..300).map(|number| format!("{},{}\n", number.max(1), number % 7)).collect();
+    run(&format!("a,b\n{many}"), "").exits(3).prints(&["No values that the cells may take", "#key t(a)"]);
+    // A row with a null needs no value of its own, and frees none.
+    for (table, code) in [("a,b\n1,1\n1,2\n2,3\n", 3), ("a,b\n1,1\n,2\n2,3\n", 0), ("a,b\n1,1\n1,2\n,3\n", 3)] {
+        run(table, "").exits(code);
+        run(table, "--solver general").exits(code);
+    }
+}
+
+#[test]
+fn the_work_ends_when_a_table_meets_the_bound() {
+    // No seat is free, so the two rows of seat 5 must become one.
+    let folder = tickets("#key t(seat).", "17,29,5,2");
+    folder.run("repairs p.cqa -s attribute --max-facts 2000000").exits(0).prints(&["Least cost: 2"]);
+}
+
+#[test]
 fn at_the_limit_of_facts_the_best_table_is_written_with_its_bound() {
     let folder = tickets("#key t(seat).", "17,29,5,9");
     let done = folder.run("repairs p.cqa -s attribute --max-facts 5000 --count --write out").exits(4);

@@ -4,7 +4,7 @@ use super::violations::ViolationSets;
 use super::{Method, Session, statement};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::eval::Evaluator;
-use crate::ground::cells::is_fixed;
+use crate::ground::cells::{crowded_dependency, is_fixed};
 use crate::ground::{Action, Reading, ground_all_facts};
 use crate::program::Program;
 use crate::results::Blame;
@@ -16,6 +16,12 @@ impl Session<'_> {
         let mut program = Program::clone(self.cx.program);
         program.weak.clear();
         program.preferences.clear();
+        // Whether the other constraints could be met may be far harder to tell.
+        if let Method::Cells = self.method()
+            && let Some(at) = crowded_dependency(self.cx)
+        {
+            program.constraints = vec![program.constraints.swap_remove(at)];
+        }
         // Whole stretches are left out first, so that a few culprits among many constraints take few tries.
         let mut step = program.constraints.len().next_power_of_two();
         while step > 0 {

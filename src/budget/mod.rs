@@ -98,12 +98,6 @@ impl Budget {
         (child, control)
     }
 
-    /// A budget that also ends after some time.
-    pub fn within(&self, time: Duration) -> Self {
-        let end = Instant::now() + time;
-        Self { deadline: Some(self.deadline.map_or(end, |deadline| deadline.min(end))), ..self.clone() }
-    }
-
     /// A short extra allowance, to put together what a stopped search has found.
     pub fn grace(&self) -> Self {
         Self {

@@ -9,20 +9,17 @@ use crate::diagnostic::Result;
 use crate::ground::cells::{Fd, Greedy, Mended, Relaxation, Stage};
 use crate::ground::{Action, Cells};
 use crate::program::RelationId;
-use crate::solve::{Solution, Workspace};
+use crate::solve::Solution;
 use crate::store::Number;
 use hashbrown::HashMap;
-use std::time::Duration;
 
 /// So many suspects in clusters that are not small may keep the solver busy, so a consistent table is looked for first.
 const MANY_SUSPECTS: usize = bulk::threshold(200, 4);
 const SMALL_CLUSTER: usize = bulk::threshold(20, 1);
 /// For the sake of one repair, the general solver finds all optima of a cluster only if it has at most so many choices.
 const MOST_CHOICES: usize = bulk::threshold(3000, 60);
-
-/// The solver often has its bound long before it has a model. After so long, that is compared with the best table.
-/// Each further try takes eight times as long.
-const FIRST_TRY: Duration = Duration::from_secs(1);
+/// That is given up once it has had to solve so many times as many again, as anchors are released.
+const MOST_RETRIES: usize = 10;
 
 enum Tightened {
     /// With one repair of the relation.
@@ -64,7 +61,7 @@ impl CellSearch<'_, '_> {
         if alone && self.goal == Goal::OneRepair {
             let mut known = HashMap::new();
             for (relaxation, cost) in &mut relaxations {
-                if relaxation.unsolved_choices() == 0 && self.find_all_optima(relaxation, *cost, MOST_CHOICES)? {
+                if self.find_all_optima(relaxation, *cost, MOST_CHOICES)? {
                     known.extend(relaxation.certainties());
                 }
             }
@@ -96,7 +93,7 @@ impl CellSearch<'_, '_> {
         elsewhere: Number,
         whole: bool,
     ) -> Result<Tightened> {
-        let Session { cx, clock, workspace, .. } = *self.session;
+        let Session { cx, clock, .. } = *self.session;
         let (mut best, mut bound) = (None::<Mended>, Number::ZERO);
         loop {
             if !clock.time("solving", || relaxation.update())? {
@@ -105,12 +102,10 @@ impl CellSearch<'_, '_> {
             if relaxation.unsolved_sizes().filter(|&size| size > SMALL_CLUSTER).sum::<usize>() > MANY_SUSPECTS {
                 self.mend_tuple_repair(cells, cx.budget)?;
             }
-            if whole && let Some(mended) = self.proven_early(cells, relaxation)? {
-                return Ok(Tightened::Exact(mended));
-            }
-            let Some(lower) = self.find_optimum(relaxation, workspace)? else { return Ok(Tightened::NoRepair) };
-            bound = bound.max(lower);
-            self.raise_action_bound(sum(elsewhere, bound));
+            clock.time("solving", || relaxation.search(Stage::OneOptimum))?;
+            let Some(lower) = self.find_optimum(relaxation)? else { return Ok(Tightened::NoRepair) };
+            bound = bound.max(self.rounded_up(lower));
+            self.raise_bound(action_cost(sum(elsewhere, bound)));
             cx.budget.check()?;
             if !relaxation.release_defied()
                 && let Some(mended) = clock.time("mending", || relaxation.realise())?
@@ -120,8 +115,11 @@ impl CellSearch<'_, '_> {
                 }
                 best = best.into_iter().chain([mended]).min_by_key(|mended| mended.cost);
             }
-            if whole && let Some(mended) = self.table_costing(bound) {
-                best = Some(mended);
+            if whole
+                && let Some((actions, cost)) = &self.progress.found
+                && *cost == action_cost(bound)
+            {
+                best = Some(Mended { actions: actions.clone(), cost: bound });
             }
             if let Some(mended) = best.take_if(|mended| mended.cost == bound) {
                 return Ok(Tightened::Exact(mended));
@@ -129,41 +127,11 @@ impl CellSearch<'_, '_> {
         }
     }
 
-    fn table_costing(&self, cost: Number) -> Option<Mended> {
-        let (actions, _) = self.progress.found.as_ref().filter(|found| found.1 == action_cost(cost))?;
-        Some(Mended { actions: actions.clone(), cost })
-    }
-
-    /// The best table, if the relaxation is large and a try at it shows that none costs less.
-    fn proven_early(&mut self, cells: &Cells, relaxation: &mut Relaxation) -> Result<Option<Mended>> {
-        let Session { cx, clock, workspace, .. } = *self.session;
-        if self.goal.needs_all_repairs() {
-            return Ok(None);
-        }
-        clock.time("solving", || relaxation.search(Stage::OneOptimum))?;
-        let (mut brief, mut time) = (workspace.clone(), FIRST_TRY);
-        while relaxation.unsolved_choices() > MOST_CHOICES && !cx.budget.is_stopped() {
-            (brief.budget, time) = (cx.budget.within(time), 8 * time);
-            match self.find_optimum(relaxation, &brief) {
-                Ok(Some(bound)) if relaxation.unsolved_choices() > 0 => {
-                    self.raise_action_bound(bound);
-                    self.mend_tuple_repair(cells, cx.budget)?;
-                    if let Some(mended) = self.table_costing(bound) {
-                        return Ok(Some(mended));
-                    }
-                }
-                Ok(_) => break,
-                Err(error) if error.is_stopped() => {}
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(None)
-    }
-
-    /// Gives each cluster one optimum, and returns their cost; when stopped, a lower bound. None if there is none.
-    fn find_optimum(&self, relaxation: &mut Relaxation, workspace: &Workspace) -> Result<Option<Number>> {
-        self.session.clock.time("solving", || {
-            relaxation.search(Stage::OneOptimum)?;
+    /// Gives one optimum to each cluster that its own search has left, and returns the cost of all; when stopped, a lower
+    /// bound. None if there is none.
+    fn find_optimum(&self, relaxation: &mut Relaxation) -> Result<Option<Number>> {
+        let Session { clock, workspace, .. } = *self.session;
+        clock.time("solving", || {
             if let Some((batch, problem)) = relaxation.batch(Stage::OneOptimum, usize::MAX)? {
                 let Some(solution) = Solution::new(problem, workspace)? else { return Ok(None) };
                 let best = solution.best(workspace)?;
@@ -178,14 +146,20 @@ impl CellSearch<'_, '_> {
     }
 
     /// Goes on until the bound is `cost`, that of a repair, and all optima are known and defy no anchor. Clusters with
-    /// more than so many choices get only one. False if the costs turn out not to suit the relaxation.
+    /// more than so many choices get only one. False if that is given up, or the costs turn out not to suit the relaxation.
     fn find_all_optima(&self, relaxation: &mut Relaxation, cost: Number, most_choices: usize) -> Result<bool> {
         let Session { cx, clock, workspace, .. } = *self.session;
+        let mut retried = 0;
         loop {
             if !clock.time("solving", || relaxation.update())? {
                 return Ok(false);
             }
-            let bound = self.find_optimum(relaxation, workspace)?.expect("a repair is a solution of the relaxation");
+            clock.time("solving", || relaxation.search(Stage::OneOptimum))?;
+            retried += relaxation.unsolved_choices();
+            if retried / MOST_RETRIES > most_choices {
+                return Ok(false);
+            }
+            let bound = self.find_optimum(relaxation)?.expect("a repair is a solution of the relaxation");
             cx.budget.check()?;
             if relaxation.release_defied() {
                 continue;

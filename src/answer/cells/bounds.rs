@@ -33,14 +33,14 @@ fn deleted(action: Action) -> Option<(RelationId, u32)> {
 }
 
 impl CellSearch<'_, '_> {
-    /// Takes note that no changes cost less. Without `#changeable` all costs are whole, and so is their sum.
-    pub(super) fn raise_action_bound(&mut self, bound: Number) {
+    /// A lower bound made tighter: without `#changeable` all costs are whole, and so is their sum.
+    pub(super) fn rounded_up(&self, bound: Number) -> Number {
         let whole = if self.session.cx.program.changeables.is_empty() { Number::new(bound.ceil(), 0) } else { None };
-        self.raise_bound(action_cost(whole.unwrap_or(bound)));
+        whole.unwrap_or(bound)
     }
 
     /// Takes note that no repair costs less.
-    fn raise_bound(&mut self, bound: Cost) {
+    pub(super) fn raise_bound(&mut self, bound: Cost) {
         if self.progress.lower_bound.as_ref().is_none_or(|known| compare_costs(known, &bound).is_lt()) {
             self.progress.lower_bound = Some(bound);
         }

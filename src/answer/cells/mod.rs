@@ -14,7 +14,7 @@ use super::Session;
 use super::solved::Progress;
 use crate::collections::bulk;
 use crate::diagnostic::Result;
-use crate::ground::cells::{Fd, Violating};
+use crate::ground::cells::{Fd, Violating, crowded_dependency};
 use crate::ground::{Action, Cells, Ground, Reading};
 use crate::logic::{Lit, Truth};
 use crate::program::{Body, RelationId, Shape};
@@ -129,6 +129,9 @@ impl Session<'_> {
 impl CellSearch<'_, '_> {
     fn run(&mut self, cells: &mut Cells) -> Result<Found> {
         let Session { cx, clock, workspace, .. } = *self.session;
+        if workspace.fast && crowded_dependency(cx).is_some() {
+            return Ok(Found::NoRepair);
+        }
         if !self.session.has_only_hard_constraints() {
             clock.time("finding conflicts", || cells.start(None))?;
             return self.rounds(cells, false);

@@ -11,6 +11,7 @@
 mod anchors;
 mod classes;
 mod column;
+mod crowded;
 mod declared;
 mod domain;
 mod fd;
@@ -23,6 +24,7 @@ mod slice;
 
 pub(crate) use anchors::{Relaxation, Stage};
 pub(crate) use column::ExpandedCell;
+pub(crate) use crowded::crowded_dependency;
 pub(crate) use fd::Fd;
 pub(crate) use greedy::{Greedy, Mended};
 pub(crate) use reading::Reading;
