@@ -44,6 +44,7 @@ pub(crate) use backend::{Backend, Row, Run};
 pub(crate) use dialect::Dialect;
 #[cfg(feature = "postgres")]
 pub(crate) use postgres::Postgres;
+#[cfg(feature = "python")]
 pub(crate) use repair::Mended;
 pub(crate) use stored::Stored;
 #[cfg(feature = "python")]

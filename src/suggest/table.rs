@@ -94,7 +94,7 @@ impl Table<'_> {
     /// The groups of two or more rows that agree on these columns, with no null there. Each is in ascending order.
     pub(super) fn groups(&self, columns: &[usize]) -> Lists<u32> {
         let Some(finest) = columns.iter().copied().max_by_key(|&column| self.columns[column].values.len()) else {
-            return [0..self.rows as u32].into_iter().filter(|rows| rows.len() > 1).collect();
+            return (self.rows > 1).then_some(0..self.rows as u32).into_iter().collect();
         };
         let Column { codes, counts, .. } = &self.columns[finest];
         let repeating = codes.iter().copied().zip(0..).filter(|&(code, _)| code != NULL && counts[code as usize] > 1);

@@ -64,10 +64,11 @@ pub(crate) fn parse(file: &Arc<File>, mut asp: bool, query: bool, budget: &Budge
                 Token::If | Token::Weak | Token::Ask | Token::OpenBrace | Token::Keyword("#const") => has_body = true,
                 Token::Question if asp && (depth > 0 || has_body) => token.1 = Token::BitOr,
                 // As in `_aux`. Elsewhere than in a `.lp` file, it is a variable unless it has arguments.
-                Token::Variable if asp || tokens.peek().is_some_and(|t| t.1 == Token::Open && t.0 == token.2) => {
-                    if file.text()[token.0..token.2].trim_start_matches('_').starts_with(char::is_lowercase) {
-                        token.1 = Token::Name;
-                    }
+                Token::Variable
+                    if (asp || tokens.peek().is_some_and(|t| t.1 == Token::Open && t.0 == token.2))
+                        && file.text()[token.0..token.2].trim_start_matches('_').starts_with(char::is_lowercase) =>
+                {
+                    token.1 = Token::Name;
                 }
                 _ => {}
             }

@@ -172,7 +172,8 @@ impl Case {
         same("the answers", &verdicts.collect(), &fates)?;
 
         // The second query has a condition on several facts.
-        let queries: [(_, fn(Row) -> usize); 2] = [("?- p(i: I).", |row| row.i), ("?- p(v: V).", |row| row.v.into())];
+        type Cell = fn(Row) -> usize;
+        let queries: [(_, Cell); 2] = [("?- p(i: I).", |row| row.i), ("?- p(v: V).", |row| row.v.into())];
         for (query, cell) in queries {
             let has = |set: Set, value| members(set | self.fixed).any(|fact| cell(self.rows[fact]) == value);
             for row in shares::answers(engine, query)?.rows() {

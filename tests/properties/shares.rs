@@ -9,6 +9,8 @@ use cqalog::{Engine, Number, Options, Outcome, Semantics, Solver};
 use std::fmt::Write;
 
 type Shares = Vec<(Tuple, Option<Number>)>;
+/// Whether a repair, given as the rows that it keeps, has an answer.
+type Holds<'a> = &'a dyn Fn(&[usize], i64) -> bool;
 
 pub fn rounded(holding: usize, all: usize) -> Option<Number> {
     let (holding, all) = (holding as i128, all as i128);
@@ -108,7 +110,7 @@ fn shares_in_tangled_tables_are_those_of_the_listed_repairs() {
             kept.iter()
                 .any(|&id| rows[id].iter().zip(cells).all(|(&cell, wanted)| wanted.is_none_or(|value| value == cell)))
         };
-        let queries: [(&str, &dyn Fn(&[usize], i64) -> bool); 4] = [
+        let queries: [(&str, Holds); 4] = [
             ("?- t(X, _, _, _, _).", &|kept, x| kept.contains(&(x as usize))),
             ("?- t(_, X, 1, 0, _).", &|kept, x| has(kept, [Some(x), Some(1), Some(0), None])),
             ("?- t(X, _, _, _, _), _Y = X + 1, t(_Y, _, _, _, _).", &|kept, x| {

@@ -138,7 +138,7 @@ fn check(seed: u64) -> Result<usize, String> {
         ])
         .unwrap();
     let mut options = Options::default();
-    options.semantics = random.choice(Semantics::ALL).copied();
+    options.semantics = random.choice([Semantics::Cardinality, Semantics::Subset, Semantics::Attribute]);
     options.solver = if random.u8(..5) == 0 { Solver::General } else { Solver::Auto };
     let setting = format!("{program} #semantics {}.", options.semantics.unwrap());
     let mut engine = Engine::new(options);

@@ -145,9 +145,7 @@ impl<const W: usize> Branching<'_, '_, W> {
             }
             let component = node.component(first);
             if component != node.alive {
-                let smaller = if component.len() * 2 <= size { component } else { node.alive - component };
-                let (_, kept) = self.best(node.child(smaller), Goal::BEST).unwrap_or((0, Bits::EMPTY));
-                node.settle(smaller, kept);
+                self.settle_smaller_side(&mut node, component);
                 continue;
             }
             match self.bound.judge(&node, rest.floor) {
@@ -165,6 +163,13 @@ impl<const W: usize> Branching<'_, '_, W> {
             }
         }
         best
+    }
+
+    /// Solves a component, or all but it. This is apart from `best` to keep the frames of the recursion small.
+    fn settle_smaller_side(&mut self, node: &mut Node<W>, component: Bits<W>) {
+        let smaller = if component.len() * 2 <= node.alive.len() { component } else { node.alive - component };
+        let (_, kept) = self.best(node.child(smaller), Goal::BEST).unwrap_or((0, Bits::EMPTY));
+        node.settle(smaller, kept);
     }
 
     fn best_renumbered(&mut self, node: &Node<W>, goal: Goal) -> Found<Bits<W>> {
