@@ -26,6 +26,16 @@ for f in glob.glob('*.csv'): duckdb.sql(f"create {sys.argv[1]} {f[:-4]} as from 
 for f in sys.argv[2:]: duckdb.sql(f"copy ({open(f).read()}) to '/dev/stdout' (header false, use_tmp_file false)")
 print(time.perf_counter() - start, file=sys.stderr)"""
 
+FRAMES = """import cqalog, glob, pandas, pyarrow, sys, time
+frames = {f[:-4]: pandas.read_csv(f) for f in glob.glob('*.csv')}
+program = ''.join(line for line in open('prog.cqa') if not line.startswith('#load'))
+start = time.perf_counter()
+db = cqalog.connect()
+for name, frame in frames.items(): db.register(name, frame)
+answers = db.add(program)[0].df()
+print(time.perf_counter() - start, file=sys.stderr)
+answers.drop(columns='status').to_csv(sys.stdout, header=False, index=False)"""
+
 # A run that takes longer than this is not repeated.
 LONG_SECONDS = 10
 
@@ -68,7 +78,7 @@ def clingo_seconds(output: str, _: str) -> float:
     return float(json.loads(output)["Time"]["Total"])
 
 
-def duckdb_seconds(_: str, errors: str) -> float:
+def printed_seconds(_: str, errors: str) -> float:
     return float(errors.split()[-1])
 
 
@@ -86,6 +96,10 @@ class Runner:
     def answers(self, folder: Path) -> Result:
         return self.cqalog(folder / "prog.cqa", "run", read=cqalog_rows)
 
+    def frames(self, folder: Path) -> Result:
+        """The answers through the Python package, from tables that are frames already."""
+        return self.measure([sys.executable, "-c", FRAMES], folder, str.split, (0,), printed_seconds)
+
     def clingo(self, folder: Path, read: Reader = clingo_rows) -> Result:
         flags = (folder / "rules.lp").read_text().splitlines()[0][1:].split()
         return self.clingo_on(clingo_program(folder), read, "--quiet=1", *flags)
@@ -96,11 +110,11 @@ class Runner:
 
     def duckdb(self, folder: Path, query: str) -> Result:
         """Runs a query straight on the files."""
-        return self.measure([sys.executable, "-c", DUCKDB, "view", query], folder, str.split, (0,), duckdb_seconds)
+        return self.measure([sys.executable, "-c", DUCKDB, "view", query], folder, str.split, (0,), printed_seconds)
 
     def duckdb_loaded(self, folder: Path, *queries: str) -> Result:
         """Loads the files into tables first."""
-        return self.measure([sys.executable, "-c", DUCKDB, "table", *queries], folder, str.split, (0,), duckdb_seconds)
+        return self.measure([sys.executable, "-c", DUCKDB, "table", *queries], folder, str.split, (0,), printed_seconds)
 
     def measure(
         self, command: list[str], folder: Path, read: Reader, codes: tuple[int, ...], clock: Clock | None = None

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures cqalog beside its peers and prints Markdown tables. Exits with 1 if a run fails or answers differ.
 
-Needs GNU time, `cargo build --release` and `pip install -r benches/requirements.txt`.
+Needs GNU time, `cargo build --release` and `pip install . -r benches/requirements.txt`.
 
 examples:
   benches/run.py --graphs FOLDER           everything

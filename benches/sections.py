@@ -11,7 +11,7 @@ from random import Random
 from cache import folder_of
 from graph_peers import PEERS, edges_of, solve
 from guessing import GUESSING
-from measure import Result, Runner, clingo_rows, cqalog_rows, duckdb_seconds
+from measure import Result, Runner, clingo_rows, cqalog_rows, printed_seconds
 from planted import PYRO, RULES, planted_folder, suggested
 from shapes import SHAPES
 from variants import SAME_ANSWERS, VARIANTS
@@ -162,6 +162,28 @@ def census(setup: Setup) -> Rows:
             yield {"command": command, "rows": rows, "seconds": mine, "check": check, "ratio": ratio(mine, check)}
 
 
+def plausible(setup: Setup) -> Rows:
+    """One plausible cell repair of `fds`, against one tuple repair. Times are in seconds."""
+    for name in setup.chosen(["fds"]):
+        program = setup.folder(name, 1_000_000) / "prog.cqa"
+        tuples, cells = (setup.runner.cqalog(program, "repairs", *flags) for flags in ([], ["--plausible"]))
+        yield {"rows": setup.rows(1_000_000), "cells": cells, "tuples": tuples, "ratio": ratio(cells, tuples)}
+
+
+def frames(setup: Setup) -> Rows:
+    """From frames of pandas to one with the answers, against the command line on the files. Times are in seconds."""
+    for name in setup.chosen(["keys", "fds"]):
+        folder = setup.folder(name, 1_000_000)
+        files, mine = setup.runner.answers(folder), setup.runner.frames(folder)
+        yield {
+            "workload": name,
+            "Python": mine,
+            "command line": files,
+            "ratio": ratio(mine, files),
+            "answers": agreement(mine, files),
+        }
+
+
 def updates(setup: Setup) -> Rows:
     """A conflicting insertion and a query on its row, against a cold run of `fds`.
 
@@ -256,7 +278,7 @@ def suggest(setup: Setup) -> Rows:
         for columns in 12, 20:
             folder = planted_folder(setup.cache, rows, columns)
             mine = runner.cqalog(folder / "t.csv", "suggest", read=suggested)
-            theirs = runner.measure([sys.executable, "-c", PYRO], folder, str.splitlines, (0,), duckdb_seconds)
+            theirs = runner.measure([sys.executable, "-c", PYRO], folder, str.splitlines, (0,), printed_seconds)
             yield {
                 "rows": rows,
                 "columns": columns,
@@ -342,6 +364,8 @@ SECTIONS: dict[str, Callable[[Setup], Rows]] = {
         shapes,
         general,
         census,
+        plausible,
+        frames,
         updates,
         scaling,
         cliffs,
