@@ -137,7 +137,7 @@ impl Bits {
 
 /// A bit for each flag, which must be 0 or 1. A loop that sets flags works on many at once, unlike one that sets bits.
 #[inline(always)]
-pub(crate) fn pack_byte(flags: &[u8; 8]) -> u64 {
+fn pack_byte(flags: &[u8; 8]) -> u64 {
     u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56
 }
 

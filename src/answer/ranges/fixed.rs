@@ -3,8 +3,9 @@
 use crate::program::{Expr, Operator};
 use crate::store::{Dictionary, Number, ValueId};
 
-/// `digits / 10^places`.
+/// `digits / 10^places`. There is one for each measure of each tuple in doubt, so it has no padding.
 #[derive(Clone, Copy, Debug, Default)]
+#[repr(Rust, packed(4))]
 pub(super) struct Fixed {
     pub digits: i128,
     pub places: u32,

@@ -138,7 +138,8 @@ impl Matches {
             }
         }
 
-        let mut tuples = Tuples { first_lit: lits.len(), starts: vec![0], tallies: Vec::new(), measures };
+        let tallies = Vec::with_capacity((groups + open.len()) * measures);
+        let mut tuples = Tuples { first_lit: lits.len(), starts: vec![0], tallies, measures };
         let open = Lists::grouped(groups, open.iter().copied());
         for (group, rows) in open.iter().enumerate() {
             let folded = &sure[group * measures..][..measures];

@@ -5,6 +5,7 @@
 //! finished as it is.
 
 use super::Packed;
+use super::labels::{Label, Labels};
 use crate::budget::Budget;
 use crate::store::{ColumnType, ValueId};
 use rayon::prelude::*;
@@ -246,6 +247,7 @@ pub(crate) struct Builder {
     segment: Segment,
     /// By hash, the last spelling that had it.
     recent: Vec<u32>,
+    labels: Labels,
     repeats: usize,
     hasher: hashbrown::DefaultHashBuilder,
 }
@@ -253,7 +255,37 @@ pub(crate) struct Builder {
 impl Builder {
     #[inline(always)]
     pub fn push(&mut self, cell: Cell) {
-        let id = match cell {
+        let id = self.id(cell);
+        self.ids.push(id);
+    }
+
+    /// Returns how many there were.
+    #[inline(never)]
+    pub fn push_packed(&mut self, cells: impl Iterator<Item = Packed>) -> usize {
+        let before = self.ids.len();
+        self.ids.extend(cells.map(Packed::cell));
+        self.segment.had_packed |= self.ids.len() > before;
+        self.ids.len() - before
+    }
+
+    /// Adds a cell, which is only read if it has no label or one that was not seen lately.
+    #[inline(always)]
+    pub fn push_label<'a>(&mut self, label: Option<Label>, read: impl FnOnce() -> Cell<'a>) {
+        if let Some(id) = label.and_then(|label| self.labels.get(label)) {
+            self.repeats += usize::from(spelling_index(id).is_some());
+            self.ids.push(id);
+            return;
+        }
+        let id = self.id(read());
+        if let Some(label) = label {
+            self.labels.set(label, id);
+        }
+        self.ids.push(id);
+    }
+
+    #[inline(always)]
+    fn id(&mut self, cell: Cell) -> ValueId {
+        match cell {
             Cell::Null => ValueId::NULL,
             Cell::Whole(whole) => {
                 ValueId::small(whole).unwrap_or_else(|| self.spell(Tag::Number, itoa::Buffer::new().format(whole)))
@@ -266,8 +298,7 @@ impl Builder {
                 plain_whole(text).unwrap_or_else(|| self.spell(tag, text))
             }
             Cell::Spelled(tag, text) => self.spell(tag, text),
-        };
-        self.ids.push(id);
+        }
     }
 
     /// Adds cells as they were typed, none of them a number. They are in `text`, and end at these positions.

@@ -3,6 +3,7 @@
 //! They are most of what is not a whole number in a large table. A packed cell gives its exact spelling back, so it
 //! can still turn out to be text.
 
+use super::digits::{ZEROS, non_digits};
 use crate::store::ValueId;
 use jiff::civil::Date;
 use std::fmt;
@@ -27,16 +28,18 @@ pub(crate) enum Packed {
 
 impl Packed {
     /// A day of the calendar.
-    #[inline]
+    #[inline(always)]
     pub fn day(text: &[u8]) -> Option<Self> {
+        const MONTH_LENGTHS: [u32; 13] = [0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
         let &[a, b, c, d, b'-', e, f, b'-', g, h] = text else { return None };
-        let digits = [a, b, c, d, e, f, g, h].map(|byte| byte.wrapping_sub(b'0'));
-        if digits.iter().fold(false, |any, &digit| any | (digit > 9)) {
+        let digits = u64::from_le_bytes([a, b, c, d, e, f, g, h]) ^ ZEROS;
+        if non_digits(digits) != 0 {
             return None;
         }
-        let pair = |at: usize| 10 * u32::from(digits[at]) + u32::from(digits[at + 1]);
-        let (year, month, day) = (100 * pair(0) + pair(2), pair(4), pair(6));
-        let is_in_every_year = (1..=12).contains(&month) & (1..=28).contains(&day);
+        // Each byte becomes ten times itself plus the next.
+        let [century, _, year, _, month, _, day, _] = (10 * digits + (digits >> 8)).to_le_bytes().map(u32::from);
+        let year = 100 * century + year;
+        let is_in_every_year = day.wrapping_sub(1) < *MONTH_LENGTHS.get(month as usize)?;
         let is_valid = is_in_every_year || Date::new(year as i16, month as i8, day as i8).is_ok();
         is_valid.then_some(Self::Day(year << 9 | month << 5 | day))
     }
@@ -72,6 +75,25 @@ impl fmt::Display for Packed {
                 let fraction = if places == 1 { size % 100 / 10 } else { size % 100 };
                 write!(f, "{sign}{}.{fraction:0width$}", size / 100, width = places as usize)
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_days_are_those_of_the_calendar() {
+        for year in [0, 1900, 1999, 2000, 2024, 9999] {
+            for (month, day) in (0..100).flat_map(|month| (0..100).map(move |day| (month, day))) {
+                let text = format!("{year:04}-{month:02}-{day:02}");
+                let spelling = Packed::day(text.as_bytes()).map(|day| day.to_string());
+                assert_eq!(spelling, Date::new(year, month, day).ok().map(|_| text));
+            }
+        }
+        for text in ["2024-01-0:", "202/-01-01", "2024-1-011", "2024-01-é", "2024-01-011"] {
+            assert_eq!(Packed::day(text.as_bytes()), None, "{text}");
         }
     }
 }

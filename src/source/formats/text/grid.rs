@@ -4,10 +4,12 @@
 //! All separators are found first. Then no cell waits for the end of the one before it, and each column is read in a
 //! loop of its own.
 
-use super::scan::{Scanner, aligned_digits, count, joined_digits, non_digits, small_number, trimmed};
-use crate::collections::bits::pack_byte;
+use super::scan::{Scanner, count, trimmed};
+use crate::source::cells::digits::{aligned_digits, joined_digits, non_digits, small_number};
 use crate::source::cells::packed::UNITS;
-use crate::source::cells::{Builder, Cell, Packed, Tag};
+use crate::source::cells::{Builder, Cell, Label, Packed, Tag};
+use crate::store::ValueId;
+use wide::u8x16;
 
 /// The most bytes in a stretch. It stays in the fastest cache while each column goes through it.
 pub(super) const STRETCH: usize = if cfg!(test) { 64 } else { 1 << 14 };
@@ -85,10 +87,10 @@ impl Grid {
         let (starts, mut count, mut quoting) = (&mut *self.starts, 0, Quoting::START);
         let blocks = self.text[..self.bytes.next_multiple_of(64)].as_chunks::<64>().0;
         for (block, offset) in blocks.iter().zip((0u16..).step_by(64)) {
-            let mut separators = positions(block, |byte| (byte == delimiter) | (byte == b'\n'));
+            let mut separators = positions(block, delimiter) | positions(block, b'\n');
             if self.has_quotes {
-                let returns = if self.has_returns { positions(block, |byte| byte == b'\r') } else { 0 };
-                separators = quoting.outside(separators, positions(block, |byte| byte == b'"'), returns)?;
+                let returns = if self.has_returns { positions(block, b'\r') } else { 0 };
+                separators = quoting.outside(separators, positions(block, b'"'), returns)?;
             }
             for (bits, offset) in separators.to_le_bytes().into_iter().zip((offset..).step_by(8)) {
                 // Writing too many spares a branch that could not be predicted.
@@ -122,33 +124,48 @@ impl Grid {
         if is_done {
             return;
         }
-        for (start, length) in cells {
-            let is_quoted = bytes[start] == b'"';
-            let (start, length) = if is_quoted { (start + 1, length - 2) } else { (start, length) };
-            if matches!(bytes[start], b'-' | b'0'..=b'9') {
-                if let Some(packed) = packed(bytes, start, length) {
-                    builder.push(Cell::Packed(packed));
-                    continue;
-                }
-                if let Some(id) = small_number(window(bytes, start), length) {
-                    builder.ids.push(id);
-                    continue;
-                }
+        let mut done = builder.push_packed(cells.clone().map_while(|(start, length)| day(bytes, start, length)));
+        if done == 0 {
+            done = builder.push_packed(cells.clone().map_while(|(start, length)| amount(bytes, start, length)));
+        }
+        let is_spelled = |(start, length)| matches!(cell(text, bytes, start, length), Cell::Spelled(..));
+        if builder.looks_for_repeats() && cells.clone().take(1).all(is_spelled) {
+            for (start, length) in cells {
+                builder.push_label(Label::new(window(bytes, start), length), || cell(text, bytes, start, length));
             }
-            let cell = &text[start..start + length];
-            match if is_quoted { cell } else { trimmed(cell) } {
-                "" => builder.push(Cell::Null),
-                cell => builder.push(Cell::Spelled(Tag::Typed, cell)),
-            }
+            return;
+        }
+        for (start, length) in cells.skip(done) {
+            builder.push(cell(text, bytes, start, length));
         }
     }
 }
 
-/// A bit for each byte that passes a test.
+/// A cell of any kind.
 #[inline(always)]
-fn positions(block: &[u8; 64], test: impl Fn(u8) -> bool) -> u64 {
-    let flags = block.map(|byte| u8::from(test(byte)));
-    flags.as_chunks().0.iter().rev().fold(0, |bits, flags| bits << 8 | pack_byte(flags))
+fn cell<'a>(text: &'a str, bytes: &Padded<u8>, start: usize, length: usize) -> Cell<'a> {
+    let is_quoted = bytes[start] == b'"';
+    let (start, length) = if is_quoted { (start + 1, length - 2) } else { (start, length) };
+    if matches!(bytes[start], b'-' | b'0'..=b'9') {
+        if let Some(packed) = amount(bytes, start, length).or_else(|| day(bytes, start, length)) {
+            return Cell::Packed(packed);
+        }
+        if let Some(whole) = small_number(window(bytes, start), length).and_then(ValueId::as_small) {
+            return Cell::Whole(whole);
+        }
+    }
+    let cell = &text[start..start + length];
+    match if is_quoted { cell } else { trimmed(cell) } {
+        "" => Cell::Null,
+        cell => Cell::Spelled(Tag::Typed, cell),
+    }
+}
+
+/// A bit for each byte that is the one sought.
+#[inline(always)]
+fn positions(block: &[u8; 64], sought: u8) -> u64 {
+    let among = |bytes: &[u8; 16]| u64::from(u8x16::from_array(*bytes).simd_eq(u8x16::splat(sought)).to_bitmask());
+    block.as_chunks().0.iter().rev().fold(0, |bits, bytes| bits << 16 | among(bytes))
 }
 
 /// What the last byte of a block of 64 means for the next block.
@@ -175,15 +192,21 @@ impl Quoting {
     }
 }
 
-/// A cell that is a day or an amount in its usual spelling.
+/// A cell that is a day in its usual spelling.
 #[inline(always)]
-fn packed(bytes: &Padded<u8>, start: usize, length: usize) -> Option<Packed> {
+fn day(bytes: &Padded<u8>, start: usize, length: usize) -> Option<Packed> {
+    Packed::day(&bytes[start..start + length])
+}
+
+/// A cell that is an amount in its usual spelling.
+#[inline(always)]
+fn amount(bytes: &Padded<u8>, start: usize, length: usize) -> Option<Packed> {
     let digit = |byte: u8| i32::from(byte - b'0');
     let cell = &bytes[start..start + length];
     let (fraction, places) = match *cell {
         [.., b'.', tens @ b'0'..=b'9', ones @ b'0'..=b'9'] => (10 * digit(tens) + digit(ones), 2),
         [.., b'.', tens @ b'0'..=b'9'] => (10 * digit(tens), 1),
-        _ => return Packed::day(cell),
+        _ => return None,
     };
     let sign = usize::from(cell[0] == b'-');
     let units = small_number(window(bytes, start + sign), (length - places - 1).checked_sub(sign)?)?.as_small()?;
@@ -258,7 +281,8 @@ mod tests {
         let (mut random, mut regular) = (fastrand::Rng::with_seed(1), 0);
         let numbers = ["0", "7", "007", "12345678", "123456789", "-4", "1.5", " 3", "9x"];
         let packed = ["0.50", "-12.5", "999999.99", "1000000.00", "-0.0", "01.5", "-.5", "2024-02-29", "2023-02-29"];
-        let texts = ["", " ", "a", "ab", "ab ", "é", "aé", "x\u{a0}", "sixteen letters!", "seventeen letters"];
+        let texts =
+            ["", " ", "a", "a\0", "ab ", "é", "aé", "x\u{a0}", "twenty-three characters", "twenty-three characters!"];
         let quoted =
             ["\"\"", "\" a,\tb \"", "\"7\"", "\"1.25\"", "\"a\"\"b\"", "\"a\nb\"", " \"a\"", "\"a\" ", "\"", "\r"];
         for _ in 0..20_000 {

@@ -3,20 +3,18 @@
 //! A quote opens a quoted cell only at the start of a cell, after any spaces; elsewhere it is an ordinary character.
 //! LF, CRLF and CR all end a row.
 
+use crate::source::cells::digits::{EACH_BYTE, ZEROS, non_digits, small_number};
 use crate::source::cells::records::MAX_CELL;
 use crate::source::formats::encoding::line_breaks;
 use crate::store::ValueId;
 use memchr::{memchr, memrchr2};
 use std::borrow::Cow;
-use std::hint::select_unpredictable;
 use std::ops::Range;
 
 /// Control-Z, which DOS programs put after the last line.
 pub(crate) const END_OF_FILE: &str = "\x1a";
-const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 /// So many bytes usually hold a few rows.
 const LAST_ROWS: usize = if cfg!(test) { 40 } else { 1 << 12 };
-const ZEROS: u64 = EACH_BYTE * b'0' as u64;
 
 #[derive(Clone)]
 pub(crate) struct Scanner<'a> {
@@ -166,35 +164,6 @@ impl<'a> Scanner<'a> {
     fn after_spaces(&self, at: usize) -> usize {
         at + self.text.as_bytes()[at..].iter().take_while(|&&byte| is_space(byte, self.delimiter)).count()
     }
-}
-
-/// The high bit of at least the first byte that is no digit, given the bytes less [`ZEROS`].
-#[inline(always)]
-pub(crate) fn non_digits(digits: u64) -> u64 {
-    (digits.wrapping_add(EACH_BYTE * 0x76) | digits) & (EACH_BYTE * 0x80)
-}
-
-/// The first `length` of eight bytes less [`ZEROS`], with zeros in front. They are no digits if they have a needless
-/// zero of their own, or are too many or none.
-#[inline(always)]
-pub(crate) fn aligned_digits(bytes: [u8; 8], length: usize) -> u64 {
-    let digits = u64::from_le_bytes(bytes) ^ ZEROS;
-    let longest = select_unpredictable(digits as u8 == 0, 1, 8);
-    select_unpredictable(length.wrapping_sub(1) < longest, digits << (length.wrapping_mul(56) % 64), !0)
-}
-
-/// Neighbouring digits are joined into pairs, the pairs into fours, and those into one number.
-#[inline(always)]
-pub(crate) fn joined_digits(digits: u64) -> ValueId {
-    let pairs = (digits.wrapping_mul(1 + (10 << 8)) >> 8) & 0x00ff_00ff_00ff_00ff;
-    let fours = (pairs.wrapping_mul(1 + (100 << 16)) >> 16) & 0x0000_ffff_0000_ffff;
-    ValueId::from_row((fours.wrapping_mul(1 + (10_000 << 32)) >> 32) as u32)
-}
-
-/// The first `length` of eight bytes as a number, if they are its plain digits.
-#[inline(always)]
-pub(crate) fn small_number(bytes: [u8; 8], length: usize) -> Option<ValueId> {
-    Some(aligned_digits(bytes, length)).filter(|&digits| non_digits(digits) == 0).map(joined_digits)
 }
 
 #[inline(always)]
