@@ -98,6 +98,11 @@ def jobs_so_far(engine: Any) -> int:
     return int(engine.sparkContext._jsc.sc().dagScheduler().nextJobId()) if hasattr(engine, "sparkContext") else 0
 
 
+def shuffled_bytes(spark: Any) -> int:
+    executors = spark.sparkContext._jsc.sc().statusStore().executorList(True)
+    return sum(int(executors.apply(at).totalShuffleWrite()) for at in range(executors.size()))
+
+
 def cpu_seconds(process: int) -> float:
     """Of a process and all that it has started, such as Spark's driver and executors."""
     fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
@@ -134,8 +139,9 @@ def measure(engine_name: str, workload: str, method: str, folder: Path) -> dict[
         "solved here": solved_here,
     }
     if engine_name == "spark":
+        shuffled = shuffled_bytes(engine)
         engine.stop()
-        return {**found, "jobs": jobs}
+        return {**found, "jobs": jobs, "shuffled MB": shuffled >> 20}
     return {**found, "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024}
 
 
