@@ -67,7 +67,8 @@ def test_values_are_those_of_the_embedded_engine(spark: Any) -> None:
     random_programs.compare(case, spark, repairs=False)
 
     moments = spark.sql(
-        "select timestamp '2024-03-01 09:00:00.5' moment, 'A' collate UTF8_LCASE `a ``b` union all select null, 'a'"
+        "select moment, letter collate UTF8_LCASE `a ``b` "
+        "from values (timestamp '2024-03-01 09:00:00.5', 'A'), (null, 'a') t(moment, letter)"
     )
     with cqalog.connect(spark) as db:
         db.register("t", moments)
