@@ -1,4 +1,4 @@
-"""Tables that stay in Spark, on a cluster of two executors that these tests start."""
+"""Tables that stay in Spark, on a cluster of two executors that these tests start, with and without Spark Connect."""
 
 import importlib.util
 import os
@@ -24,12 +24,13 @@ pytestmark = [
 SEEDS = int(os.environ.get("CQALOG_SEEDS", "1"))
 
 
-@pytest.fixture(scope="module")
-def spark(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Any]:
+@pytest.fixture(scope="module", params=["classic", "connect"])
+def spark(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Any]:
     from pyspark.sql import SparkSession
 
     os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
     settings = {
+        "spark.connect.grpc.binding.address": "127.0.0.1",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.shuffle.partitions": "2",
@@ -42,7 +43,9 @@ def spark(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Any]:
         "spark.executor.extraJavaOptions": "-XX:TieredStopAtLevel=1",
         "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",
     }
-    session = SparkSession.builder.master("local-cluster[2,1,1024]").config(map=settings).getOrCreate()
+    start = SparkSession.Builder().master if request.param == "classic" else SparkSession.Builder().remote
+    session = start("local-cluster[2,1,1024]").config(map=settings).getOrCreate()
+    assert (".connect." in type(session).__module__) == (request.param == "connect")
     yield session
     session.stop()
 

@@ -235,7 +235,7 @@ class Spark(Adapter):
 
     def save(self, table: str, query: str, replace: bool) -> None:
         with self._tagged():
-            self.frame(query).write.mode("overwrite" if replace else "errorifexists").saveAsTable(table)
+            self.frame(query).write.mode("overwrite" if replace else "error").saveAsTable(table)
 
     def cancel(self) -> None:
         self._session.interruptTag(self._tag)
