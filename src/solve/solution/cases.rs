@@ -62,9 +62,7 @@ impl Cases {
     /// Each condition has a profit and a size, and the sizes must reach the need.
     pub(super) fn knapsack(&self, profits: &[i128], sizes: &[i128], need: i128) -> Knapsack {
         let item = |position: usize| Item { profit: profits[position], size: sizes[position] };
-        let items = |own: &Independent| {
-            own.sets.iter().map(|&set| own.holding(set).map(item).fold(Item::default(), Add::add)).collect()
-        };
-        Knapsack::new(self.0.iter().map(items), need)
+        let total = |own: &Independent, set: u64| own.holding(set).map(item).fold(Item::default(), Add::add);
+        Knapsack::new(self.0.iter().map(|own| own.sets.iter().map(move |&set| total(own, set))), need)
     }
 }

@@ -49,6 +49,7 @@ impl Price {
 pub(super) struct Knapsack {
     /// The total of the lists in which one item beats all others.
     start: Item,
+    /// In each, the sizes fall and the profits rise.
     choices: Vec<SmallVec<[Item; 2]>>,
     need: i128,
     price: Price,
@@ -67,13 +68,16 @@ fn keep_undominated(items: &mut Vec<Item>) {
 
 impl Knapsack {
     /// All profits and sizes together must be far from overflow.
-    pub fn new(lists: impl Iterator<Item = Vec<Item>>, need: i128) -> Self {
+    pub fn new(lists: impl Iterator<Item = impl IntoIterator<Item = Item>>, need: i128) -> Self {
         let mut knapsack = Self { start: Item::default(), choices: Vec::new(), need, price: Price::PROFIT_ALONE };
-        for mut items in lists {
+        let mut items = Vec::new();
+        for list in lists {
+            items.clear();
+            items.extend(list);
             keep_undominated(&mut items);
             match items[..] {
                 [only] => knapsack.start = knapsack.start + only,
-                _ => knapsack.choices.push(items.into()),
+                _ => knapsack.choices.push(items[..].into()),
             }
         }
         knapsack.price = knapsack.lowest_sufficient_price();
@@ -96,10 +100,20 @@ impl Knapsack {
             let whole = |exponent: f64| (MAX_FACTOR * exponent.min(0.0).exp2()).max(1.0) as i128;
             Price { profit: whole(-exponent), size: whole(exponent) }
         };
-        let (mut low, mut high) = (-30.0, 30.0);
+        // The best item of a choice grows with the price. So once it is the same at both ends, it is settled.
+        let (mut low, mut high, mut settled) = (-30.0, 30.0, self.start.size);
+        let mut open: Vec<&[Item]> = self.choices.iter().map(|items| &items[..]).collect();
         for _ in 0..30 {
             let middle = f64::midpoint(low, high);
-            if self.greedy(at(middle)).size >= self.need { high = middle } else { low = middle }
+            let price = at(middle);
+            let sizes: Vec<i128> = open.iter().map(|items| price.best(items).size).collect();
+            let suffices = settled + sizes.iter().sum::<i128>() >= self.need;
+            (low, high) = if suffices { (low, middle) } else { (middle, high) };
+            for (items, size) in open.iter_mut().zip(sizes) {
+                let best = items.partition_point(|item| item.size > size);
+                *items = if suffices { &items[best..] } else { &items[..=best] };
+            }
+            settled += open.extract_if(.., |items| items.len() == 1).map(|items| items[0].size).sum::<i128>();
         }
         at(high)
     }

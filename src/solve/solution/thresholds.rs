@@ -36,8 +36,9 @@ impl Rung {
     /// The same bound with a weight for each of some ascending variables, which include its own.
     fn over(&self, vars: &[Lit]) -> (Vec<i128>, i128) {
         let (mut weights, mut need) = (vec![0; vars.len()], self.need);
+        let mut places = vars.iter().enumerate();
         for &(lit, weight) in &self.terms {
-            let at = vars.partition_point(|var| var.var() < lit.var());
+            let (at, _) = places.find(|(_, var)| var.var() == lit.var()).expect("the terms of a sum ascend");
             if lit.is_positive() {
                 weights[at] = weight;
             } else {
