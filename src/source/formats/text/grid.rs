@@ -113,26 +113,27 @@ impl Grid {
                 usize::from(starts[at + 1].wrapping_sub(starts[at])).wrapping_sub(ending),
             )
         });
-        // Most columns have only cells of one kind, which a loop without branches can take.
-        let is_done = match bytes[usize::from(starts[column])] {
-            b'0'..=b'9' => {
-                cells.clone().take(1).all(|(start, length)| small_number(window(bytes, start), length).is_some())
-                    && numbers(bytes, cells.clone(), &mut self.digits, builder)
+        // Most columns have only cells of the first one's kind, which a loop of its own can take.
+        let first = cells.clone().next().map_or(Cell::Null, |(start, length)| cell(text, bytes, start, length));
+        let is_quoted = bytes[usize::from(starts[column])] == b'"';
+        let done = match first {
+            Cell::Whole(_) if !is_quoted && numbers(bytes, cells.clone(), &mut self.digits, builder) => self.rows,
+            Cell::Packed(Packed::Day(_)) => {
+                builder.push_packed(cells.clone().map_while(|(start, length)| day(bytes, start, length)))
             }
-            _ => !builder.looks_for_repeats() && words(bytes, cells.clone(), &mut self.words, builder),
+            Cell::Packed(Packed::Amount { .. }) => {
+                builder.push_packed(cells.clone().map_while(|(start, length)| amount(bytes, start, length)))
+            }
+            Cell::Spelled(..) if builder.looks_for_repeats() => {
+                for (start, length) in cells.clone() {
+                    builder.push_label(Label::new(window(bytes, start), length), || cell(text, bytes, start, length));
+                }
+                self.rows
+            }
+            Cell::Spelled(..) if words(bytes, cells.clone(), &mut self.words, builder) => self.rows,
+            Cell::Null | Cell::Whole(_) | Cell::Spelled(..) => 0,
         };
-        if is_done {
-            return;
-        }
-        let mut done = builder.push_packed(cells.clone().map_while(|(start, length)| day(bytes, start, length)));
-        if done == 0 {
-            done = builder.push_packed(cells.clone().map_while(|(start, length)| amount(bytes, start, length)));
-        }
-        let is_spelled = |(start, length)| matches!(cell(text, bytes, start, length), Cell::Spelled(..));
-        if builder.looks_for_repeats() && cells.clone().take(1).all(is_spelled) {
-            for (start, length) in cells {
-                builder.push_label(Label::new(window(bytes, start), length), || cell(text, bytes, start, length));
-            }
+        if done == self.rows {
             return;
         }
         for (start, length) in cells.skip(done) {
@@ -281,15 +282,15 @@ mod tests {
         let (mut random, mut regular) = (fastrand::Rng::with_seed(1), 0);
         let numbers = ["0", "7", "007", "12345678", "123456789", "-4", "1.5", " 3", "9x"];
         let packed = ["0.50", "-12.5", "999999.99", "1000000.00", "-0.0", "01.5", "-.5", "2024-02-29", "2023-02-29"];
-        let texts =
-            ["", " ", "a", "a\0", "ab ", "é", "aé", "x\u{a0}", "twenty-three characters", "twenty-three characters!"];
+        let texts = ["", " ", "a", "ab", "ab ", "é", "aé", "x\u{a0}", "sixteen letters!", "seventeen letters"];
+        let labels = ["a\0", "twenty-three characters", "twenty-three characters!"];
         let quoted =
             ["\"\"", "\" a,\tb \"", "\"7\"", "\"1.25\"", "\"a\"\"b\"", "\"a\nb\"", " \"a\"", "\"a\" ", "\"", "\r"];
         for _ in 0..20_000 {
             let (width, ending) = (random.usize(1..4), random.choice(["\n", "\r\n"]).unwrap());
             let (delimiter, cells) =
-                (random.choice([",", "\t"]).unwrap(), [&numbers[..], &packed, &texts, &quoted].concat());
-            let (known, mut text) = (random.choice([2, 4, 18, 28, 32, 38]).unwrap(), String::new());
+                (random.choice([",", "\t"]).unwrap(), [&numbers[..], &packed, &texts, &labels, &quoted].concat());
+            let (known, mut text) = (random.choice([2, 4, 18, 28, 31, 35, 41]).unwrap(), String::new());
             while text.len() < 3 * STRETCH {
                 let width = if random.u8(..30) == 0 { random.usize(1..5) } else { width };
                 text += &(0..width).map(|_| cells[random.usize(..known)]).collect::<Vec<_>>().join(delimiter);
